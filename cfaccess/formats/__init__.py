@@ -1,0 +1,23 @@
+"""Readers of users' files. Each raises InputError with the file, the place, the cause and the mend."""
+
+from cfaccess.formats.arrivals import Arrivals, read_arrivals
+from cfaccess.formats.gains import Gains, read_gains
+from cfaccess.formats.links import Link, read_links
+from cfaccess.formats.projection import Projection
+from cfaccess.formats.sites import Sites, read_sites
+from cfaccess.formats.traces import read_trace
+from cfaccess.formats.tracks import Track
+
+__all__ = [
+    "Arrivals",
+    "Gains",
+    "Link",
+    "Projection",
+    "Sites",
+    "Track",
+    "read_arrivals",
+    "read_gains",
+    "read_links",
+    "read_sites",
+    "read_trace",
+]
