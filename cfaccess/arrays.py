@@ -33,7 +33,7 @@ def checked(
         raise InputError(f"{name} must have shape ({', '.join(map(str, shape))}), not {array.shape}.")
     if not np.all(np.isfinite(array) | (minus_inf & (array == -np.inf))):
         raise InputError(f"{name} holds NaN or infinite values.")
-    result: NDArray[Any] = np.ascontiguousarray(array, dtype=dtype)
+    result: NDArray[Any] = np.asarray(array, dtype=dtype, order="C")
     if dtype in (int, bool) and not np.array_equal(result, array):
         raise InputError(f"{name} must hold {'whole numbers' if dtype is int else 'true or false'}.")
     return result

@@ -1,0 +1,81 @@
+"""Users' own rules and models, by name or as objects."""
+
+import functools
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import entry_points
+from typing import Any, TypeVar
+
+from cfaccess.errors import InputError, suggest
+
+Plugin = Callable[..., Any]
+F = TypeVar("F", bound=Plugin)
+
+BUILT_IN: dict[str, tuple[str, ...]] = {
+    "pilot_scheme": ("user-group", "ib-km", "gb-km", "random", "switch", "scalable", "refined"),
+    "power_rule": ("fractional",),
+    "competition_rule": ("strongest",),
+    "arrivals": ("poisson", "batch", "sequential", "uniform", "beta", "none"),
+    "mobility": ("static", "random-waypoint", "random-direction", "gauss-markov"),
+    "gain_model": ("paper",),
+}
+
+_registered: dict[str, dict[str, Plugin]] = {kind: {} for kind in BUILT_IN}
+
+
+def register(kind: str, name: str) -> Callable[[F], F]:
+    """Return a decorator that makes a function usable in scenarios under `name`.
+
+    `kind` is `pilot_scheme`, `power_rule`, `competition_rule`, `arrivals`, `mobility` or `gain_model`.
+    An installed package does the same with an entry point in the group `cfaccess.<kind>`.
+    """
+    if kind not in BUILT_IN:
+        raise InputError(f"There is no kind of plug-in called '{kind}'. {suggest(kind, BUILT_IN)}")
+    if name in BUILT_IN[kind]:
+        raise InputError(f"The {kind} '{name}' is built in. Give your plug-in another name.")
+
+    def decorate(plugin: F) -> F:
+        _registered[kind][name] = plugin
+        return plugin
+
+    return decorate
+
+
+@functools.cache
+def _installed(kind: str) -> dict[str, Any]:
+    return {point.name: point for point in entry_points(group=f"cfaccess.{kind}")}
+
+
+def require_known(kind: str, name: str) -> None:
+    """Refuse a name that is neither built in, registered nor installed."""
+    if name not in BUILT_IN[kind] and name not in _registered[kind] and name not in _installed(kind):
+        known = [*BUILT_IN[kind], *_registered[kind], *_installed(kind)]
+        raise InputError(f"'{name}' is not a known {kind.replace('_', ' ')}. {suggest(name, known)}")
+
+
+def find(kind: str, choice: str | Plugin) -> Plugin | None:
+    """Return the user's plug-in that `choice` stands for, or None if `choice` is a built-in name."""
+    if not isinstance(choice, str):
+        return choice
+    require_known(kind, choice)
+    if choice in BUILT_IN[kind]:
+        return None
+    if choice not in _registered[kind]:
+        with blamed(kind, choice):
+            _registered[kind][choice] = _installed(kind)[choice].load()
+    return _registered[kind][choice]
+
+
+def name_of(choice: str | Plugin) -> str:
+    """Return the name under which a choice appears in messages and saved scenarios."""
+    return choice if isinstance(choice, str) else getattr(choice, "__name__", type(choice).__name__)
+
+
+@contextmanager
+def blamed(kind: str, choice: str | Plugin) -> Iterator[None]:
+    """Report any failure of the enclosed call, or of the checks on its output, under the plug-in's name."""
+    try:
+        yield
+    except Exception as error:
+        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+        raise InputError(f"The {kind.replace('_', ' ')} '{name_of(choice)}' failed: {cause}") from error

@@ -1,0 +1,83 @@
+"""The kinds of value that settings take."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    model_validator,
+)
+
+from cfaccess import plugins
+from cfaccess.errors import suggest
+
+MAX_TIME_S = 1e7  # Keeps sums of times far inside 64-bit nanoseconds.
+
+
+class Section(BaseModel):
+    """A group of settings: immutable, and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, data: Any) -> Any:
+        for key in data if isinstance(data, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {cls._advice(str(key))}")
+        return data
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        return suggest(key, cls.model_fields)
+
+
+def _number(value: Any) -> Any:
+    if isinstance(value, bool | np.bool_ | str):
+        raise ValueError(f"expected a number, not {value!r:.60}")
+    if isinstance(value, float) and math.isnan(value):
+        raise ValueError("expected a number, not NaN")
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _located(path: Path, info: ValidationInfo) -> Path:
+    folder: Path = (info.context or {}).get("folder", Path())
+    if "\0" in str(path):
+        raise ValueError("a path cannot hold a NUL character")
+    return (folder / path.expanduser()).absolute()
+
+
+def choice_of(kind: str) -> PlainValidator:
+    """Return the validator of a setting that takes a known name or a user's callable."""
+
+    def validate(value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, str):
+            if not (info.context or {}).get("any_plugin"):
+                plugins.require_known(kind, value)
+        elif not callable(value):
+            raise ValueError(f"expected a name, not {value!r:.60}. {suggest('', plugins.BUILT_IN[kind])}")
+        return value
+
+    return PlainValidator(validate)
+
+
+Whole = Annotated[int, BeforeValidator(_number)]
+Extended = Annotated[float, BeforeValidator(_number)]  # May be infinite.
+Real = Annotated[Extended, Field(allow_inf_nan=False)]
+Share = Annotated[Real, Field(ge=0, le=1)]
+Seconds = Annotated[Real, Field(ge=0, le=MAX_TIME_S)]
+Interval = Annotated[Real, Field(ge=1e-6, le=MAX_TIME_S)]
+Rate = Annotated[Real, Field(ge=1, le=1e18)]
+Metres = Annotated[Real, Field(ge=1e-3, le=1e7)]
+Decibels = Annotated[Real, Field(ge=0, le=100)]
+File = Annotated[Path, AfterValidator(_located), PlainSerializer(str)]
+Choice = str | plugins.Plugin

@@ -1,0 +1,224 @@
+"""A whole scenario: loading, changing and saving it."""
+
+import math
+import operator
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import tomli_w
+from pydantic import Field, ValidationError, model_validator
+
+from cfaccess import plugins
+from cfaccess.errors import InputError, suggest
+from cfaccess.scenario import sections
+from cfaccess.scenario.events import Event
+from cfaccess.scenario.fields import Interval, Seconds, Section, Whole
+from cfaccess.scenario.source import locate, read_toml
+
+FILE_KEYS = (
+    "network.positions_file",
+    "channel.gains_file",
+    "traffic.arrivals_file",
+    "mobility.trace_file",
+    "fronthaul.links_file",
+)
+PLUGIN_KEYS = {
+    "cpu.pilot_scheme": "pilot_scheme",
+    "cpu.power_rule": "power_rule",
+    "access.competition_rule": "competition_rule",
+    "traffic.arrivals": "arrivals",
+    "mobility.model": "mobility",
+    "channel.model": "gain_model",
+}
+
+
+class _Validating(type(Section)):  # type: ignore[misc]
+    """Makes `Scenario(...)` fail with the same messages as a file does."""
+
+    def __call__(cls, **settings: Any) -> Any:
+        return _validate(settings, "Scenario", {})
+
+
+class Scenario(Section, metaclass=_Validating):
+    """Validated, immutable settings of a run. Sections are attributes: `scenario.radio.pilots`.
+
+    `Scenario()` holds the defaults, and keywords give top-level keys or whole sections:
+    `Scenario(duration_s=2, traffic={"rate_per_s": 20})`.
+    """
+
+    seed: Whole = Field(1, ge=0, lt=2**63)
+    """Seed of all random streams."""
+    replication: Whole = Field(0, ge=0, lt=2**32)
+    """Selects an independent set of streams under the same seed."""
+    duration_s: Interval = 10.0
+    """Simulated time."""
+    warmup_s: Seconds = 0.0
+    """Time before blocks are evaluated and averages begin."""
+    settle: bool = False
+    """At the end, stop arrivals, departures, movement and events, and run until the network is quiet."""
+    settle_limit_s: Interval = 120.0
+    """Longest time spent settling."""
+    check_invariants: bool = False
+    """Check the invariants as the run goes, and stop at the first that is broken."""
+    encoding: str | None = None
+    """Encoding of the input text files, where it cannot be detected."""
+
+    network: sections.Network = sections.Network()
+    radio: sections.Radio = sections.Radio()
+    channel: sections.Channel = sections.Channel()
+    traffic: sections.Traffic = sections.Traffic()
+    mobility: sections.Mobility = sections.Mobility()
+    access: sections.Access = sections.Access()
+    random_access: sections.RandomAccess = sections.RandomAccess()
+    air: sections.Air = sections.Air()
+    cpu: sections.Cpu = sections.Cpu()
+    fronthaul: sections.Fronthaul = sections.Fronthaul()
+    phy: sections.Phy = sections.Phy()
+    record: sections.Record = sections.Record()
+    events: tuple[Event, ...] = ()
+    sweep: sections.Sweep = sections.Sweep()
+
+    @classmethod
+    def _advice(cls, key: str) -> str:
+        homes = [
+            f"{name}.{key}"
+            for name, field in cls.model_fields.items()
+            if isinstance(field.default, Section) and key in type(field.default).model_fields
+        ]
+        return f"Did you mean '{' or '.join(homes)}'?" if homes else suggest(key, cls.model_fields)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        network = self.network
+        if self.warmup_s >= self.duration_s:
+            raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
+        generated = network.positions_file is None and self.channel.gains_file is None
+        side = math.isqrt(network.aps)
+        if generated and network.layout == "grid" and side**2 != network.aps:
+            raise ValueError(
+                f"network.aps = {network.aps} cannot fill a square grid. "
+                f'Use {side**2} or {(side + 1) ** 2}, or set network.layout = "random"'
+            )
+        if self.channel.gains_file and (self.mobility.model != "static" or self.mobility.trace_file):
+            raise ValueError(
+                "channel.gains_file fixes the gains, so UEs cannot move. Remove it or [mobility]"
+            )
+        for one, other in (
+            ("channel.gains_file", "channel.model"),
+            ("mobility.trace_file", "mobility.model"),
+            ("mobility.trace_file", "traffic.arrivals_file"),
+            ("fronthaul.links_file", "fronthaul.links"),
+        ):
+            if all(lookup(self, key) not in (None, (), "paper", "static") for key in (one, other)):
+                raise ValueError(f"{one} and {other} exclude each other; keep one")
+        return self
+
+    @classmethod
+    def load(cls, source: str | Path, changes: Mapping[str, Any] | None = None) -> "Scenario":
+        """Read a TOML file, or the bundled scenario of that name, and apply `changes` as `replace` does."""
+        path = locate(source)
+        tables = read_toml(path)
+        for key, value in (changes or {}).items():
+            in_working_folder = key in FILE_KEYS and isinstance(value, str | Path)
+            _put(tables, key, Path(value).expanduser().absolute() if in_working_folder else value)
+        origin = f"{source} with its changes" if changes else str(source)
+        scenario = _validate(tables, origin, {"folder": path.parent})
+        return _with_sweep_files_in(path.parent, scenario)
+
+    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
+        """Return a copy with new values for dotted keys: `scenario.replace({"cpu.theta": 0.5})`."""
+        tables = _given(self)
+        for key, value in changes.items():
+            _put(tables, key, value)
+        return _validate(tables, "Scenario", {})
+
+    def to_toml(self, paths: Mapping[str, str] | None = None) -> str:
+        """Return every setting as TOML, with other `paths` for input files by dotted key.
+
+        A plug-in that was given as an object appears under its name.
+        """
+        tables = _plain(self)
+        for key, path in (paths or {}).items():
+            _put(tables, key, path)
+        return tomli_w.dumps(tables)
+
+
+def load_saved(path: Path) -> Scenario:
+    """Read the scenario of a finished run, whose plug-ins need not be present any more."""
+    return _validate(read_toml(path), str(path), {"folder": path.parent, "any_plugin": True})
+
+
+def lookup(scenario: Scenario, key: str) -> Any:
+    """Return the value of a dotted key."""
+    return operator.attrgetter(key)(scenario)
+
+
+def _validate(tables: dict[str, Any], origin: str, context: dict[str, Any]) -> Scenario:
+    try:
+        scenario = Scenario.model_validate(tables, context=context)
+    except ValidationError as error:
+        raise InputError("\n".join(f"{origin}: {_explain(fault)}" for fault in error.errors()[:10])) from None
+    for index, event in enumerate(scenario.events):
+        if event.set:
+            later = _given(scenario) | {"events": ()}
+            for key, value in event.set.items():
+                _put(later, key, value)
+            _validate(later, f"{origin}: events.{index}.set", context)
+    return scenario
+
+
+def _explain(fault: Mapping[str, Any]) -> str:
+    key = ".".join(str(part) for part in fault["loc"])
+    if fault["type"] == "value_error":
+        text = str(fault["ctx"]["error"])
+    elif fault["type"] == "missing":
+        text = "this key is required"
+    elif fault["type"] == "model_type":
+        text = f"expected a table of settings, not {fault['input']!r:.60}"
+    else:
+        text = f"{fault['msg'].replace('Input should', 'should').replace('tuple', 'list')}, "
+        text += f"not {fault['input']!r:.60}"
+    return f"{key}: " * bool(key) + text + ("" if text.endswith((".", "?")) else ".")
+
+
+def _put(tables: dict[str, Any], key: str, value: Any) -> None:
+    *parents, leaf = key.split(".", 2)
+    for parent in parents:
+        inner = tables.get(parent, {})
+        if not isinstance(inner, dict):
+            raise InputError(f"Cannot set {key}: '{parent}' is not a table of settings.")
+        tables[parent] = dict(inner)
+        tables = tables[parent]
+    tables[leaf] = value
+
+
+def _given(section: Section) -> dict[str, Any]:
+    """Return the keys that were set explicitly, as nested tables."""
+    values = {name: getattr(section, name) for name in section.model_fields_set}
+    return {name: _given(value) if isinstance(value, Section) else value for name, value in values.items()}
+
+
+def _plain(value: Any) -> Any:
+    """Return a setting as the values that TOML can hold."""
+    if isinstance(value, Section | dict):
+        return {name: _plain(inner) for name, inner in dict(value).items() if inner is not None}
+    if isinstance(value, tuple | list):
+        return [_plain(inner) for inner in value]
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, bool | int | float):
+        return value
+    return plugins.name_of(value) if callable(value) else str(value)
+
+
+def _with_sweep_files_in(folder: Path, scenario: Scenario) -> Scenario:
+    """Make the input files that a sweep varies relative to the scenario's folder, as other paths are."""
+    changes = {
+        f"sweep.{table}.{key}": [str((folder / str(name)).absolute()) for name in names]
+        for table in ("vary", "paired")
+        for key, names in getattr(scenario.sweep, table).items()
+        if key in FILE_KEYS
+    }
+    return scenario.replace(changes) if changes else scenario
