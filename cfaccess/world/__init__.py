@@ -1,0 +1,1 @@
+"""Geometry, propagation, traffic and movement: what is so, whatever the protocol does."""

@@ -1,0 +1,121 @@
+"""The large-scale channel between a UE and the APs: from a model, or from a user's table."""
+
+import math
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from cfaccess import plugins
+from cfaccess.arrays import Complexes, Floats, Ints, checked
+from cfaccess.errors import InputError
+from cfaccess.formats import Gains
+from cfaccess.scenario import Scenario
+from cfaccess.units import from_db
+from cfaccess.world import correlation
+from cfaccess.world.geometry import Area
+from cfaccess.world.shadowing import ShadowField
+from cfaccess.world.streams import Streams
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+MAX_GAIN_DB = 200.0
+
+
+@dataclass(frozen=True, slots=True)
+class Links:
+    """One UE's links: AP indices in increasing order, gains over noise, and angles seen from the AP."""
+
+    aps: Ints
+    gain_db: Floats
+    angle_rad: Floats
+
+
+class Propagation(Protocol):
+    """What the rest of the simulator needs to know of the channel."""
+
+    layout: Ints
+    """Where the entries of an (N, N) correlation matrix stand in its packed form."""
+
+    def links(self, ue: int, xy_m: Floats) -> Links:
+        """Return the links of a UE at a position."""
+
+    def packed_correlation(self, ue: int, links: Links) -> Complexes:
+        """Return one packed correlation matrix for each link."""
+
+
+class ModelledPropagation:
+    """Path loss and shadowing by position, or a user's gain model, with local scattering."""
+
+    def __init__(self, scenario: Scenario, area: Area, ap_xy_m: Floats, streams: Streams) -> None:
+        self._channel, self._network = channel, network = scenario.channel, scenario.network
+        self._area, self._ap_xy_m = area, ap_xy_m
+        self._model = plugins.find("gain_model", channel.model)
+        self._noise_dbm = (
+            THERMAL_NOISE_DBM_PER_HZ
+            + 10 * math.log10(scenario.radio.bandwidth_hz)
+            + scenario.radio.noise_figure_db
+        )
+        self._shadow = ShadowField(
+            len(ap_xy_m), area, channel.shadowing_db, channel.decorrelation_m, streams.get("shadowing")
+        )
+        self._all_aps = np.arange(len(ap_xy_m))
+        self._index = None
+        if channel.nearest_aps < len(ap_xy_m):
+            self._index = KDTree(ap_xy_m, boxsize=area.size_m if area.wrap else None)
+        self.layout = correlation.toeplitz_layout(network.antennas)
+
+    def links(self, ue: int, xy_m: Floats) -> Links:
+        aps = self._all_aps
+        if self._index is not None:
+            aps = np.sort(np.atleast_1d(self._index.query(xy_m, self._channel.nearest_aps)[1]))
+        dx_m, dy_m = self._area.offset(self._ap_xy_m[aps], xy_m).T
+        distance_m = np.sqrt(dx_m**2 + dy_m**2 + self._network.height_m**2)
+        gain_db = self._gain_db(aps, xy_m, distance_m) - self._noise_dbm
+        return Links(aps, gain_db, np.arctan2(dy_m, dx_m))
+
+    def packed_correlation(self, ue: int, links: Links) -> Complexes:
+        return correlation.first_rows(
+            from_db(links.gain_db), links.angle_rad, len(self.layout), self._channel.angular_spread_deg
+        )
+
+    def _gain_db(self, aps: Ints, xy_m: Floats, distance_m: Floats) -> Floats:
+        channel = self._channel
+        if self._model is None:
+            path_db = channel.gain_at_1m_db - 10 * channel.path_loss_exponent * np.log10(distance_m)
+            return path_db + self._shadow.at(xy_m, aps)
+        with plugins.blamed("gain_model", channel.model):
+            output = self._model(distance_m, self._ap_xy_m[aps], xy_m.copy())
+            gain_db = checked("its gain_db", output, aps.shape, float, minus_inf=True)
+            if gain_db.max() - self._noise_dbm > MAX_GAIN_DB:
+                raise InputError(f"it gave a gain of {gain_db.max():.0f} dB. Return gains, not path losses.")
+            return gain_db
+
+
+class TabulatedPropagation:
+    """Gains from a file, in which UE k is column k. Angles that the file lacks are uniformly random."""
+
+    def __init__(self, scenario: Scenario, gains: Gains, area: Area, streams: Streams) -> None:
+        self._gains, self._channel = gains, scenario.channel
+        self._aps = np.arange(len(gains.gain_db))
+        if gains.angle_rad is not None:
+            self._angle_rad = gains.angle_rad
+        elif gains.ap_xy_m is not None and gains.ue_xy_m is not None:
+            offset = area.offset(gains.ap_xy_m[:, None], gains.ue_xy_m[None])
+            self._angle_rad = np.arctan2(offset[..., 1], offset[..., 0])
+        else:
+            self._angle_rad = streams.get("angles").uniform(-math.pi, math.pi, gains.gain_db.shape[::-1]).T
+        if gains.corr is None:
+            self.layout = correlation.toeplitz_layout(scenario.network.antennas)
+        else:
+            self.layout = correlation.triangle_layout(gains.corr.shape[-1])
+
+    def links(self, ue: int, xy_m: Floats) -> Links:
+        return Links(self._aps, self._gains.gain_db[:, ue].copy(), self._angle_rad[:, ue].copy())
+
+    def packed_correlation(self, ue: int, links: Links) -> Complexes:
+        if self._gains.corr is not None:
+            return correlation.pack_triangle(self._gains.corr[:, ue])
+        return correlation.first_rows(
+            from_db(links.gain_db), links.angle_rad, len(self.layout), self._channel.angular_spread_deg
+        )

@@ -1,0 +1,19 @@
+"""Random streams, keyed by seed, replication, purpose and entity, and never by policy."""
+
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Streams:
+    """The source of all randomness in one run."""
+
+    seed: int
+    replication: int = 0
+
+    def get(self, purpose: str, entity: int = 0) -> np.random.Generator:
+        """Return the start of the stream that `entity` uses for `purpose`."""
+        key = (self.replication, zlib.crc32(purpose.encode()), entity)
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=key))
