@@ -1,0 +1,1 @@
+"""Decision rules as pure functions, shared by the protocol and by static snapshots."""
