@@ -1,0 +1,80 @@
+"""Linear algebra on one small matrix, for use inside kernels, where LAPACK's call overhead would dominate."""
+
+import numpy as np
+
+from cfaccess.arrays import Complexes
+from cfaccess.jit import kernel
+
+
+@kernel
+def cholesky(matrix: Complexes, least_pivot: float) -> None:
+    """Overwrite a Hermitian matrix, of which the lower triangle is read, with its lower Cholesky factor.
+
+    Pivots are raised to `least_pivot`, so that rounding cannot make a semidefinite matrix fail.
+    """
+    size = len(matrix)
+    for column in range(size):
+        pivot = np.sqrt(max(matrix[column, column].real, least_pivot))
+        matrix[column, column] = pivot
+        for row in range(column + 1, size):
+            matrix[row, column] *= 1 / pivot
+            matrix[column, row] = 0
+            for inner in range(column + 1, row + 1):
+                matrix[row, inner] -= matrix[row, column] * np.conj(matrix[inner, column])
+
+
+@kernel
+def solve_forward(root: Complexes, rows: Complexes) -> None:
+    """Overwrite each row x of `rows` with root⁻¹·x, for a lower triangular `root`."""
+    for index in range(len(root)):
+        scale = 1 / root[index, index].real
+        for row in range(len(rows)):
+            value = rows[row, index]
+            for inner in range(index):
+                value -= root[index, inner] * rows[row, inner]
+            rows[row, index] = value * scale
+
+
+@kernel
+def solve_backward(root: Complexes, rows: Complexes) -> None:
+    """Overwrite each row x of `rows` with root⁻ᴴ·x, for a lower triangular `root`."""
+    for index in range(len(root) - 1, -1, -1):
+        scale = 1 / root[index, index].real
+        for row in range(len(rows)):
+            value = rows[row, index]
+            for inner in range(index + 1, len(root)):
+                value -= np.conj(root[inner, index]) * rows[row, inner]
+            rows[row, index] = value * scale
+
+
+@kernel
+def add_scaled(total: Complexes, matrix: Complexes, factor: float) -> None:
+    """Add factor·matrix to `total`."""
+    for row in range(total.shape[0]):
+        for column in range(total.shape[1]):
+            total[row, column] += factor * matrix[row, column]
+
+
+@kernel
+def inner_product(one: Complexes, other: Complexes) -> complex:
+    """Return tr(one·otherᴴ)."""
+    total = 0j
+    for row in range(one.shape[0]):
+        for column in range(one.shape[1]):
+            total += one[row, column] * np.conj(other[row, column])
+    return total
+
+
+@kernel
+def trace(matrix: Complexes) -> float:
+    """Return the trace of a Hermitian matrix."""
+    total = 0.0
+    for index in range(len(matrix)):
+        total += matrix[index, index].real
+    return total
+
+
+@kernel
+def squared(value: complex) -> float:
+    """Return |value|²."""
+    return value.real * value.real + value.imag * value.imag

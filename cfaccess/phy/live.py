@@ -1,0 +1,332 @@
+"""The physical layer of a running network, which recomputes only the APs that a change concerns."""
+
+from collections.abc import Callable, Collection
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from cfaccess.arrays import Bools, Complexes, Floats, Ints
+from cfaccess.jit import kernel
+from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
+from cfaccess.phy.lsfd import to_se, uatf_sinr
+from cfaccess.phy.moments import update_aps
+from cfaccess.phy.sampling import make_setup
+from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
+from cfaccess.scenario import Scenario
+from cfaccess.world.link_table import LinkTable
+from cfaccess.world.streams import Streams
+
+SWITCHING = -1
+"""The pilot of a UE that draws a new one in every block."""
+SWITCHING_DRAWS = 8  # Pilot draws over which an AP averages its statistics when pilots switch.
+PARALLEL_FROM = 16  # APs' worth of work below which threads cost more than they save.
+
+T = TypeVar("T")
+
+
+class Weights(NamedTuple):
+    """LSFD weights: AP l's estimate of UE ue[l, j] counts with value[l, j]."""
+
+    ue: Ints
+    value: Complexes
+
+
+class ApStatistics(NamedTuple):
+    """One AP's rows of `Moments`, with UEs by id: n near ones, of which it serves the first m."""
+
+    ue: Ints
+    mean: Complexes
+    variance: Floats
+    noise: Floats
+    far: Floats
+
+
+class BlockValues(NamedTuple):
+    """The SE of K UEs in consecutive blocks."""
+
+    blocks: Ints
+    ue: Ints
+    se: Floats  # (K,)
+    se_instant: Floats  # (blocks, K)
+
+
+class LivePhy:
+    """The true state of every transmitting UE, and the SE that follows from it."""
+
+    def __init__(
+        self, scenario: Scenario, aps: int, layout: Ints, streams: Streams, threads: int = 1
+    ) -> None:
+        phy, self._radio = scenario.phy, scenario.radio
+        pilots = self._radio.pilots
+        self._setup = make_setup(
+            phy.combining,
+            pilots,
+            self._radio.pilot_power_mw,
+            layout,
+            phy.samples,
+            seed=int(streams.get("samples").integers(2**63)),
+            near=max(phy.near_ues, pilots),
+            tolerance=phy.tolerance,
+        )
+        self._pool = gaussian_pool(streams.get("fading"), len(layout))
+        self._switch_key = int(streams.get("switching").integers(2**63))
+        self._threads, self._helpers = threads, ThreadPoolExecutor(max(threads - 1, 1))
+
+        self._links = LinkTable(aps, int(layout.max()) + 1)
+        self._index: dict[int, int] = {}  # From a UE's id to its place in the signals.
+        self._spare: list[int] = []
+        self._switching: set[int] = set()
+        self._signals = Signals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        self._decoded = np.full((aps, pilots), -1)
+        self._weights = Weights(self._decoded.copy(), np.zeros((aps, pilots), np.complex128))
+        self._cut_off = np.zeros(aps, dtype=bool)
+
+        self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
+        self._drift = np.zeros(aps)
+        self._allocate(0)
+        self._current: tuple[Complexes, Floats] | None = None
+        self._averaged: Moments | None = None
+
+    def set_channel(self, ue: int, aps: Ints, gain: Floats, packed: Complexes) -> None:
+        """Add a UE, or give it new links: their APs, linear gains and packed correlation matrices."""
+        if ue in self._index:
+            self._unlink(self._index[ue])
+        else:
+            self._index[ue] = self._new_index(ue)
+        index = self._index[ue]
+        cells = self._links.add(index, aps, gain)
+        self._links.extra[cells] = packed
+        self._touch(index, self._signals.power_mw[index], near_ones=True)
+
+    def set_signal(self, ue: int, pilot: int, power_mw: float) -> None:
+        """Set the pilot and data power of a UE that has a channel."""
+        index, signals = self._index[ue], self._signals
+        was = SWITCHING if index in self._switching else signals.pilot[index]
+        if pilot != was:
+            self._touch(index, power_mw, near_ones=True)
+        elif power_mw != signals.power_mw[index]:
+            # Moments are per UE, so a near UE's power matters only where it enters the combiner.
+            change_mw = abs(power_mw - signals.power_mw[index])
+            self._touch(index, change_mw, near_ones=self._setup.combiner == L_MMSE)
+        (self._switching.add if pilot == SWITCHING else self._switching.discard)(index)
+        signals.pilot[index], signals.power_mw[index] = max(pilot, 0), power_mw
+
+    def remove(self, ue: int) -> None:
+        """Let a UE fall silent."""
+        index = self._index.pop(ue)
+        self._unlink(index)
+        self._signals.name[index], self._signals.power_mw[index] = -2, 0.0
+        self._switching.discard(index)
+        self._spare.append(index)
+
+    @property
+    def transmitting(self) -> int:
+        """The number of UEs that transmit."""
+        return len(self._index)
+
+    def concerns(self, ap: int, ues: Collection[int]) -> bool:
+        """Return whether `set_decoded` would add or drop a transmitting UE."""
+        return not self._index.keys().isdisjoint({*self._decoded[ap].tolist()}.symmetric_difference(ues))
+
+    def set_decoded(self, ap: int, ues: Collection[int]) -> None:
+        """Say which UEs an AP forms combiners for. Those that are silent do not count."""
+        row = self._decoded[ap]
+        if self.concerns(ap, ues):
+            self._stale[ap] = self._changed[ap] = True
+            self._current = self._averaged = None
+        row[:] = [*ues, *[-1] * (len(row) - len(ues))]
+
+    def install(self, weights: Weights) -> None:
+        """Decode with these weights from now on."""
+        self._weights, self._current = weights, None
+
+    def cut_off(self, aps: Bools) -> None:
+        """Say which APs' estimates do not reach the CPU."""
+        self._cut_off, self._current = aps, None
+
+    def take_changed(self) -> list[int]:
+        """Return the APs whose statistics have changed since the last call."""
+        changed: list[int] = self._changed.nonzero()[0].tolist()
+        self._changed[:] = False
+        return changed
+
+    def statistics(self, ap: int) -> ApStatistics:
+        """Return what an AP measures now."""
+        if self._switching:
+            moments = self._averaged = self._averaged or self._average_over_pilots()
+        else:
+            if self._stale[ap]:
+                self._refresh()
+            moments = self._moments
+        served, near = moments.served[ap], moments.near[ap]
+        return ApStatistics(
+            self._signals.name[moments.ue[ap, :near]],
+            moments.mean[ap, :served, :near].astype(np.complex128),
+            moments.variance[ap, :served, :near].copy(),
+            moments.noise[ap, :served].copy(),
+            moments.far[ap, :served].copy(),
+        )
+
+    def evaluate(self, blocks: Ints) -> list[BlockValues]:
+        """Return the SE of every transmitting UE in blocks during which the state is the present one."""
+        if not self._switching:
+            return [self._evaluate(blocks)]
+        values = []
+        for block in blocks.tolist():
+            self._draw_pilots(block)
+            values.append(self._evaluate(np.array([block])))
+        return values
+
+    def se(self) -> dict[int, float]:
+        """Return the present SE of every transmitting UE."""
+        se = self._weights_and_se()[1]
+        return {ue: float(se[index]) for ue, index in self._index.items()}
+
+    def pilot(self, ue: int) -> int:
+        """Return the pilot that a transmitting UE used last."""
+        return int(self._signals.pilot[self._index[ue]])
+
+    def close(self) -> None:
+        """Stop the threads."""
+        self._helpers.shutdown()
+
+    def _evaluate(self, blocks: Ints) -> BlockValues:
+        weights, se = self._weights_and_se()
+        state = self._moments, self._receivers, self._signals, weights, self._setup, self._pool
+        # One block at an AP costs about a fiftieth of that AP's moments.
+        parts = self._shared(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 50)
+        ues = sorted(self._index)
+        places = [self._index[ue] for ue in ues]
+        return BlockValues(blocks, np.array(ues), se[places], self._to_se(np.concatenate(parts)[:, places]))
+
+    def _weights_and_se(self) -> tuple[Complexes, Floats]:
+        if self._current is None:
+            self._refresh()
+            weights = _aligned(self._moments, self._signals.name, self._weights, self._cut_off)
+            self._current = weights, self._to_se(uatf_sinr(self._moments, weights, self._signals.power_mw))
+        return self._current
+
+    def _to_se(self, sinr: Floats) -> Floats:
+        return to_se(sinr, self._radio.pilots, self._radio.block_samples)
+
+    def _refresh(self) -> None:
+        aps = self._stale.nonzero()[0]
+        if len(aps):
+            channels = Channels(self._links.owner, self._links.value, self._links.extra)
+            state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
+            self._shared(lambda part: update_aps(part, *state), aps, 1.0)
+            self._stale[aps], self._drift[aps] = False, 0.0
+
+    def _shared(self, work: Callable[[Ints], T], items: Ints, cost_each: float) -> list[T]:
+        """Do `work` on consecutive parts of `items`, one part to a thread."""
+        threads = min(self._threads, len(items), int(2 * len(items) * cost_each / PARALLEL_FROM))
+        if threads <= 1:
+            return [work(items)]
+        mine, *others = np.array_split(items, threads)
+        futures = [self._helpers.submit(work, part) for part in others]
+        return [work(mine), *(future.result() for future in futures)]
+
+    def _touch(self, index: int, change_mw: float, near_ones: bool) -> None:
+        aps, columns = self._links.cells[index]
+        gain, name = self._links.value[aps, columns], self._signals.name[index]
+        flags = self._stale, self._changed, self._drift
+        _mark(
+            aps,
+            gain,
+            name,
+            change_mw,
+            near_ones,
+            self._decoded,
+            self._receivers,
+            self._setup.tolerance,
+            *flags,
+        )
+        self._current = self._averaged = None
+
+    def _unlink(self, index: int) -> None:
+        self._touch(index, self._signals.power_mw[index], near_ones=True)
+        self._links.remove(index)
+
+    def _new_index(self, ue: int) -> int:
+        if not self._spare:
+            size = len(self._signals.name)
+            more = max(16, size // 4)
+            self._signals = Signals(*(np.pad(array, (0, more)) for array in self._signals))
+            self._signals.name[size:] = -2
+            self._spare = list(range(size + more - 1, size - 1, -1))
+            if size < self._setup.near:
+                self._allocate(min(size + more, self._setup.near))
+        index = self._spare.pop()
+        self._signals.name[index], self._signals.pilot[index] = ue, 0
+        return index
+
+    def _allocate(self, near: int) -> None:
+        aps, served = self._decoded.shape
+        self._moments = Moments.empty(aps, min(served, near), near)
+        self._receivers = Receivers.empty(aps, min(served, near), near, self._setup)
+        self._receivers.near_floor[:] = 0  # Until it is computed, an AP counts every UE as near.
+        self._stale[:] = True
+
+    def _draw_pilots(self, block: int) -> None:
+        for index in self._switching:
+            key = scramble(scramble(self._switch_key, block), int(self._signals.name[index]))
+            self._signals.pilot[index] = key % self._setup.pilots
+        self._stale[:], self._current = True, None
+
+    def _average_over_pilots(self) -> Moments:
+        """Return moments averaged over pilot draws, in which all contamination counts as variance."""
+        moments, in_use = self._moments, self._signals.pilot.copy()
+        own = np.eye(*moments.mean.shape[1:])
+        mean, second, noise, far = (np.zeros_like(array) for array in moments[3:])
+        for draw in range(SWITCHING_DRAWS):
+            self._draw_pilots(-1 - draw)
+            self._refresh()
+            mean += moments.mean * own / SWITCHING_DRAWS
+            second += (moments.variance + np.abs(moments.mean) ** 2) / SWITCHING_DRAWS
+            noise += moments.noise / SWITCHING_DRAWS
+            far += moments.far / SWITCHING_DRAWS
+        self._signals.pilot[:], self._stale[:] = in_use, True
+        variance = np.maximum(second - np.abs(mean) ** 2, 0)
+        return Moments(
+            moments.ue.copy(), moments.near.copy(), moments.served.copy(), mean, variance, noise, far
+        )
+
+
+@kernel
+def _mark(
+    aps: Ints,
+    gain: Floats,
+    name: int,
+    change_mw: float,
+    near_ones: bool,
+    decoded: Ints,
+    receivers: Receivers,
+    tolerance: float,
+    stale: Bools,
+    changed: Bools,
+    drift: Floats,
+) -> None:
+    """Mark the APs that serve a UE, those that it is near if `near_ones`, and those whose far sum has drifted."""
+    for link, ap in enumerate(aps):
+        near = gain[link] >= receivers.near_floor[ap]
+        concerned = near and near_ones
+        if gain[link] <= receivers.near_floor[ap]:
+            drift[ap] += change_mw * gain[link]
+            concerned |= drift[ap] / receivers.interference[ap] >= tolerance
+        for served in decoded[ap]:
+            concerned |= served == name
+        if concerned:
+            stale[ap] = changed[ap] = True
+
+
+@kernel
+def _aligned(moments: Moments, name: Ints, weights: Weights, cut_off: Bools) -> Complexes:
+    """Return the installed weights in the order of each AP's served UEs; 0 where there is none."""
+    aligned = np.zeros(moments.noise.shape, np.complex128)
+    for ap in range(len(aligned)):
+        for row in range(0 if cut_off[ap] else moments.served[ap]):
+            for place in range(weights.ue.shape[1]):
+                if weights.ue[ap, place] == name[moments.ue[ap, row]]:
+                    aligned[ap, row] = weights.value[ap, place]
+    return aligned

@@ -1,0 +1,137 @@
+"""Large-scale fading decoding: the weights, and the SINR that any weights achieve (the paper's Lemma 1).
+
+For UE k, Σ_i p_i·Λ_ki + Λ_k is D + U·Uᴴ, where D is diagonal and U has a column √p_i·μ_ki for each UE i on k's
+pilot, k's own first. So w = (D + U·Uᴴ)⁻¹·U·e_1 = D⁻¹·U·(I + Uᴴ·D⁻¹·U)⁻¹·e_1, up to a factor that does not
+matter. That system is as small as the pilot group, however many APs serve the UE.
+"""
+
+import numpy as np
+
+from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.jit import kernel
+from cfaccess.phy.linalg import cholesky, solve_backward, solve_forward, squared
+from cfaccess.phy.state import Moments
+
+
+def decoding_weights(moments: Moments, power_mw: Floats, decoding: str) -> Complexes:
+    """Return the (L, m) weight of each AP's estimate of each UE that it serves."""
+    if decoding == "equal":
+        return np.ones(moments.noise.shape, dtype=np.complex128)
+    return _optimal_weights(moments, power_mw, decoding == "p-lsfd")
+
+
+def to_se(sinr: Floats, pilots: int, block_samples: int) -> Floats:
+    """Return (1 − τp/τc)·log2(1 + SINR) in bit/s/Hz."""
+    return (1 - pilots / block_samples) * np.log2(1 + sinr)
+
+
+@kernel
+def links_by_ue(ue: Ints, served: Ints, ues: int) -> tuple[Ints, Ints, Ints]:
+    """Return `start`, `ap` and `row`: UE k is row[j] at ap[j], for j from start[k] to start[k + 1]."""
+    start = np.zeros(ues + 2, np.int64)
+    for ap in range(len(served)):
+        for row in range(served[ap]):
+            if ue[ap, row] >= 0:
+                start[ue[ap, row] + 2] += 1
+    for index in range(2, len(start)):
+        start[index] += start[index - 1]
+    aps, rows = np.empty(start[-1], np.int64), np.empty(start[-1], np.int64)
+    for ap in range(len(served)):
+        for row in range(served[ap]):
+            if ue[ap, row] >= 0:
+                place = start[ue[ap, row] + 1]
+                aps[place], rows[place] = ap, row
+                start[ue[ap, row] + 1] += 1
+    return start[:-1], aps, rows
+
+
+@kernel
+def _optimal_weights(moments: Moments, power_mw: Floats, partial: bool) -> Complexes:
+    ues = len(power_mw)
+    start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
+    weights = np.zeros(moments.noise.shape, np.complex128)
+    partner_of = np.full(ues, -1)  # partner_of[i] == k: UE i is in P_k.
+    sharer_of, column_of = np.full(ues, -1), np.zeros(ues, np.int64)
+    for ue in range(ues):
+        first, links = start[ue], start[ue + 1] - start[ue]
+        for ap in aps[first : first + links]:
+            for other in moments.ue[ap, : moments.served[ap] if partial else moments.near[ap]]:
+                if other >= 0:
+                    partner_of[other] = ue
+
+        diagonal = np.empty(links)
+        sharer_of[ue], column_of[ue], sharers = ue, 0, 1
+        for link in range(links):
+            ap, row = aps[first + link], rows[first + link]
+            total = moments.noise[ap, row] + (0.0 if partial else moments.far[ap, row])
+            for index in range(moments.near[ap]):
+                other = moments.ue[ap, index]
+                if other >= 0 and partner_of[other] == ue:
+                    total += power_mw[other] * moments.variance[ap, row, index]
+                    if moments.mean[ap, row, index] != 0 and sharer_of[other] != ue:
+                        sharer_of[other], column_of[other] = ue, sharers
+                        sharers += 1
+            diagonal[link] = total if total > 1e-300 else np.inf
+
+        means = np.zeros((links, sharers), np.complex128)
+        system = np.zeros((sharers, sharers), np.complex128)
+        for link in range(links):
+            ap, row = aps[first + link], rows[first + link]
+            for index in range(moments.near[ap]):
+                other = moments.ue[ap, index]
+                if other >= 0 and sharer_of[other] == ue:
+                    means[link, column_of[other]] = np.sqrt(power_mw[other]) * moments.mean[ap, row, index]
+            for one in range(sharers):
+                factor = np.conj(means[link, one]) * (1 / diagonal[link])
+                for two in range(one + 1):
+                    system[one, two] += factor * means[link, two]
+        for one in range(sharers):
+            system[one, one] += 1
+        mix = np.zeros((1, sharers), np.complex128)
+        mix[0, 0] = 1
+        cholesky(system, 1.0)
+        solve_forward(system, mix)
+        solve_backward(system, mix)
+
+        largest = 1e-300
+        for link in range(links):
+            weight = 0j
+            for one in range(sharers):
+                weight += means[link, one] * mix[0, one] * (1 / diagonal[link])
+            weights[aps[first + link], rows[first + link]] = weight
+            largest = max(largest, abs(weight))
+        for link in range(first, first + links):
+            weights[aps[link], rows[link]] *= 1 / largest
+    return weights
+
+
+@kernel
+def uatf_sinr(moments: Moments, weights: Complexes, power_mw: Floats) -> Floats:
+    """Return each UE's use-and-then-forget SINR under (L, m) weights; 0 for a UE that nobody decodes."""
+    ues = len(power_mw)
+    start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
+    sinr = np.zeros(ues)
+    coherent, sharers = np.zeros(ues, np.complex128), np.empty(ues, np.int64)
+    sharer_of = np.full(ues, -1)
+    for ue in range(ues):
+        signal, interference, count = 0.0, 0.0, 0
+        for link in range(start[ue], start[ue + 1]):
+            ap, row = aps[link], rows[link]
+            local = moments.noise[ap, row] + moments.far[ap, row]
+            for index in range(moments.near[ap]):
+                other, mean = moments.ue[ap, index], moments.mean[ap, row, index]
+                local += power_mw[other] * moments.variance[ap, row, index]
+                if mean != 0:
+                    if sharer_of[other] != ue:
+                        sharer_of[other], sharers[count], coherent[other] = ue, other, 0
+                        count += 1
+                    coherent[other] += np.conj(weights[ap, row]) * mean
+            interference += squared(weights[ap, row]) * local
+        for other in sharers[:count]:
+            if other == ue:
+                signal = power_mw[ue] * squared(coherent[ue])
+            else:
+                interference += power_mw[other] * squared(coherent[other])
+        if interference > 0:
+            sinr[ue] = signal / interference
+    return sinr

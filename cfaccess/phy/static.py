@@ -1,0 +1,138 @@
+"""The spectral efficiency of one network state."""
+
+import math
+from dataclasses import dataclass
+from typing import get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
+from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.phy.lsfd import decoding_weights, to_se, uatf_sinr
+from cfaccess.phy.moments import update_aps
+from cfaccess.phy.sampling import make_setup
+from cfaccess.phy.state import Channels, Moments, Receivers, Signals
+from cfaccess.scenario.sections import Combining, Decoding
+from cfaccess.world.correlation import pack_triangle, triangle_layout
+
+MAX_SAMPLES = 2**20
+MAX_GAIN = 1e20
+
+
+def spectral_efficiency(
+    corr: ArrayLike,
+    serving: ArrayLike,
+    pilot: ArrayLike,
+    data_power_mw: ArrayLike,
+    pilot_power_mw: float = 100.0,
+    tau_p: int = 10,
+    tau_c: int = 200,
+    combining: str = "lp-mmse",
+    decoding: str = "p-lsfd",
+    samples: int = 512,
+    seed: int = 0,
+) -> Floats:
+    """Return the uplink SE of the paper's Lemma 1, (1 − τp/τc)·log2(1 + SINR_k).
+
+    Args:
+        corr: (L, K, N, N) spatial correlation matrices over the noise power.
+        serving: (L, K) whether AP l serves UE k.
+        pilot: (K,) pilots, from 0.
+        data_power_mw: (K,) data powers.
+        pilot_power_mw: power of every pilot.
+        tau_p: pilots per coherence block.
+        tau_c: samples per coherence block.
+        combining: `lp-mmse`, `l-mmse` or `mr`. MR is exact and takes no samples.
+        decoding: `p-lsfd`, `lsfd` or `equal`.
+        samples: samples behind each expectation, from 16; rounded up to a multiple of 256 above that.
+        seed: seed of the samples.
+
+    Returns:
+        (K,) SE in bit/s/Hz; 0 for a UE with no AP.
+    """
+    state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c)
+    require_choice("decoding", decoding, get_args(Decoding))
+    return state.se(state.moments(pilot, combining, samples, seed), decoding)
+
+
+@dataclass(frozen=True)
+class NetworkState:
+    """The validated arguments that every static SE takes."""
+
+    corr: Complexes
+    serving: Bools
+    power_mw: Floats
+    pilot_power_mw: float
+    tau_p: int
+    tau_c: int
+
+    @classmethod
+    def checked(
+        cls,
+        corr: ArrayLike,
+        serving: ArrayLike,
+        data_power_mw: ArrayLike,
+        pilot_power_mw: float,
+        tau_p: int,
+        tau_c: int,
+    ) -> "NetworkState":
+        """Return the state, or say which argument is unusable."""
+        matrices = _checked_correlation(corr)
+        aps, ues = matrices.shape[:2]
+        power_mw = checked("data_power_mw", data_power_mw, (ues,), float)
+        if np.any((power_mw < 0) | (power_mw > 1e12)):
+            raise InputError("data_power_mw must lie between 0 and 1e12.")
+        if not 0 < float(checked("pilot_power_mw", pilot_power_mw, (), float).item()) <= 1e12:
+            raise InputError(f"pilot_power_mw must be above 0 and at most 1e12, not {pilot_power_mw}.")
+        tau_p, tau_c = require_whole("tau_p", tau_p, 1, 10**5), require_whole("tau_c", tau_c, 2)
+        if tau_p >= tau_c:
+            raise InputError(f"tau_p ({tau_p}) leaves no room for data. Make it less than tau_c ({tau_c}).")
+        mask = checked("serving", serving, (aps, ues), bool)
+        return cls(matrices, mask, power_mw.copy(), float(pilot_power_mw), tau_p, tau_c)
+
+    def moments(self, pilot: ArrayLike, combining: str, samples: int, seed: int) -> Moments:
+        """Return the moments at every AP, with every UE treated one by one."""
+        aps, ues, antennas, _ = self.corr.shape
+        pilots: Ints = checked("pilot", pilot, (ues,), int).copy()
+        if np.any((pilots < 0) | (pilots >= self.tau_p)):
+            raise InputError(f"pilot must lie between 0 and tau_p − 1 = {self.tau_p - 1}; it counts from 0.")
+        require_choice("combining", combining, get_args(Combining))
+        samples, seed = require_whole("samples", samples, 16, MAX_SAMPLES), require_whole("seed", seed, 0)
+        layout, names = triangle_layout(antennas), np.arange(ues)
+        setup = make_setup(
+            combining, self.tau_p, self.pilot_power_mw, layout, samples, seed, near=ues, tolerance=0.0
+        )
+        most = int(self.serving.sum(axis=1).max(initial=0))
+        decoded = np.ascontiguousarray(-np.sort(-np.where(self.serving, names, -1), axis=1)[:, :most])
+        gain = np.ascontiguousarray(np.einsum("lknn->lk", self.corr).real / antennas)
+        channels = Channels(np.tile(names, (aps, 1)), gain, pack_triangle(self.corr))
+        moments, receivers = Moments.empty(aps, most, ues), Receivers.empty(aps, 0, 0, setup)
+        signals = Signals(names, pilots, self.power_mw)
+        update_aps(np.arange(aps), decoded, channels, signals, setup, moments, receivers)
+        return moments
+
+    def se(self, moments: Moments, decoding: str) -> Floats:
+        """Return each UE's SE under the weights that `decoding` gives."""
+        weights = decoding_weights(moments, self.power_mw, decoding)
+        return to_se(uatf_sinr(moments, weights, self.power_mw), self.tau_p, self.tau_c)
+
+
+def _checked_correlation(corr: ArrayLike) -> Complexes:
+    matrices: Complexes = checked("corr", corr, ("L", "K", "N", "N"), complex)
+    antennas = matrices.shape[-1]
+    if not matrices.shape[-2] == antennas >= 1:
+        raise InputError(f"corr must have shape (L, K, N, N), not {matrices.shape}.")
+    trace = np.abs(np.einsum("lknn->lkn", matrices)).sum(axis=-1)[..., None, None]
+    if trace.max(initial=0) > MAX_GAIN * antennas:
+        raise InputError(f"corr holds gains above {10 * math.log10(MAX_GAIN):.0f} dB over the noise.")
+    slack = 1e-5 * trace + 1e-300
+    if np.any(np.abs(matrices - matrices.conj().mT) > slack):
+        raise InputError("corr must hold Hermitian matrices in its last two axes.")
+    try:
+        np.linalg.cholesky(matrices + slack * np.eye(antennas))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "corr must hold positive semidefinite matrices; give it linear gains, not dB."
+        ) from None
+    return matrices
