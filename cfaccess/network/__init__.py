@@ -1,0 +1,1 @@
+"""What carries the protocol: the clock, mailboxes, the air and the fronthaul."""

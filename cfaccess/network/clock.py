@@ -1,0 +1,54 @@
+"""Simulated time in integer nanoseconds, and whether anything but upkeep is going on."""
+
+from collections.abc import Callable
+from typing import Any
+
+import simpy
+
+
+class Clock:
+    """A SimPy environment that counts the messages and timers that are more than periodic upkeep.
+
+    Attributes:
+        now: the time.
+        pending: how many such messages and timers are outstanding.
+        stirred_ns: when one last ended, or a node last changed its mind.
+    """
+
+    def __init__(self) -> None:
+        self.env = simpy.Environment()
+        self.pending = 0
+        self.stirred_ns = 0
+        self._when_idle: list[Callable[[], None]] = []
+
+    @property
+    def now(self) -> int:
+        return self.env.now  # type: ignore[return-value]
+
+    def after(self, delay_ns: int, callback: Callable[[Any], None], value: Any = None) -> None:
+        """Call `callback(event)` after a delay; `event.value` is `value`. Equal times keep their order."""
+        simpy.Timeout(self.env, delay_ns, value).callbacks.append(callback)
+
+    def finish(self) -> None:
+        """Note that one pending message or timer has ended."""
+        self.pending -= 1
+        if not self.pending:
+            self.stir()
+            if self._when_idle:
+                self.after(1, self._check_idle)
+
+    def stir(self) -> None:
+        """Note that the network's state changed just now."""
+        self.stirred_ns = self.now
+
+    def when_idle(self, callback: Callable[[], None]) -> None:
+        """Call `callback` once nothing is pending."""
+        self._when_idle.append(callback)
+        self.after(1, self._check_idle)
+
+    def _check_idle(self, _: object) -> None:
+        # This runs a nanosecond late, so that nodes have read their mail and sent their answers.
+        if not self.pending:
+            callbacks, self._when_idle = self._when_idle, []
+            for callback in callbacks:
+                callback()

@@ -1,0 +1,151 @@
+"""Routing of control messages and uplink data between the APs and the CPU."""
+
+import itertools
+
+import networkx as nx
+import numpy as np
+import simpy
+
+from cfaccess.arrays import Bools
+from cfaccess.network.clock import Clock
+from cfaccess.network.message import CPU, Message, ap_address
+from cfaccess.network.port import Port
+from cfaccess.network.post import LOST, Packet, Post, uniforms
+from cfaccess.network.topology import CPU_NAME
+from cfaccess.scenario import Scenario
+from cfaccess.units import to_ns
+
+Route = tuple[Port, ...]
+
+
+class Fronthaul:
+    """Each AP uses its path of least latency to the CPU, both ways. Routes change at once after a failure.
+
+    Attributes:
+        ports: both directions of every link, by their ends.
+        data_bps: uplink data that the APs produce.
+        produced_bit_ns: that rate summed over time, up to the last `account`.
+    """
+
+    def __init__(
+        self, clock: Clock, post: Post, graph: nx.Graph, scenario: Scenario, rng: np.random.Generator
+    ) -> None:
+        self._clock, self._post, self._graph = clock, post, graph
+        self._chance = uniforms(rng)
+        self.ports = {
+            ends: Port(*ends, edge.get("rate_bps"), edge.get("latency_s"))
+            for a, b, edge in graph.edges(data=True)
+            for ends in ((a, b), (b, a))
+        }
+        self._into_cpu = [port for port in self.ports.values() if port.dst == CPU_NAME]
+        radio = scenario.radio
+        values_per_s = (1 - radio.pilots / radio.block_samples) * radio.bandwidth_hz
+        self._stream_bps = round(values_per_s * 2 * scenario.fronthaul.bits_per_value)
+        self._streams = [0] * scenario.network.aps
+        self._failed: set[str | frozenset[str]] = set()
+        self._up: list[Route] = [()] * len(self._streams)
+        self._down: list[Route] = []
+        self.data_bps = self.produced_bit_ns = self._counted_ns = 0
+        self.configure(scenario)
+
+    def configure(self, scenario: Scenario) -> None:
+        """Use these settings from now on."""
+        settings = scenario.fronthaul
+        self._loss, self._jitter_ns = settings.loss, to_ns(settings.jitter_s)
+        for port in self.ports.values():
+            port.configure(settings)
+        self._route()
+
+    def to_cpu(self, message: Message, ap: int) -> None:
+        """Send a message from an AP to the CPU."""
+        self._launch(self._post.accept(message, ap_address(ap), CPU), self._up[ap])
+
+    def to_ap(self, message: Message, ap: int) -> None:
+        """Send a message from the CPU to an AP."""
+        self._launch(self._post.accept(message, CPU, ap_address(ap)), self._down[ap])
+
+    def set_streams(self, ap: int, streams: int) -> None:
+        """Say for how many UEs an AP forwards data."""
+        change_bps = (streams - self._streams[ap]) * self._stream_bps
+        if change_bps:
+            self._count_production()
+            self._streams[ap] = streams
+            self.data_bps += change_bps
+            self._flow(ap, change_bps)
+
+    def set_failed(self, part: str | frozenset[str], failed: bool) -> None:
+        """Fail or restore a node, or a link given by its two ends, and find new routes."""
+        (self._failed.add if failed else self._failed.discard)(part)
+        for ends, port in self.ports.items():
+            port.up = self._failed.isdisjoint((*ends, frozenset(ends)))
+        self._route()
+
+    def cut_off(self) -> Bools:
+        """Return the (L,) mask of APs that have no route to the CPU."""
+        return np.array([not route for route in self._up])
+
+    def delivered_bps(self) -> int:
+        """Return the rate of uplink data that reaches the CPU."""
+        return sum(port.carried_bps for port in self._into_cpu)
+
+    def account(self) -> None:
+        """Bring every sum over time up to now."""
+        self._count_production()
+        for port in self.ports.values():
+            port.add_data(0, self._clock.now)
+
+    def _count_production(self) -> None:
+        self.produced_bit_ns += self.data_bps * (self._clock.now - self._counted_ns)
+        self._counted_ns = self._clock.now
+
+    def _flow(self, ap: int, change_bps: int) -> None:
+        now_ns = self._clock.now
+        for port in self._up[ap]:
+            change_bps = port.add_data(change_bps, now_ns)
+
+    def _route(self) -> None:
+        for port in self.ports.values():
+            port.add_data(-port.offered_bps, self._clock.now)
+
+        def length(a: str, b: str, _: object) -> int | None:
+            return self.ports[a, b].latency_ns + 1 if self.ports[a, b].up else None
+
+        paths = nx.single_source_dijkstra_path(self._graph, CPU_NAME, weight=length)
+        hops = [list(itertools.pairwise(paths.get(f"ap:{ap}", ()))) for ap in range(len(self._streams))]
+        self._down = [tuple(self.ports[ends] for ends in path) for path in hops]
+        self._up = [tuple(self.ports[b, a] for a, b in reversed(path)) for path in hops]
+        for ap, streams in enumerate(self._streams):
+            self._flow(ap, streams * self._stream_bps)
+
+    def _launch(self, packet: Packet, route: Route) -> None:
+        extra_ns = self._post.tamper(packet) if self._post.tamper else 0
+        if not route or extra_ns is None:
+            self._post.close(packet, LOST)
+        else:
+            self._enter(packet, route, extra_ns)
+
+    def _enter(self, packet: Packet, route: Route, extra_ns: int = 0) -> None:
+        port = route[0]
+        sending_ns = port.enqueue(packet.size, self._clock.now)
+        if sending_ns is None:
+            self._lose(packet, port)
+            return
+        if self._jitter_ns:
+            extra_ns += int(next(self._chance) * self._jitter_ns)
+        self._clock.after(sending_ns + port.latency_ns + extra_ns, self._leave, (packet, route))
+
+    def _leave(self, event: simpy.Timeout) -> None:
+        packet, route = event.value  # type: ignore[misc]
+        port = route[0]
+        if not port.up or (self._loss and next(self._chance) < self._loss):
+            self._lose(packet, port)
+            return
+        port.delivered_bytes += packet.size
+        if len(route) > 1:
+            self._enter(packet, route[1:])
+        else:
+            self._post.deliver(packet)
+
+    def _lose(self, packet: Packet, port: Port) -> None:
+        port.lost_bytes += packet.size
+        self._post.close(packet, LOST)

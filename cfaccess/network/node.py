@@ -1,0 +1,129 @@
+"""A node is one SimPy process that reads one mailbox. Messages, timers and measurements all come through it."""
+
+from collections import deque
+from collections.abc import Callable, Generator
+
+import simpy
+
+from cfaccess.network.clock import Clock
+from cfaccess.network.message import Message
+
+Mail = Message | Callable[[], None]
+
+
+class Mailbox:
+    """A first-in, first-out queue with one reader, who never abandons a wait, so nothing is swallowed."""
+
+    __slots__ = ("_env", "_waiting", "items")
+
+    def __init__(self, env: simpy.Environment) -> None:
+        self._env = env
+        self._waiting: simpy.Event | None = None
+        self.items: deque[Mail] = deque()
+
+    def put(self, mail: Mail) -> None:
+        """Add mail, and wake the reader."""
+        self.items.append(mail)
+        if self._waiting is not None:
+            self._waiting.succeed()
+            self._waiting = None
+
+    def wait(self) -> simpy.Event:
+        """Return an event that happens at the next `put`."""
+        self._waiting = simpy.Event(self._env)
+        return self._waiting
+
+
+class Timer:
+    """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet."""
+
+    __slots__ = ("_action", "_clock", "_post", "_serial", "_upkeep", "due_ns")
+
+    def __init__(
+        self,
+        clock: Clock,
+        action: Callable[[], None],
+        post: Callable[[Mail], None] | None = None,
+        upkeep: bool = False,
+    ) -> None:
+        self._clock, self._action, self._post, self._upkeep = clock, action, post, upkeep
+        self._serial = 0
+        self.due_ns: int | None = None
+
+    def start(self, delay_ns: int) -> None:
+        """Go off after a delay, and not at any time set before."""
+        if self.due_ns is None and not self._upkeep:
+            self._clock.pending += 1
+        self._serial += 1
+        self.due_ns = self._clock.now + delay_ns
+        self._clock.after(delay_ns, self._ring, self._serial)
+
+    def within(self, delay_ns: int) -> None:
+        """Go off after a delay, or sooner if already so set."""
+        if self.due_ns is None or self._clock.now + delay_ns < self.due_ns:
+            self.start(delay_ns)
+
+    def on_grid(self, period_ns: int, phase_ns: int = 0) -> None:
+        """Go off at the next time after now that is `phase_ns` past a multiple of the period, or sooner."""
+        self.within(period_ns - (self._clock.now - phase_ns) % period_ns)
+
+    def cancel(self) -> None:
+        """Do not go off."""
+        if self.due_ns is not None:
+            self._serial += 1
+            self.due_ns = None
+            if not self._upkeep:
+                self._clock.finish()
+
+    def _ring(self, event: simpy.Event) -> None:
+        serial = event.value
+
+        def go_off() -> None:
+            if serial == self._serial:  # Mail that was ahead in the box may have cancelled the timer.
+                self.cancel()
+                self._action()
+
+        if serial == self._serial:
+            go_off() if self._post is None else self._post(go_off)
+
+
+class Node:
+    """Something with an address that handles its mail one piece at a time."""
+
+    def __init__(self, clock: Clock, address: int) -> None:
+        self.clock, self.address = clock, address
+        self.up = True
+        self.mailbox = Mailbox(clock.env)
+        self._timers: list[Timer] = []
+        clock.env.process(self._live())
+
+    def handle(self, message: Message) -> None:
+        """React to a message."""
+        raise NotImplementedError
+
+    def timer(self, action: Callable[[], None], upkeep: bool = False) -> Timer:
+        """Return a new timer whose action runs in this node's process."""
+        self._timers.append(Timer(self.clock, action, self.mailbox.put, upkeep))
+        return self._timers[-1]
+
+    def cancel_timers(self) -> None:
+        """Cancel every timer of this node."""
+        for timer in self._timers:
+            timer.cancel()
+
+    def switch_off(self) -> None:
+        """Stop: drop all mail and timers."""
+        self.up = False
+        self.mailbox.items.clear()
+        self.cancel_timers()
+
+    def _live(self) -> Generator[simpy.Event, None, None]:
+        items = self.mailbox.items
+        while True:
+            while items:
+                mail = items.popleft()
+                if isinstance(mail, Message):
+                    self.handle(mail)
+                elif self.up:
+                    mail()
+            yield self.mailbox.wait()

@@ -1,0 +1,52 @@
+"""What an AP can measure of the pilots on the air. Only the Scalable policy needs it."""
+
+import numpy as np
+
+from cfaccess.algorithms.selection import Rank, rank
+from cfaccess.arrays import Floats, Ints
+from cfaccess.units import from_db
+from cfaccess.world.link_table import NOBODY, LinkTable
+from cfaccess.world.propagation import Links
+
+
+class PilotSensing:
+    """The summed gain on each pilot at each AP, and its strongest sender there."""
+
+    def __init__(self, aps: int, pilots: int) -> None:
+        self._senders = [LinkTable(aps) for _ in range(pilots)]
+        self._top_db = np.full((aps, pilots), -np.inf)
+        self._top_ue = np.full((aps, pilots), NOBODY)
+        self.pilot_of: dict[int, int] = {}
+
+    def set(self, ue: int, pilot: int | None, links: Links) -> list[int]:
+        """Put a UE on a pilot, or on none. Return the APs at which a pilot's strongest sender changes."""
+        touched = []
+        if ue in self.pilot_of:
+            old = self.pilot_of.pop(ue)
+            touched.append((old, self._senders[old].cells[ue][0]))
+            self._senders[old].remove(ue)
+        if pilot is not None:
+            self.pilot_of[ue] = pilot
+            self._senders[pilot].add(ue, links.aps, links.gain_db)
+            touched.append((pilot, links.aps))
+        return sorted({ap for index, aps in touched for ap in self._update(index, aps)})
+
+    def load(self, ap: int, without: int) -> Floats:
+        """Return the (τp,) summed linear gains at an AP, leaving out one UE."""
+        return np.array(
+            [from_db(table.value[ap][table.owner[ap] != without]).sum() for table in self._senders]
+        )
+
+    def strongest(self, ap: int) -> list[Rank | None]:
+        """Return the rank of each pilot's strongest sender at an AP."""
+        tops = zip(self._top_db[ap].tolist(), self._top_ue[ap].tolist(), strict=True)
+        return [None if ue == NOBODY else rank(gain_db, ue) for gain_db, ue in tops]
+
+    def _update(self, pilot: int, aps: Ints) -> list[int]:
+        gain_db, owner = self._senders[pilot].value[aps], self._senders[pilot].owner[aps]
+        top_db = gain_db.max(axis=1)
+        lowest = np.where(gain_db == top_db[:, None], owner, np.iinfo(np.int64).max).min(axis=1)
+        top_ue = np.where(top_db > -np.inf, lowest, NOBODY)
+        changed: list[int] = aps[top_ue != self._top_ue[aps, pilot]].tolist()
+        self._top_db[aps, pilot], self._top_ue[aps, pilot] = top_db, top_ue
+        return changed

@@ -1,0 +1,68 @@
+"""The account of every message, from sending to delivery or loss."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from cfaccess.network.clock import Clock
+from cfaccess.network.message import Message
+from cfaccess.network.node import Node
+
+LOST, IN_FLIGHT = -1, -2
+"""What stands for the time of receipt of a message that was not delivered."""
+
+
+class Packet:
+    """A message in its envelope."""
+
+    __slots__ = ("dst", "message", "sent_ns", "size", "src")
+
+    def __init__(self, message: Message, src: int, dst: int, sent_ns: int) -> None:
+        self.message, self.src, self.dst, self.sent_ns = message, src, dst, sent_ns
+        self.size = message.size()
+
+
+class Post:
+    """Knows the nodes by address, and reports the fate of each packet to `log(packet, received_ns)`.
+
+    Attributes:
+        tamper: for tests; returns a packet's extra delay in nanoseconds, or None to lose it.
+    """
+
+    def __init__(self, clock: Clock, log: Callable[[Packet, int], None]) -> None:
+        self._clock, self._log = clock, log
+        self.nodes: dict[int, Node] = {}
+        self.in_flight: dict[Packet, None] = {}
+        self.sent = 0
+        self.tamper: Callable[[Packet], int | None] | None = None
+
+    def accept(self, message: Message, src: int, dst: int) -> Packet:
+        """Take a message for delivery."""
+        packet = Packet(message, src, dst, self._clock.now)
+        self.in_flight[packet] = None
+        self.sent += 1
+        if not message.upkeep:
+            self._clock.pending += 1
+        return packet
+
+    def deliver(self, packet: Packet) -> None:
+        """Hand a packet to its addressee. It is lost if that node has gone or failed."""
+        node = self.nodes.get(packet.dst)
+        if node is not None and node.up:
+            node.mailbox.put(packet.message)
+            self.close(packet, self._clock.now)
+        else:
+            self.close(packet, LOST)
+
+    def close(self, packet: Packet, received_ns: int) -> None:
+        """End a packet's journey."""
+        del self.in_flight[packet]
+        self._log(packet, received_ns)
+        if not packet.message.upkeep:
+            self._clock.finish()
+
+
+def uniforms(rng: np.random.Generator) -> Iterator[float]:
+    """Yield uniform numbers in [0, 1), faster than drawing them one by one."""
+    while True:
+        yield from rng.random(1024).tolist()

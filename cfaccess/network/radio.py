@@ -1,0 +1,224 @@
+"""Nature: the true positions, channels and transmissions. Nodes act on it and measure it, each for itself."""
+
+import bisect
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.network.clock import Clock
+from cfaccess.network.node import Timer
+from cfaccess.network.pilot_sensing import PilotSensing
+from cfaccess.phy.live import ApStatistics, BlockValues, LivePhy, Weights
+from cfaccess.scenario import Scenario
+from cfaccess.units import NS_PER_S, from_db, to_ns
+from cfaccess.world.propagation import Links
+from cfaccess.world.world import Visitor, World
+
+MAX_BLOCKS_AT_ONCE = 256
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Measurement:
+    """What a UE measures: its gains to APs in increasing order (−inf if an AP is silent), and its position."""
+
+    aps: Ints
+    gain_db: Floats
+    xy_m: Floats
+
+    def link(self, ap: int) -> int | None:
+        """Return the place of an AP in the arrays, if it has one."""
+        if ap < len(self.aps) and self.aps[ap] == ap:
+            return ap
+        place = bisect.bisect_left(self.aps.data, ap)
+        return place if place < len(self.aps) and self.aps[place] == ap else None
+
+    def of(self, ap: int) -> float:
+        """Return the gain to one AP."""
+        link = self.link(ap)
+        return -np.inf if link is None else self.gain_db.item(link)
+
+
+@dataclass(slots=True)
+class Body:
+    """The truth about one UE."""
+
+    visitor: Visitor
+    arrival_ns: int
+    xy_m: Floats
+    links: Links
+    errors: np.random.Generator | None
+    error_db: Floats | None = None
+    measurement: Measurement | None = None
+    signal: tuple[int, float] | None = None  # Pilot and data power, while it transmits.
+
+
+class Radio:
+    """Holds the true state, and evaluates the blocks that have passed before each change to it.
+
+    Attributes:
+        on_statistics: takes an AP's fresh statistics to it.
+        on_pilots: tells an AP that the strongest sender on one of its pilots has changed.
+    """
+
+    on_statistics: Callable[[int, ApStatistics], None]
+    on_pilots: Callable[[int], None]
+
+    def __init__(
+        self, clock: Clock, world: World, on_blocks: Callable[[BlockValues], None], threads: int
+    ) -> None:
+        scenario = world.scenario
+        self._clock, self._world, self._on_blocks = clock, world, on_blocks
+        aps = len(world.ap_xy_m)
+        self.bodies: dict[int, Body] = {}
+        self.decoded: list[Collection[int]] = [()] * aps
+        self._silent_aps: set[int] = set()
+        self.phy = None
+        if scenario.phy.enabled:
+            self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, threads)
+        self.sensing = PilotSensing(aps, scenario.radio.pilots if scenario.access.policy == "scalable" else 0)
+        self.block_ns = to_ns(scenario.radio.block_s)
+        self._next_block = -(-to_ns(scenario.warmup_s) // self.block_ns)
+        self._survey = Timer(clock, self._hand_out_statistics)
+        self._asked: set[int] = set()
+        self.configure(scenario)
+
+    def configure(self, scenario: Scenario) -> None:
+        """Use these settings from now on."""
+        self._error_db = scenario.access.measure_error_db
+        self._interval_ns = to_ns(scenario.cpu.update_interval_s)
+        self._statistics_wanted = scenario.phy.enabled and scenario.cpu.decoding != "equal"
+
+    # What happens to UEs and APs.
+
+    def enter(self, visitor: Visitor) -> None:
+        """Put a UE into the world."""
+        xy_m = self._world.area.fold(visitor.start_m) if visitor.path else visitor.start_m
+        errors = self._world.streams.get("measuring", visitor.ue) if self._error_db else None
+        links = self._world.propagation.links(visitor.ue, xy_m)
+        self.bodies[visitor.ue] = Body(visitor, self._clock.now, xy_m, links, errors)
+
+    def leave(self, ue: int) -> None:
+        """Take a UE out of the world."""
+        self.transmit(ue, None)
+        self.send_pilot(ue, None)
+        del self.bodies[ue]
+
+    def move(self) -> list[tuple[int, Floats]]:
+        """Bring every moving UE to where it is now. Return those that moved, with their positions."""
+        moved = []
+        for ue, body in self.bodies.items():
+            if body.visitor.path is None:
+                continue
+            xy_m = self._world.area.fold(body.visitor.path.at((self._clock.now - body.arrival_ns) / NS_PER_S))
+            if not np.array_equal(xy_m, body.xy_m):
+                body.xy_m, body.links = xy_m, self._world.propagation.links(ue, xy_m)
+                body.error_db = body.measurement = None
+                if body.signal:
+                    self._set_channel(ue, body)
+                self.send_pilot(ue, self.sensing.pilot_of.get(ue))
+                moved.append((ue, xy_m))
+        if moved:
+            self._clock.stir()
+        return moved
+
+    def set_ap_silent(self, ap: int, silent: bool) -> None:
+        """Say whether UEs can hear an AP."""
+        (self._silent_aps.add if silent else self._silent_aps.discard)(ap)
+        for body in self.bodies.values():
+            body.measurement = None
+
+    def cut_off(self, aps: Bools) -> None:
+        """Say which APs' data does not reach the CPU."""
+        if phy := self._before_change():
+            phy.cut_off(aps)
+
+    # What a UE does.
+
+    def measure(self, ue: int) -> Measurement:
+        """Return a UE's measurement. It is the same object for as long as nothing has changed."""
+        body = self.bodies[ue]
+        if body.measurement is None:
+            gain_db = body.links.gain_db
+            if body.errors:
+                if body.error_db is None:
+                    body.error_db = body.errors.normal(0, self._error_db, len(gain_db))
+                gain_db = gain_db + body.error_db
+            if self._silent_aps:
+                gain_db = np.where(np.isin(body.links.aps, list(self._silent_aps)), -np.inf, gain_db)
+            body.measurement = Measurement(body.links.aps, gain_db, body.xy_m)
+        return body.measurement
+
+    def transmit(self, ue: int, signal: tuple[int, float] | None) -> None:
+        """Let a UE send with this pilot and data power, or fall silent."""
+        body = self.bodies[ue]
+        before, body.signal = body.signal, signal
+        if signal != before and (phy := self._before_change()):
+            if signal is None:
+                phy.remove(ue)
+                return
+            if before is None:
+                self._set_channel(ue, body)
+            phy.set_signal(ue, *signal)
+
+    def send_pilot(self, ue: int, pilot: int | None) -> None:
+        """Let the APs sense a UE on this pilot, or on none."""
+        if pilot is not None or ue in self.sensing.pilot_of:
+            for ap in self.sensing.set(ue, pilot, self.bodies[ue].links):
+                self.on_pilots(ap)
+
+    # What an AP or the CPU does.
+
+    def decode(self, ap: int, ues: Collection[int]) -> None:
+        """Let an AP form combiners for these UEs."""
+        self.decoded[ap] = ues
+        if self.phy and self.phy.concerns(ap, ues):
+            self._before_change()
+        if self.phy:
+            self.phy.set_decoded(ap, ues)
+
+    def ask_for_statistics(self, ap: int) -> None:
+        """Let an AP measure its statistics at the next occasion, even if they have not changed."""
+        if self._statistics_wanted:
+            self._asked.add(ap)
+            self._plan_survey()
+
+    def install(self, weights: Weights) -> None:
+        """Let the CPU decode with these weights."""
+        if self.phy:
+            self.catch_up()
+            self.phy.install(weights)
+
+    def catch_up(self) -> None:
+        """Evaluate the blocks that began before now."""
+        end = -(-self._clock.now // self.block_ns)
+        while self.phy and self.phy.transmitting and self._next_block < end:
+            blocks = np.arange(self._next_block, min(end, self._next_block + MAX_BLOCKS_AT_ONCE))
+            self._next_block += len(blocks)
+            for values in self.phy.evaluate(blocks):
+                self._on_blocks(values)
+        self._next_block = max(self._next_block, end)
+
+    def _before_change(self) -> LivePhy | None:
+        if self.phy:
+            self.catch_up()
+            if self._statistics_wanted and self._survey.due_ns is None:
+                self._plan_survey()
+        return self.phy
+
+    def _set_channel(self, ue: int, body: Body) -> None:
+        if phy := self._before_change():
+            packed = self._world.propagation.packed_correlation(ue, body.links)
+            phy.set_channel(ue, body.links.aps, from_db(body.links.gain_db), packed)
+
+    def _plan_survey(self) -> None:
+        # APs measure a fifth of an interval ahead of the CPU's update, so that their reports are in time.
+        self._survey.on_grid(self._interval_ns, -(self._interval_ns // 5))
+
+    def _hand_out_statistics(self) -> None:
+        assert self.phy
+        self.catch_up()
+        aps, self._asked = sorted({*self.phy.take_changed(), *self._asked}), set()
+        for ap in aps:
+            self.on_statistics(ap, self.phy.statistics(ap))
