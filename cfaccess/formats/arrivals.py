@@ -3,12 +3,35 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from cfaccess.arrays import Floats
+from cfaccess.formats import positions
+from cfaccess.formats.header import SECONDS, Column
+from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
+from cfaccess.formats.source import MAX_TIME_S, Source
+from cfaccess.formats.table import Table
+
+_TIME = {**SECONDS, "": 1.0}
+_ARRIVAL = Column("arrival_s", ("arrival", "arrivaltime", "time", "start", "starttime", "t"), _TIME)
+_HOLDING = Column("holding_s", ("holding", "holdingtime", "duration"), _TIME)
+_DEPARTURE = Column("departure_s", ("departure", "departuretime", "end", "endtime"), _TIME)
+_NAME = Column("name", ("name", "id", "ueid", "ue", "uename", "userid", "user"))
+_AGREEMENT_S = 1e-3
 
 
 @dataclass(frozen=True)
 class Arrivals:
+    """The UEs of a file, in its order.
+
+    Attributes:
+        arrival_s: Times (K,) from the start of the run.
+        holding_s: Lengths of stay (K,). NaN if not given, and inf for a UE that never leaves.
+        xy_m: Positions (K, 2). NaN if not given.
+        names: Each UE's name, or "" if it has none.
+    """
+
     arrival_s: Floats
     holding_s: Floats
     xy_m: Floats
@@ -16,4 +39,48 @@ class Arrivals:
 
 
 def read_arrivals(path: Path, encoding: str | None = None, projection: Projection | None = None) -> Arrivals:
-    raise NotImplementedError
+    """Read UE arrivals. Positions in latitude and longitude need the sites' `projection`."""
+    columns = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, *positions.COLUMNS)
+    table = Table(Source.read(path, encoding), columns, [(_ARRIVAL,)])
+    arrival_s = table.numbers(_ARRIVAL, required=True)
+    table.refuse(
+        (arrival_s < 0) | (arrival_s > MAX_TIME_S),
+        _ARRIVAL,
+        f"is not from 0 to {MAX_TIME_S:g} s. Count time from the start of the run.",
+    )
+    return Arrivals(
+        arrival_s, _holding_s(table, arrival_s), _xy_m(table, projection), tuple(table.texts(_NAME))
+    )
+
+
+def _holding_s(table: Table, arrival_s: Floats) -> Floats:
+    given_s = table.numbers(_HOLDING)
+    implied_s = table.numbers(_DEPARTURE) - arrival_s
+    table.refuse(given_s < 0, _HOLDING, "is negative. Give the length of the stay, or inf.")
+    table.refuse(implied_s < 0, _DEPARTURE, "is before the arrival. Count time from the start of the run.")
+    for column, stay_s in ((_HOLDING, given_s), (_DEPARTURE, implied_s)):
+        too_long = np.isfinite(stay_s) & (stay_s > MAX_TIME_S)
+        table.refuse(too_long, column, f"is past {MAX_TIME_S:g} s. Write inf for a UE that never leaves.")
+    table.refuse(
+        (given_s > implied_s + _AGREEMENT_S) | (given_s < implied_s - _AGREEMENT_S),
+        _DEPARTURE,
+        "is not the arrival plus the holding time. Give only one of holding_s and departure_s.",
+    )
+    return np.where(np.isnan(given_s), implied_s, given_s)
+
+
+def _xy_m(table: Table, projection: Projection | None) -> Floats:
+    xy_m = positions.metres(table, required=False)
+    if projection is None and table.has(X, Y):
+        return xy_m
+    lat_lon_deg = positions.degrees(table, required=False)
+    if not table.has(LATITUDE, LONGITUDE):
+        return xy_m
+    if projection is None:
+        raise table.source.error(
+            table.header.line,
+            "latitude and longitude need AP sites in the same form. Give such a network.positions_file, "
+            "or give x_m and y_m here.",
+        )
+    projected_m = positions.project(table.source, table.lines, lat_lon_deg, projection)
+    return np.where(np.isnan(projected_m), xy_m, projected_m)

@@ -36,7 +36,7 @@ class Projection:
         """Return positions (n, 2) in metres for latitudes (n,) and longitudes (n,) in degrees."""
         east = _upward(0.0, self.lon_deg + 90)[0]
         north = _upward(self.lat_deg + 90, self.lon_deg)[0]
-        return self._offset_m(lat_deg, lon_deg) @ np.column_stack([east, north])
+        return np.asarray(self._offset_m(lat_deg, lon_deg) @ np.column_stack([east, north]))
 
     def distance_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         """Return each point's straight distance (n,) from the origin."""

@@ -1,0 +1,104 @@
+"""SUMO floating car data (FCD): from sightings at time steps, in XML or CSV, to tracks."""
+
+import math
+import re
+from array import array
+
+import numpy as np
+
+from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.formats.positions import look_like_degrees, project
+from cfaccess.formats.projection import Projection
+from cfaccess.formats.source import MAX_COORDINATE_M, MAX_TIME_S, Source
+from cfaccess.formats.tracks import Track
+
+_CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d):(\d\d(?:\.\d*)?)")
+_TIME_DECIMALS = 9
+
+
+def parse_time(source: Source, line: int, text: str) -> float:
+    """Return seconds for a SUMO time, which is in seconds or in the form [days:]hours:minutes:seconds."""
+    if clock := _CLOCK.fullmatch(text.strip()):
+        days, hours, minutes, seconds = map(float, clock.groups("0"))
+        return ((days * 24 + hours) * 60 + minutes) * 60 + seconds
+    return source.number(line, "the time", text, 0, MAX_TIME_S)
+
+
+class Sightings:
+    """Where each vehicle and person was at each time step.
+
+    Attributes:
+        steps_s: The times that the file lists, with or without anyone in them.
+        in_degrees: Whether x and y are longitude and latitude, or None if the file does not say.
+    """
+
+    def __init__(self, source: Source, *, omits_empty_steps: bool) -> None:
+        self.steps_s: set[float] = set()
+        self.in_degrees: bool | None = None
+        self._source, self._omits_empty_steps = source, omits_empty_steps
+        self._movers: dict[tuple[str, str], int] = {}
+        self._mover, self._line, self._points = array("q"), array("q"), array("d")
+
+    def add(self, line: int, kind: str, name: str, time_s: float, x: float, y: float) -> None:
+        """Record one sighting. A vehicle and a person, as `kind` tells them apart, may share a name."""
+        if not (abs(x) <= MAX_COORDINATE_M and abs(y) <= MAX_COORDINATE_M):
+            raise self._source.error(
+                line, f"{name!r} is at ({x:g}, {y:g}). Give x and y as numbers within ±{MAX_COORDINATE_M:g}."
+            )
+        self._mover.append(self._movers.setdefault((kind, name), len(self._movers)))
+        self._line.append(line)
+        self._points.extend((time_s, x, y))
+
+    def tracks(self, projection: Projection | None) -> list[Track]:
+        """Return a track for each unbroken run of sightings, in the order in which they start in the file."""
+        if not self._movers:
+            return []
+        points = np.frombuffer(self._points).reshape(-1, 3)
+        xy_m = self._metres(points[:, 1:], projection)
+        rows = self._rows_by_mover(points)
+        mover, time_s = np.asarray(self._mover)[rows], points[rows, 0]
+        gone_s, goes_on = self._presence(time_s)
+        starts = np.flatnonzero(np.r_[True, (np.diff(mover) != 0) | ~goes_on])
+        ends = np.r_[starts[1:], len(rows)]
+        names = [name for _, name in self._movers]
+        return [
+            Track(names[mover[a]], time_s[a:b], xy_m[rows[a:b]], float(time_s[a]), float(gone_s[b - 1]))
+            for a, b in sorted(zip(starts, ends, strict=True), key=lambda run: rows[run[0]])
+        ]
+
+    def _metres(self, xy: Floats, projection: Projection | None) -> Floats:
+        in_degrees = look_like_degrees(xy) if self.in_degrees is None else self.in_degrees
+        if not in_degrees:
+            return xy
+        if (outside := (np.abs(xy) > [360, 90]).any(axis=1)).any():
+            raise self._source.error(
+                self._line[int(outside.argmax())],
+                "the header sets fcd-output.geo, but x and y are no longitude and latitude. Run SUMO "
+                "without that option if the network is not geo-referenced.",
+            )
+        lat_lon_deg = xy[:, ::-1]
+        return project(self._source, self._line, lat_lon_deg, projection or Projection.around(*lat_lon_deg.T))
+
+    def _rows_by_mover(self, points: Floats) -> Ints:
+        """Return the sightings' indices in order of mover and time, without exact repeats."""
+        mover = np.asarray(self._mover)
+        rows = np.lexsort((points[:, 0], mover))
+        changed = np.diff(points[rows], axis=0) != 0
+        repeated = (np.diff(mover[rows]) == 0) & ~changed[:, 0]
+        if (clash := repeated & changed.any(axis=1)).any():
+            row = int(rows[clash.argmax() + 1])
+            _, name = list(self._movers)[mover[row]]
+            raise self._source.error(
+                self._line[row],
+                f"{name!r} is in two places at {points[row, 0]:g} s. Give everyone an id of their own.",
+            )
+        return rows[np.r_[True, ~repeated]]
+
+    def _presence(self, time_s: Floats) -> tuple[Floats, Bools]:
+        """Return when each sighting's step ends (n,), and whether the next sighting follows on (n - 1,)."""
+        steps_s = np.array(sorted(self.steps_s))
+        period_s = np.diff(steps_s).min(initial=math.inf)
+        goes_on = np.diff(np.searchsorted(steps_s, time_s)) == 1
+        if self._omits_empty_steps:
+            goes_on &= np.diff(time_s) < 1.5 * period_s
+        return np.round(time_s + period_s, _TIME_DECIMALS), goes_on

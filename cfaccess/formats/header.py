@@ -1,0 +1,149 @@
+"""Find a CSV file's header and separator, and match its headings to the columns that a reader knows."""
+
+import csv
+import difflib
+import itertools
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+from cfaccess.errors import InputError
+from cfaccess.formats.source import Source, quoted
+
+MAX_TITLE_LINES = 100
+_MAX_HEADER_CHARS = 100_000
+_SEPARATORS = ";\t|, "
+
+SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column whose heading is one of `stems`, followed by one of `units` if it holds numbers.
+
+    Attributes:
+        name: The heading that messages recommend.
+        stems: Without case, spaces or punctuation, and the most preferred first.
+        units: The factor to the base unit for each ending. "" lets the unit be left out. None for text.
+    """
+
+    name: str
+    stems: tuple[str, ...]
+    units: Mapping[str, float] | None = None
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
+    @cached_property
+    def spellings(self) -> dict[str, float]:
+        """The factor to the base unit for each heading, the most preferred first."""
+        units = self.units or {"": 1.0}
+        return {stem + unit: factor for stem in self.stems for unit, factor in units.items()}
+
+
+@dataclass(frozen=True)
+class Header:
+    """A header's line number, separator and headings, and the place of each known column in it."""
+
+    line: int
+    separator: str
+    headings: list[str]
+    places: dict[Column, int]
+
+    def heading(self, column: Column) -> str:
+        """Return a column's heading as the file spells it."""
+        return self.headings[self.places[column]]
+
+    def factor(self, column: Column) -> float:
+        """Return the factor from the unit in a column's heading to the base unit."""
+        return column.spellings[plain(self.heading(column))]
+
+
+def plain(heading: str) -> str:
+    """Return a heading without case, spaces or punctuation: "Latency (µs)" becomes "latencyus"."""
+    return "".join(_words(heading))
+
+
+def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> Header:
+    """Return the early line that names the most of `columns`, and all of some set in `needs`."""
+    filled = ((number, line.strip(" \n")) for number, line in source.lines() if not line.isspace())
+    early = list(itertools.islice(filled, MAX_TITLE_LINES + 1))
+    readings = [
+        header
+        for number, line in early
+        for separator in _SEPARATORS
+        if (header := _read_as_header(number, line, separator, columns))
+    ]
+    complete = [header for header in readings if any(set(need) <= set(header.places) for need in needs)]
+    if not complete:
+        nearest = max(readings, key=_merit).line if readings else early[0][0]
+        wanted = ", or ".join(" and ".join(column.name for column in need) for need in needs)
+        raise source.error(
+            nearest,
+            f"no header names the columns {wanted}. This line reads {quoted(dict(early)[nearest], 120)}. "
+            "Add a header above the rows, or rename the columns.",
+        )
+    header = max(complete, key=_merit)
+    _refuse_doubtful_headings(source, header, columns)
+    return header
+
+
+def _words(heading: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold().replace("μ", "u"))
+
+
+def _read_as_header(number: int, line: str, separator: str, columns: Sequence[Column]) -> Header | None:
+    if len(line) > _MAX_HEADER_CHARS:
+        return None
+    # numpy.savetxt puts "# " before its header.
+    cells = line.removeprefix("# ") if separator == " " else line
+    headings = [
+        cell.strip() for cell in next(csv.reader([cells], delimiter=separator, skipinitialspace=True))
+    ]
+    keys = {plain(heading): place for place, heading in enumerate(headings)}
+    places = {}
+    for column in columns:
+        if spelling := next((spelling for spelling in column.spellings if spelling in keys), None):
+            places[column] = keys[spelling]
+    # Words between spaces are a sentence unless most of them name columns.
+    if not places or (separator == " " and 2 * len(places) <= len(headings)):
+        return None
+    return Header(number, separator, headings, places)
+
+
+def _merit(header: Header) -> tuple[int, bool, int]:
+    """Rank readings. A lone word such as "Time" may be a title, so of those the last one wins."""
+    count = len(header.places)
+    is_comment = bool(header.headings) and header.headings[0].startswith("#")
+    return count, not is_comment, header.line if count == 1 else -header.line
+
+
+def _refuse_doubtful_headings(source: Source, header: Header, columns: Sequence[Column]) -> None:
+    """Refuse a repeated column, and one that would be ignored for a slip in its name or unit."""
+    keys = [plain(heading) for heading in header.headings]
+    for column, place in header.places.items():
+        if keys.count(keys[place]) > 1:
+            raise source.error(header.line, f"two columns are named {header.heading(column)!r}. Remove one.")
+    known = {spelling for column in columns for spelling in column.spellings}
+    absent = [column for column in columns if column.units and column not in header.places]
+    for heading, key in zip(header.headings, keys, strict=True):
+        for column in absent:
+            if key and key not in known and _resembles(heading, column):
+                raise _unclear(source, header, heading, column)
+
+
+def _resembles(heading: str, column: Column) -> bool:
+    words = _words(heading)
+    has_other_unit = words[0] == column.stems[0] and len(words) <= 2
+    return has_other_unit or bool(difflib.get_close_matches(plain(heading), column.spellings, cutoff=0.85))
+
+
+def _unclear(source: Source, header: Header, heading: str, column: Column) -> InputError:
+    units = ", ".join(unit for unit in column.units or () if unit)
+    return source.error(
+        header.line,
+        f"the name or unit of the column {quoted(heading)} is unclear. Name it {column.name} "
+        f"(units: {units}), or give it an unrelated name to have it ignored.",
+    )

@@ -1,0 +1,67 @@
+"""The position columns of a table: metres, or latitude and longitude."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from cfaccess.arrays import Floats
+from cfaccess.formats.header import Column
+from cfaccess.formats.projection import REACH_M, Projection
+from cfaccess.formats.source import MAX_COORDINATE_M, Source
+from cfaccess.formats.table import Table
+
+_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "km": 1e3, "": 1.0}
+_DEGREES = {"": 1.0, "deg": 1.0, "degrees": 1.0, "dd": 1.0, "wgs84": 1.0}
+
+X = Column("x_m", ("x", "posx", "xpos", "xcoord", "easting", "east"), _METRES)
+Y = Column("y_m", ("y", "posy", "ypos", "ycoord", "northing", "north"), _METRES)
+LATITUDE = Column("latitude", ("latitude", "lat"), _DEGREES)
+LONGITUDE = Column("longitude", ("longitude", "lon", "long", "lng"), _DEGREES)
+COLUMNS = (X, Y, LATITUDE, LONGITUDE)
+
+
+def metres(table: Table, *, required: bool) -> Floats:
+    """Return the x and y columns (rows, 2), with NaN in rows that leave both blank."""
+    return _pair(table, {X: MAX_COORDINATE_M, Y: MAX_COORDINATE_M}, required, "Give positions in metres.")
+
+
+def degrees(table: Table, *, required: bool) -> Floats:
+    """Return the latitude and longitude columns (rows, 2), with NaN in rows that leave both blank."""
+    mend = "Give decimal degrees, and check that latitude and longitude are not swapped."
+    return _pair(table, {LATITUDE: 90, LONGITUDE: 360}, required, mend)
+
+
+def project(source: Source, lines: Sequence[int], lat_lon_deg: Floats, projection: Projection) -> Floats:
+    """Return points (n, 2) from `lines` in metres, or name the farthest if it is off the local map."""
+    distance_m = np.nan_to_num(projection.distance_m(*lat_lon_deg.T))
+    if distance_m.max() > REACH_M:
+        row = int(distance_m.argmax())
+        raise source.error(
+            lines[row],
+            f"latitude {lat_lon_deg[row, 0]:g}, longitude {lat_lon_deg[row, 1]:g} is "
+            f"{distance_m[row] / 1e3:.0f} km from the area's centre ({projection.lat_deg:.4f}, "
+            f"{projection.lon_deg:.4f}); the limit is {REACH_M / 1e3:.0f} km. Check the signs and the "
+            "order of the two, or keep one area only.",
+        )
+    return projection.to_xy(*lat_lon_deg.T)
+
+
+def look_like_degrees(xy: Floats) -> bool:
+    """Tell whether points (n, 2) would fit in one square metre, finer than a centimetre, yet on the globe."""
+    if not len(xy) or np.any(np.abs(xy) > [180, 90]):
+        return False
+    return bool(np.ptp(xy, axis=0).max() < 1 and np.abs(xy - xy.round(2)).max() > 1e-9)
+
+
+def _pair(table: Table, bounds: dict[Column, float], required: bool, mend: str) -> Floats:
+    first, second = bounds
+    if table.has(first) != table.has(second):
+        raise table.source.error(
+            table.header.line, f"a position needs both {first.name} and {second.name}. Add the other column."
+        )
+    values = np.column_stack([table.numbers(column, required=required) for column in bounds])
+    blank = np.isnan(values)
+    for axis, (column, bound) in enumerate(bounds.items()):
+        table.refuse(np.abs(values[:, axis]) > bound, column, f"is beyond ±{bound:g}. {mend}")
+        table.refuse(blank[:, axis] & ~blank[:, 1 - axis], column, "is no value. Give both coordinates.")
+    return values

@@ -1,0 +1,120 @@
+"""The rows of a CSV file, as columns of text and numbers that remember their lines."""
+
+import csv
+import itertools
+from array import array
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from cfaccess.arrays import Bools, Floats
+from cfaccess.errors import InputError
+from cfaccess.formats.header import Column, find_header
+from cfaccess.formats.numerals import decimal_marks, parse_number
+from cfaccess.formats.source import Source, quoted
+
+
+class Table:
+    """The known `columns` of a CSV file, whose header must name all of some set in `needs`."""
+
+    def __init__(self, source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> None:
+        self.source = source
+        self.header = find_header(source, columns, needs)
+        self.lines = array("q")
+        self._cells: dict[Column, list[str]] = {column: [] for column in self.header.places}
+        targets = [(self._cells[column], place) for column, place in self.header.places.items()]
+        for line, row in self._rows():
+            self.lines.append(line)
+            for cells, place in targets:
+                cells.append(row[place].strip() if place < len(row) else "")
+        if not self.lines:
+            raise source.error(self.header.line, "no rows follow the header. Add at least one.")
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def has(self, *columns: Column) -> bool:
+        """Tell whether the file has all of `columns`."""
+        return all(column in self._cells for column in columns)
+
+    def texts(self, column: Column) -> list[str]:
+        """Return a column's stripped cells, which are all "" if the file lacks it."""
+        return self._cells.get(column) or [""] * len(self)
+
+    def numbers(self, column: Column, *, required: bool = False) -> Floats:
+        """Return a column (rows,) in its base unit, with NaN for blank cells unless it is `required`."""
+        if not self.has(column):
+            return np.full(len(self), np.nan)
+        values = self._parse(column)
+        if required:
+            self.refuse(np.isnan(values), column, "is no value. Fill it in, or remove the row.")
+        factor = self.header.factor(column)
+        with np.errstate(over="ignore"):
+            # Dividing by 1000 turns 9 ms into the same float as 0.009 s; multiplying by 0.001 does not.
+            return values * factor if factor >= 1 else values / round(1 / factor)
+
+    def refuse(self, wrong: Bools, column: Column, complaint: str) -> None:
+        """Raise an error for the first row that is `wrong` (rows,), if any is."""
+        if wrong.any():
+            raise self.error(int(wrong.argmax()), column, complaint)
+
+    def error(self, row: int, column: Column, complaint: str) -> InputError:
+        """Return an error that names a cell's line, heading and content before the `complaint`."""
+        cell = quoted(self._cells[column][row])
+        return self.source.error(self.lines[row], f"{cell} under {self.header.heading(column)} {complaint}")
+
+    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+        """Yield the rows that hold data, each with the line on which it starts."""
+        header, width = self.header, len(self.header.headings)
+        below = itertools.islice(self.source.lines(), header.line, None)
+        lines = ("\n" if self._is_comment(line) else line.lstrip(" ") for _, line in below)
+        reader = csv.reader(lines, delimiter=header.separator, skipinitialspace=True, strict=True)
+        line = header.line + 1
+        try:
+            for row in reader:
+                if len(row) > width and "".join(row[width:]).strip():
+                    raise self.source.error(
+                        line,
+                        f"{len(row)} cells, but the header has {width}. Put quotes around a cell that holds "
+                        f"{header.separator!r}, and write numbers with a decimal point.",
+                    )
+                if "".join(row).strip():
+                    yield line, row
+                line = header.line + reader.line_num + 1
+        except csv.Error as error:
+            raise self.source.error(
+                line, f"not valid CSV ({error}). Check that each quote is closed at the end of its cell."
+            ) from None
+
+    def _is_comment(self, line: str) -> bool:
+        """Tell a comment from a row whose first cell is a name like "#12"."""
+        return line.startswith("#") and (line[1:2] in "# \t" or self.header.separator not in line)
+
+    def _parse(self, column: Column) -> Floats:
+        cells = self._cells[column]
+        if not self._may_use_commas:
+            with suppress(ValueError):
+                return np.array([float(cell or "nan") for cell in cells])
+        values = np.empty(len(cells))
+        for row, cell in enumerate(cells):
+            try:
+                values[row] = parse_number(cell, self._decimal_marks)
+            except ValueError as error:
+                raise self.error(row, column, str(error)) from None
+        return values
+
+    def _numeric_cells(self) -> Iterator[str]:
+        return itertools.chain.from_iterable(cells for column, cells in self._cells.items() if column.units)
+
+    @cached_property
+    def _may_use_commas(self) -> bool:
+        return any("," in cell or cell.count(".") > 1 for cell in self._numeric_cells())
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        marks = decimal_marks(self._numeric_cells())
+        # Spreadsheets separate cells by semicolons where the comma is the decimal mark.
+        has_semicolons = self.header.separator == ";" and len(self.header.headings) > 1
+        return marks or ({","} if has_semicolons and self._may_use_commas else set())
