@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfaccess import plugins
+from cfaccess.algorithms.pilots.kmeans import gb_km, ib_km
+from cfaccess.algorithms.pilots.refined import refined
 from cfaccess.algorithms.pilots.simple import random_pilots, scalable_pilots
 from cfaccess.algorithms.pilots.user_group import user_group
 from cfaccess.algorithms.view import NetworkView
@@ -13,9 +15,12 @@ from cfaccess.errors import InputError
 
 SCHEMES: dict[str, Callable[[NetworkView, np.random.Generator], Ints]] = {
     "user-group": user_group,
+    "ib-km": ib_km,
+    "gb-km": gb_km,
     "random": random_pilots,
     "switch": random_pilots,  # One block's draw.
     "scalable": scalable_pilots,
+    "refined": refined,
 }
 
 

@@ -1,8 +1,8 @@
 """User-Group pilot assignment (the paper's Algorithm 3).
 
 Keep the strongest share δ of the serving links. Two UEs conflict if they keep a link to the same AP. The
-paper's grouping is first-fit colouring of that conflict graph in UE order, and δ is bisected until there are τp
-groups. The graph is never built, so the cost is linear in the number of links.
+paper's grouping is first-fit colouring of that conflict graph in UE order, and δ is bisected until there are
+τp groups. The graph is never built, so the cost is linear in the number of links.
 """
 
 import math
@@ -36,8 +36,8 @@ class Grouping:
     def bisect(self) -> tuple[float, Ints]:
         """Return a δ that gives τp groups, and the groups.
 
-        The number of groups is not monotone in δ, and may skip τp. The result is then the largest δ tried
-        that gives fewer.
+        The number of groups is not monotone in δ, and may skip τp. The result is then the least δ tried that
+        gives more groups, or δ = 1 if none does.
         """
         tau_p, low, high = self._view.tau_p, 0.0, 1.0
         while (high - low) * len(self._ap) >= 0.5:
@@ -47,33 +47,22 @@ class Grouping:
             if count == tau_p:
                 return delta, group
             low, high = (delta, high) if count < tau_p else (low, delta)
-        return low, self.at(low)
+        return high, self.at(high)
 
 
 def user_group(view: NetworkView, rng: np.random.Generator) -> Ints:
-    """Return User-Group's pilots. If it finds fewer than τp groups, UEs move to the spare pilots."""
-    _, pilot = Grouping(view).bisect()
-    while pilot.max() + 1 < min(view.tau_p, view.ues):
-        pilot = _use_spare_pilot(view, pilot)
-    return pilot
+    """Return User-Group's pilots. They do not depend on `rng`.
 
-
-def _use_spare_pilot(view: NetworkView, pilot: Ints) -> Ints:
-    """Give the next pilot to the UE that suffers most from sharing, and let its group choose anew."""
-    links, spare = view.served, int(pilot.max()) + 1
-    load = np.zeros((view.aps, spare))
-    np.add.at(load, (links.ap, pilot[links.ue]), links.gain)
-    shared = np.bincount(links.ue, links.gain * (load[links.ap, pilot[links.ue]] - links.gain), view.ues)
-    harm = shared / np.maximum(np.bincount(links.ue, links.gain**2, view.ues), 1e-300)
-    worst = int(np.argmax(np.where(np.bincount(pilot)[pilot] > 1, harm, -np.inf)))
-    group = np.flatnonzero(pilot == pilot[worst])
-    others = group[group != worst]
-    pilot = pilot.copy()
-    pilot[worst] = spare
-    if spare + 1 == view.tau_p:  # The last spare pilot would otherwise carry a single UE.
-        pilot[others[1:]] = UNASSIGNED
-        return least_contaminated(view, pilot)
-    return pilot
+    If bisection ends with too many groups, the UEs of the surplus ones take the least contaminated pilots.
+    If it ends with too few, the conflicts are too sparse to say how to use the rest, and all UEs do so.
+    """
+    if view.ues <= view.tau_p:
+        return np.arange(view.ues)
+    _, group = Grouping(view).bisect()
+    count = group.max() + 1
+    if count == view.tau_p:
+        return group
+    return least_contaminated(view, np.where((count > view.tau_p) & (group < view.tau_p), group, UNASSIGNED))
 
 
 @kernel
