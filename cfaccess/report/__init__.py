@@ -1,0 +1,1 @@
+"""Plots, sequence charts and reports."""

@@ -1,0 +1,89 @@
+"""One look for every plot. Nothing here touches pyplot or the caller's Matplotlib settings.
+
+For example:
+
+    with style.figure(columns=2) as (figure, axes):
+        axes[0].plot(x, y)
+    style.save(figure, Path("plot.png"))
+"""
+
+import io
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+from cfaccess import storage
+from cfaccess.errors import require_choice
+
+# Okabe and Ito's palette, whose colours stay distinct under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, YELLOW = "#CC79A7", "#56B4E9", "#F0E442"
+INK, GREY = "#222222", "#8C8C8C"
+PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY, YELLOW)
+COLOUR_MAP = "viridis"
+
+PANEL_IN = (4.4, 3.2)
+"""Width and height of one panel in inches."""
+
+RC: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": GREY,
+    "axes.grid": True,
+    "axes.prop_cycle": cycler(color=PALETTE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 10,
+    "errorbar.capsize": 2,
+    "font.size": 9,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "image.cmap": COLOUR_MAP,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4.5,
+    "pdf.fonttype": 42,  # Embedded TrueType, which publishers ask for.
+    "savefig.dpi": 200,
+    "svg.hashsalt": "cfaccess",
+}
+
+# Without dates, the same plot gives the same bytes.
+_METADATA: dict[str, dict[str, None]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+
+def context() -> AbstractContextManager[None]:
+    """Return a context in which new figures and artists take the project's look."""
+    return mpl.rc_context(RC)
+
+
+@contextmanager
+def figure(
+    rows: int = 1, columns: int = 1, panel_in: tuple[float, float] = PANEL_IN, **options: Any
+) -> Iterator[tuple[Figure, list[Axes]]]:
+    """Yield a new figure and its axes, row by row. `options`, such as `sharex`, go to `Figure.subplots`."""
+    with context():
+        drawn = Figure(figsize=(panel_in[0] * columns, panel_in[1] * rows), layout="constrained")
+        yield drawn, list(drawn.subplots(rows, columns, squeeze=False, **options).flat)
+
+
+def render(drawn: Figure, kind: str = "png", dpi: float | None = None) -> bytes:
+    """Return a figure as the contents of a `png`, `pdf` or `svg` file."""
+    require_choice("The format of a plot", kind, _METADATA)
+    buffer = io.BytesIO()
+    with context():
+        drawn.savefig(buffer, format=kind, dpi=dpi or RC["savefig.dpi"], metadata=_METADATA[kind])
+    return buffer.getvalue()
+
+
+def save(drawn: Figure, path: Path, dpi: float | None = None) -> None:
+    """Write a figure in the format that the suffix names. The file appears whole or not at all."""
+    contents = render(drawn, path.suffix.removeprefix(".").lower(), dpi)
+    with storage.new_file(path) as scratch:
+        scratch.write_bytes(contents)

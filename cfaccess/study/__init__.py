@@ -1,0 +1,1 @@
+"""Many runs or drops at once: sweeps, their statistics, and the paper's experiments."""
