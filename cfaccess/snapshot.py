@@ -1,0 +1,294 @@
+"""Static snapshots: one drop of UEs, with no clock and no messages.
+
+    drop = snapshot.draw(ues=50)
+    drop = drop.select_aps("competitive")
+    drop = drop.assign_pilots("user-group")
+    drop = drop.set_powers(theta=1.0)
+    se = drop.spectral_efficiency()
+
+Each step returns a new snapshot, so schemes can branch from the same drop. The steps call the rules that the
+simulator's nodes call, and an argument that is left out comes from the snapshot's scenario.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfaccess import phy, plugins
+from cfaccess.algorithms import pilots, power, selection
+from cfaccess.algorithms.scalable import select_scalable
+from cfaccess.algorithms.view import LinkList, NetworkView
+from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
+from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.phy.static import NetworkState
+from cfaccess.scenario import Scenario
+from cfaccess.units import from_db
+from cfaccess.world.correlation import unpack
+from cfaccess.world.geometry import Area
+from cfaccess.world.propagation import MAX_GAIN_DB
+from cfaccess.world.streams import Streams
+from cfaccess.world.traffic import Arrival
+from cfaccess.world.world import Inputs, World
+
+__all__ = ["Snapshot", "draw", "from_arrays"]
+
+T = TypeVar("T")
+
+POLICIES = ("competitive", "threshold", "strongest", "scalable")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Snapshot:
+    """One drop and the decisions made on it so far. Make one with `draw` or `from_arrays`.
+
+    Attributes:
+        scenario: the settings.
+        gain_db: (L, K) gains over noise; −inf where there is no link.
+        corr: (L, K, N, N) spatial correlation matrices over noise.
+        ap_xy_m, ue_xy_m, area: (L, 2) and (K, 2) positions and their area, if known.
+        serving: (L, K) whether AP l serves UE k; None before `select_aps`.
+        pilot: (K,) pilots, from 0; None before `assign_pilots`.
+        data_power_mw: (K,) data powers; None before `set_powers`.
+    """
+
+    scenario: Scenario
+    gain_db: Floats
+    corr: Complexes
+    ap_xy_m: Floats | None = None
+    ue_xy_m: Floats | None = None
+    area: Area | None = None
+    serving: Bools | None = field(default=None, kw_only=True)
+    pilot: Ints | None = field(default=None, kw_only=True)
+    data_power_mw: Floats | None = field(default=None, kw_only=True)
+
+    def __repr__(self) -> str:
+        aps, ues, antennas, _ = self.corr.shape
+        decided = [name for name in ("serving", "pilot", "data_power_mw") if getattr(self, name) is not None]
+        return f"<Snapshot of {aps} APs with {antennas} antennas and {ues} UEs; decided: {decided}>"
+
+    @property
+    def view(self) -> NetworkView:
+        """The network as a pilot scheme or power rule sees it."""
+        serving, gain = _decided(self.serving, "select_aps"), from_db(self.gain_db)
+        audible = (gain > 0) & (self.gain_db >= self.scenario.access.min_gain_db)
+        served, heard = LinkList.where(serving, gain), LinkList.where(serving | audible, gain)
+        aps, ues = gain.shape
+        return NetworkView(aps, ues, served, heard, self.ap_xy_m, self.ue_xy_m, self.area, self.scenario)
+
+    def select_aps(self, policy: str | None = None, *, rescue: str | None = None) -> "Snapshot":
+        """Decide which APs serve which UEs, and drop any earlier pilots and powers.
+
+        Args:
+            policy: `competitive` (Algorithm 1; `threshold` gives the same here), `strongest` (each AP serves
+                its τp strongest UEs), or `scalable`, which also assigns the pilots.
+            rescue: `last` or `strongest`, where the competition takes a UE that has no AP.
+        """
+        scenario = self._settings({"access.rescue": rescue})
+        access, tau_p, pilot = scenario.access, scenario.radio.pilots, None
+        policy = access.policy if policy is None else policy
+        require_choice("policy", policy, POLICIES)
+        if policy == "scalable":
+            serving, pilot = select_scalable(self.gain_db, tau_p, access.min_gain_db)
+        elif policy == "strongest":
+            serving = selection.select_strongest(self.gain_db, tau_p, access.min_gain_db)
+        elif access.competition_rule == "strongest":
+            serving = selection.select_competitive(self.gain_db, tau_p, access.rescue, access.min_gain_db)
+        else:
+            raise InputError("An access.competition_rule of your own needs the simulator. Use cfaccess.run.")
+        return replace(self, scenario=scenario, serving=serving, pilot=pilot, data_power_mw=None)
+
+    def assign_pilots(self, scheme: str | plugins.Plugin | None = None) -> "Snapshot":
+        """Assign pilots by a scheme's name, or by a function `scheme(view, rng)` that returns them."""
+        drop = replace(self, scenario=self._settings({"cpu.pilot_scheme": scheme}))
+        rng = Streams(self.scenario.seed, self.scenario.replication).get("pilots")
+        return replace(drop, pilot=pilots.assign_pilots(drop.view, drop.scenario.cpu.pilot_scheme, rng))
+
+    def one_ue_per_pilot(self) -> "Snapshot":
+        """Enforce the paper's Assumption 1: of an AP's UEs that share a pilot, it keeps only one."""
+        links = self.view.served
+        kept = selection.one_ue_per_pilot(links, _decided(self.pilot, "assign_pilots"))
+        serving = np.zeros(self.gain_db.shape, dtype=bool)
+        serving[links.ap[kept], links.ue[kept]] = True
+        return replace(self, serving=serving)
+
+    def set_powers(
+        self, rule: str | plugins.Plugin | None = None, *, theta: float | None = None
+    ) -> "Snapshot":
+        """Set data powers by fractional control with exponent `theta`, or by a function `rule(view)`."""
+        drop = replace(self, scenario=self._settings({"cpu.power_rule": rule, "cpu.theta": theta}))
+        return replace(drop, data_power_mw=power.set_powers(drop.view, drop.scenario.cpu.power_rule))
+
+    def spectral_efficiency(
+        self, *, combining: str | None = None, decoding: str | None = None, samples: int | None = None
+    ) -> Floats:
+        """Return the (K,) SE of Lemma 1 in bit/s/Hz. See `cfaccess.phy.spectral_efficiency`."""
+        scenario = self._settings(
+            {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
+        )
+        return phy.spectral_efficiency(
+            self.corr,
+            _decided(self.serving, "select_aps"),
+            _decided(self.pilot, "assign_pilots"),
+            _decided(self.data_power_mw, "set_powers"),
+            *_block(scenario),
+            combining=scenario.phy.combining,
+            decoding=scenario.cpu.decoding,
+            samples=scenario.phy.samples,
+            seed=scenario.replication,
+        )
+
+    def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:
+        """Return the (K,) SE of Corollary 1 in bit/s/Hz: MR combining, and new pilots in each block."""
+        scenario = self._settings({"cpu.decoding": decoding})
+        return phy.switching_spectral_efficiency(
+            self.corr,
+            _decided(self.serving, "select_aps"),
+            _decided(self.data_power_mw, "set_powers"),
+            *_block(scenario),
+            decoding=scenario.cpu.decoding,
+        )
+
+    def _settings(self, changes: dict[str, Any]) -> Scenario:
+        return _changed(self.scenario, changes)
+
+
+def draw(
+    scenario: Scenario | None = None,
+    *,
+    ues: int | None = None,
+    seed: int | None = None,
+    replication: int | None = None,
+) -> Snapshot:
+    """Return a drop in which UE k has the place and channel that it arrives with in a run of `scenario`.
+
+    Args:
+        scenario: the settings; by default the paper's.
+        ues: K; by default all UEs of the scenario's files, or `traffic.initial_ues` + `traffic.ues`.
+        seed, replication: replace the scenario's. Each replication is an independent drop.
+    """
+    scenario = _changed(scenario, {"seed": seed, "replication": replication})
+    inputs = Inputs.read(scenario)
+    world = World(inputs.resolve(scenario), inputs)
+    traffic = world.scenario.traffic
+    listed = {traffic.initial_ues + row: arrival for row, arrival in enumerate(inputs.listed or [])}
+    if ues is None:
+        ues = traffic.initial_ues + (traffic.ues if inputs.listed is None else len(listed))
+    ues = require_whole("ues", ues, 0, world.max_ues)
+
+    aps, layout = len(world.ap_xy_m), world.propagation.layout
+    gain_db, ue_xy_m = np.full((aps, ues), -np.inf), np.empty((ues, 2))
+    corr = np.zeros((aps, ues, *layout.shape), dtype=complex)
+    for ue in range(ues):
+        ue_xy_m[ue] = world.visitor(ue, listed.get(ue, Arrival(0.0)), np.inf).start_m
+        links = world.propagation.links(ue, ue_xy_m[ue])
+        gain_db[links.aps, ue] = links.gain_db
+        corr[links.aps, ue] = unpack(world.propagation.packed_correlation(ue, links), layout)
+    return Snapshot(world.scenario, gain_db, corr, world.ap_xy_m, ue_xy_m, world.area)
+
+
+def from_arrays(
+    gain_db: ArrayLike | None = None,
+    *,
+    angle_rad: ArrayLike | None = None,
+    corr: ArrayLike | None = None,
+    ap_xy_m: ArrayLike | None = None,
+    ue_xy_m: ArrayLike | None = None,
+    wrap_side_m: float | None = None,
+    serving: ArrayLike | None = None,
+    pilot: ArrayLike | None = None,
+    data_power_mw: ArrayLike | None = None,
+    scenario: Scenario | None = None,
+) -> Snapshot:
+    """Return a snapshot of your own arrays, which are checked and copied. Give `gain_db` or `corr`.
+
+    Args:
+        gain_db: (L, K) gains over noise, for powers in mW; −inf where there is no link.
+        angle_rad: (L, K) angles that go with `gain_db`, for local scattering; by default uniformly random.
+        corr: (L, K, N, N) correlation matrices over noise, whose trace/N is the linear gain.
+        ap_xy_m, ue_xy_m: (L, 2) and (K, 2) positions, which only `ib-km` and `gb-km` need.
+        wrap_side_m: side of the square, if its opposite edges are joined.
+        serving, pilot, data_power_mw: (L, K), (K,) and (K,) decisions that you have already made.
+        scenario: the settings, such as the number of pilots; by default the paper's.
+    """
+    scenario = _changed(scenario, {})
+    gains, matrices = _channel(scenario, gain_db, angle_rad, corr)
+    aps, ues = gains.shape
+    sizes = {"network.aps": aps, "network.layout": "random", "network.antennas": matrices.shape[-1]}
+    drop = Snapshot(
+        scenario.replace(sizes),
+        gains,
+        matrices,
+        *_geometry(_own("ap_xy_m", ap_xy_m, (aps, 2)), _own("ue_xy_m", ue_xy_m, (ues, 2)), wrap_side_m),
+        serving=_own("serving", serving, (aps, ues), bool),
+        pilot=_own("pilot", pilot, (ues,), int),
+        data_power_mw=_own("data_power_mw", data_power_mw, (ues,)),
+    )
+    if drop.pilot is not None and np.any((drop.pilot < 0) | (drop.pilot >= scenario.radio.pilots)):
+        raise InputError(f"pilot must lie between 0 and radio.pilots − 1 = {scenario.radio.pilots - 1}.")
+    if drop.data_power_mw is not None and np.any(drop.data_power_mw < 0):
+        raise InputError("data_power_mw must not be negative. Give it in mW, not dBm.")
+    return drop
+
+
+def _channel(
+    scenario: Scenario, gain_db: ArrayLike | None, angle_rad: ArrayLike | None, corr: ArrayLike | None
+) -> tuple[Floats, Complexes]:
+    if corr is not None and gain_db is None and angle_rad is None:
+        matrices: Complexes = checked("corr", corr, ("L", "K", "N", "N"), complex).copy()
+        nobody = np.zeros(matrices.shape[:2])
+        NetworkState.checked(matrices, nobody, nobody.sum(axis=0), *_block(scenario))
+        with np.errstate(divide="ignore"):
+            return 10 * np.log10(np.einsum("lknn->lk", matrices).real / matrices.shape[-1]), matrices
+    if gain_db is None or corr is not None:
+        raise InputError("Give either gain_db, with angle_rad if you have it, or corr alone.")
+    gains: Floats = checked("gain_db", gain_db, ("L", "K"), float, minus_inf=True).copy()
+    if gains.max(initial=0) > MAX_GAIN_DB:
+        raise InputError(
+            f"gain_db reaches {gains.max():.0f} dB. Give gains over noise in dB, not linear ones."
+        )
+    if angle_rad is None:
+        rng = Streams(scenario.seed, scenario.replication).get("angles")
+        angle_rad = rng.uniform(-np.pi, np.pi, gains.shape[::-1]).T
+    spread_deg = scenario.channel.angular_spread_deg
+    return gains, phy.local_scattering(gains, angle_rad, scenario.network.antennas, spread_deg)
+
+
+def _geometry(
+    ap_xy_m: Floats | None, ue_xy_m: Floats | None, wrap_side_m: float | None
+) -> tuple[Floats | None, Floats | None, Area | None]:
+    if ap_xy_m is None and ue_xy_m is None and wrap_side_m is None:
+        return None, None, None
+    if ap_xy_m is None or ue_xy_m is None:
+        raise InputError("Give both ap_xy_m and ue_xy_m, or no positions and no wrap_side_m.")
+    if wrap_side_m is None:
+        return ap_xy_m, ue_xy_m, Area.around(np.concatenate([ap_xy_m, ue_xy_m]))
+    side_m = float(checked("wrap_side_m", wrap_side_m, (), float).item())
+    if side_m <= 0:
+        raise InputError(f"wrap_side_m must be above 0, not {wrap_side_m}.")
+    return ap_xy_m, ue_xy_m, Area((side_m, side_m))
+
+
+def _own(name: str, value: ArrayLike | None, shape: tuple[int, ...], dtype: type = float) -> Any:
+    return None if value is None else checked(name, value, shape, dtype).copy()
+
+
+def _changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
+    """Return the scenario, or the paper's, with those of `changes` that are not None."""
+    if not isinstance(scenario, Scenario | None):
+        raise InputError(f"scenario must be a Scenario, not {scenario!r:.60}. Read files with Scenario.load.")
+    given = {key: value for key, value in changes.items() if value is not None}
+    return (scenario or Scenario()).replace(given)
+
+
+def _block(scenario: Scenario) -> tuple[float, int, int]:
+    return scenario.radio.pilot_power_mw, scenario.radio.pilots, scenario.radio.block_samples
+
+
+def _decided(value: T | None, step: str) -> T:
+    if value is None:
+        raise InputError(
+            f"This needs {step}() first. Each step returns a new snapshot: drop = drop.{step}()."
+        )
+    return value
