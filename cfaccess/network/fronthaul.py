@@ -23,6 +23,7 @@ class Fronthaul:
 
     Attributes:
         ports: both directions of every link, by their ends.
+        sent_bytes: control and statistics messages handed in so far.
         data_bps: uplink data that the APs produce.
         produced_bit_ns: that rate summed over time, up to the last `account`.
     """
@@ -45,7 +46,7 @@ class Fronthaul:
         self._failed: set[str | frozenset[str]] = set()
         self._up: list[Route] = [()] * len(self._streams)
         self._down: list[Route] = []
-        self.data_bps = self.produced_bit_ns = self._counted_ns = 0
+        self.sent_bytes = self.data_bps = self.produced_bit_ns = self._counted_ns = 0
         self.configure(scenario)
 
     def configure(self, scenario: Scenario) -> None:
@@ -118,6 +119,7 @@ class Fronthaul:
             self._flow(ap, streams * self._stream_bps)
 
     def _launch(self, packet: Packet, route: Route) -> None:
+        self.sent_bytes += packet.size
         extra_ns = self._post.tamper(packet) if self._post.tamper else 0
         if not route or extra_ns is None:
             self._post.close(packet, LOST)

@@ -23,7 +23,7 @@ class Port:
         )  # When each waiting message will have left, and its size.
         self._queued_bytes = 0
         self.messages = self.offered_bytes = self.delivered_bytes = self.lost_bytes = 0
-        self.waited_ns = 0  # Summed time that messages spent queueing and being sent.
+        self.queued = self.waited_ns = 0  # Messages let in, and their summed time queueing and being sent.
         self.offered_bps = self.carried_bps = self.peak_bps = 0
         self.offered_bit_ns = self.carried_bit_ns = self.overloaded_ns = 0
         self._counted_ns = 0
@@ -53,6 +53,7 @@ class Port:
             self._queue.append((done_ns, size))
             self._queued_bytes += size
         self._free_ns = done_ns
+        self.queued += 1
         self.waited_ns += done_ns - now_ns
         return done_ns - now_ns
 

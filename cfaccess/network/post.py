@@ -33,7 +33,7 @@ class Post:
         self._clock, self._log = clock, log
         self.nodes: dict[int, Node] = {}
         self.in_flight: dict[Packet, None] = {}
-        self.sent = 0
+        self.sent = self.sent_bytes = 0
         self.tamper: Callable[[Packet], int | None] | None = None
 
     def accept(self, message: Message, src: int, dst: int) -> Packet:
@@ -41,6 +41,7 @@ class Post:
         packet = Packet(message, src, dst, self._clock.now)
         self.in_flight[packet] = None
         self.sent += 1
+        self.sent_bytes += packet.size
         if not message.upkeep:
             self._clock.pending += 1
         return packet

@@ -72,7 +72,7 @@ class Radio:
         self._clock, self._world, self._on_blocks = clock, world, on_blocks
         aps = len(world.ap_xy_m)
         self.bodies: dict[int, Body] = {}
-        self.decoded: list[Collection[int]] = [()] * aps
+        self.decoded: list[Collection[int]] = [[] for _ in range(aps)]
         self._silent_aps: set[int] = set()
         self.phy = None
         if scenario.phy.enabled:

@@ -32,7 +32,7 @@ class Arrival:
 
 
 def planned_arrivals(scenario: Scenario, streams: Streams, listed: list[Arrival] | None) -> Iterator[Arrival]:
-    """Yield the scenario's arrivals in order of time. `listed` ones, from a file, replace the process.
+    """Yield all arrivals but Poisson ones and crowds, in order. `listed` ones replace the arrival process.
 
     UEs with a place in the scenario's order have their id: the initial ones, then the listed or counted
     ones. The others get the next free id when they come.
@@ -73,29 +73,25 @@ def crowd_arrivals(scenario: Scenario, streams: Streams) -> Iterator[Arrival]:
     return heapq.merge(*crowds, key=lambda arrival: arrival.time_s)
 
 
-def poisson_times(
-    scenario: Scenario, rng: np.random.Generator, start_s: float = 0.0, end_s: float = math.inf
-) -> Iterator[float]:
-    """Yield the times of a Poisson process, thinned to follow the rate profile if there is one."""
+def poisson_arrivals(scenario: Scenario, rng: np.random.Generator, start_s: float) -> Iterator[Arrival]:
+    """Yield a Poisson process from `start_s` on, thinned to follow the rate profile if there is one."""
     traffic = scenario.traffic
     knots_s, factors = np.array(traffic.rate_profile or [(0.0, 1.0)]).T
     peak = float(factors.max())
     time_s = start_s
     while traffic.rate_per_s * peak > 0:
         time_s += rng.exponential(1 / (traffic.rate_per_s * peak))
-        if time_s >= end_s or (factors[-1] == 0 and time_s >= knots_s[-1]):
+        if time_s > scenario.duration_s:
             return
         if not traffic.rate_profile or rng.random() * peak < np.interp(time_s, knots_s, factors):
-            yield time_s
+            yield Arrival(time_s)
 
 
 def _process(scenario: Scenario, rng: np.random.Generator) -> Iterator[Arrival]:
     traffic = scenario.traffic
     if plugin := plugins.find("arrivals", traffic.arrivals):
         return map(Arrival, _checked_times(scenario, plugin, rng))
-    if traffic.arrivals == "poisson":
-        return map(Arrival, poisson_times(scenario, rng))
-    if traffic.arrivals == "none":
+    if not is_counted(scenario):
         return iter(())
     ues = traffic.initial_ues + np.arange(traffic.ues)
     if traffic.arrivals in ("batch", "sequential"):

@@ -113,7 +113,7 @@ class World:
         self.is_poisson = inputs.listed is None and scenario.traffic.arrivals == "poisson"
 
     def arrivals(self) -> Iterator[Arrival]:
-        """Yield the planned arrivals, apart from scripted crowds, in order of time."""
+        """Yield the planned arrivals, apart from Poisson ones and scripted crowds, in order of time."""
         return traffic.planned_arrivals(self.scenario, self.streams, self._inputs.listed)
 
     def visitor(self, ue: int, arrival: Arrival, mean_holding_s: float) -> Visitor:

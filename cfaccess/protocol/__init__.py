@@ -1,0 +1,1 @@
+"""The UE, AP and CPU processes, which share nothing but messages."""

@@ -1,0 +1,204 @@
+"""The CPU: it gathers reports and, at most once per update interval, decides and sends what has changed."""
+
+import math
+from collections import deque
+
+import numpy as np
+
+from cfaccess.algorithms.cost import incidence
+from cfaccess.arrays import Floats, Ints
+from cfaccess.network.message import CPU, Message
+from cfaccess.network.node import Node
+from cfaccess.phy.live import Weights
+from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.protocol.context import Context, Update
+from cfaccess.protocol.cpu_knowledge import Knowledge
+from cfaccess.protocol.cpu_plan import Plan, make_plan
+from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Order, Resend, Schedule, Statistics
+from cfaccess.scenario.fields import MAX_TIME_S
+from cfaccess.units import to_ns
+from cfaccess.world.geometry import Area
+
+
+class Cpu(Node):
+    """Updates begin at multiples of the update interval, and take effect when their computation ends.
+
+    Attributes:
+        knowledge: what has reached it.
+        plan: its last decisions.
+    """
+
+    def __init__(self, context: Context, ap_xy_m: Floats, area: Area) -> None:
+        super().__init__(context.clock, CPU)
+        self._context, self._ap_xy_m, self._area = context, ap_xy_m, area
+        self._serial = 0  # It survives a failure.
+        self._updating = self.timer(self._update)
+        self._computing = self.timer(self._finish_update)
+        self._full_run = self.timer(self._wake)
+        self._upkeep = self.timer(self._on_upkeep, upkeep=True)
+        self._reset()
+
+    def fail(self) -> None:
+        """Go silent and forget everything."""
+        self.switch_off()
+        self._reset()
+        self._context.radio.install(self._no_weights())
+
+    def recover(self) -> None:
+        """Start again. The APs' heartbeats will show what is missing."""
+        self.up = True
+        self.start_upkeep()
+
+    def start_upkeep(self) -> None:
+        """Begin leases."""
+        if self.up:
+            self._heard_ns[:] = self.clock.now
+            self._upkeep.within(self._context.timing.renew_ns)
+
+    def settings_changed(self) -> None:
+        """Decide everything anew."""
+        self._outdated, self._last_full_ns = True, -math.inf
+        self._wake()
+
+    def handle(self, message: Message) -> None:
+        match message:
+            case Association() if self.knowledge.take_association(message):
+                self._heard_ns[message.ap] = self.clock.now
+                self._outdated = True
+                self._wake()
+            case Statistics() if self.knowledge.take_statistics(message):
+                self._heard_ns[message.ap] = self.clock.now
+                self._wake()
+            case Heartbeat():
+                self._on_heartbeat(message)
+
+    def _reset(self) -> None:
+        aps, pilots = len(self._ap_xy_m), self._context.scenario.radio.pilots
+        self.knowledge = Knowledge(self._ap_xy_m, self._area, pilots)
+        self.plan: Plan | None = None
+        self._outdated = self._placed_singly = self._again = False
+        self._last_full_ns = -math.inf
+        self._heard_ns = np.zeros(aps, dtype=np.int64)
+        self._schedules = [Schedule(0, (), None)] * aps
+        self._scheduled = np.full((aps, pilots, 3), -1)  # The UE, version and decoding of each order sent.
+        self._outbox: deque[tuple[int, Schedule]] = deque()
+        self._weights = self._no_weights()
+
+    def _wake(self) -> None:
+        if self._computing.due_ns is not None:
+            self._again = True
+        elif self._updating.due_ns is None:
+            self._updating.on_grid(self._context.timing.update_ns)
+
+    def _update(self) -> None:
+        context, settings = self._context, self._context.scenario.cpu
+        full_ns = to_ns(min(settings.full_interval_s, MAX_TIME_S))
+        full = settings.assignment == "full" or self.clock.now - self._last_full_ns >= full_ns
+        replan = self._outdated or (full and self._placed_singly) or self.plan is None
+        if replan:
+            self._serial += 1
+            ids, view = self.knowledge.view(context.scenario, context.wants_surveys)
+            self.plan = make_plan(self.knowledge, ids, view, self.plan, self._serial, full, context.streams)
+            self._outdated, self._placed_singly = False, not full
+            self._last_full_ns = self.clock.now if full else self._last_full_ns
+            self._queue_schedules(self.plan)
+        if self._placed_singly and settings.full_interval_s < math.inf:
+            self._full_run.start(max(0, int(self._last_full_ns) + full_ns - self.clock.now - 1))
+
+        plan = self.plan
+        assert plan is not None
+        if context.scenario.phy.enabled:
+            self._weights = self._compute_weights(plan)
+        work = {"lsfd": plan.cost.lsfd_multiplications, "p-lsfd": plan.cost.p_lsfd_multiplications}
+        compute_ns = to_ns(min(work.get(settings.decoding, 0) / settings.multiplications_per_s, MAX_TIME_S))
+        changes = (plan.pilot_changes, plan.power_changes) if replan else (0, 0)
+        context.journal.update(Update(len(plan.ue), full and replan, *changes, plan.cost, compute_ns))
+        self._computing.start(compute_ns)
+
+    def _finish_update(self) -> None:
+        self._context.radio.install(self._weights)
+        while self._outbox:
+            ap, schedule = self._outbox.popleft()
+            self._schedules[ap] = schedule
+            self._context.fronthaul.to_ap(schedule, ap)
+        if self._again:
+            self._again = False
+            self._wake()
+
+    def _queue_schedules(self, plan: Plan) -> None:
+        """Queue a schedule for each AP whose orders or watch list differ from those that it was last sent."""
+        ue = self.knowledge.ue
+        index = np.zeros(ue.shape, dtype=np.int64)
+        index[ue >= 0] = plan.view.served.ue
+        padded = [np.append(array, 0)[index] for array in (plan.version, plan.pilot, plan.power_mw)]
+        relay = (
+            np.append(np.where(plan.changed, plan.view.master, -1), -1)[index] == np.arange(len(ue))[:, None]
+        )
+        decode = plan.decoded >= 0
+        scheduled = np.where(ue[..., None] >= 0, np.stack([ue, padded[0], decode], axis=-1), -1)
+        differs = (scheduled != self._scheduled).any(axis=(1, 2))
+        self._scheduled = scheduled
+
+        watches = self._new_watch_lists(plan)
+        differs[list(watches)] = True
+        aps = differs.nonzero()[0]
+        rows = zip(*(array[aps].tolist() for array in (ue, *padded, relay, decode)), strict=True)
+        for ap, row in zip(aps.tolist(), rows, strict=True):
+            orders = tuple(Order(*order) for order in zip(*row, strict=True) if order[0] >= 0)
+            self._outbox.append(
+                (ap, Schedule(self._serial, orders, watches.get(ap, self._schedules[ap].watch)))
+            )
+
+    def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
+        """Return, for the APs where it has changed, the union of P_k over their UEs."""
+        scenario = self._context.scenario
+        if not scenario.phy.enabled or scenario.cpu.decoding != "p-lsfd":
+            return {}
+        watched = (incidence(plan.decoding) @ plan.partners).sorted_indices()
+        lists, start = plan.ue[watched.indices], watched.indptr.tolist()
+        return {
+            ap: lists[start[ap] : start[ap + 1]].copy()
+            for ap, schedule in enumerate(self._schedules)
+            if lists[start[ap] : start[ap + 1]].tobytes()
+            != (b"" if schedule.watch is None else schedule.watch.tobytes())
+        }
+
+    def _compute_weights(self, plan: Plan) -> Weights:
+        """Return the weights from the reported statistics. A UE of which there are none gets equal weights."""
+        decoded, decoding = plan.decoded, self._context.scenario.cpu.decoding
+        value = np.ones(decoded.shape, dtype=np.complex128)
+        if decoding != "equal" and len(plan.ue):
+            moments = self.knowledge.moments(plan.ue, decoded)
+            weights = decoding_weights(moments, plan.power_mw, decoding)
+            ap, row = weights.nonzero()
+            ue = moments.ue[ap, row]
+            has_statistics = np.zeros(len(plan.ue) + 1, dtype=bool)
+            has_statistics[ue] = True
+            value[has_statistics[plan.ue.searchsorted(decoded)]] = 0
+            value[ap, (decoded[ap] == plan.ue[ue, None]).argmax(axis=1)] = weights[ap, row]
+        return Weights(decoded, value)
+
+    def _no_weights(self) -> Weights:
+        shape = self.knowledge.ue.shape
+        return Weights(np.full(shape, -1), np.zeros(shape, dtype=np.complex128))
+
+    def _on_heartbeat(self, beat: Heartbeat) -> None:
+        ap, knowledge, fronthaul = beat.ap, self.knowledge, self._context.fronthaul
+        self._heard_ns[ap] = self.clock.now
+        if (
+            beat.association > knowledge.association_serial[ap]
+            or beat.statistics > knowledge.statistics_serial[ap]
+        ):
+            fronthaul.to_ap(Resend(), ap)
+        if beat.schedule < self._schedules[ap].serial:
+            fronthaul.to_ap(self._schedules[ap], ap)
+
+    def _on_upkeep(self) -> None:
+        timing = self._context.timing
+        self._upkeep.start(timing.renew_ns)
+        silent = self.clock.now - self._heard_ns > timing.lease_ns
+        for ap in (silent & (self.knowledge.ue[:, 0] >= 0)).nonzero()[0].tolist():
+            self._context.journal.event("lease_expired", ap=ap)
+            self.knowledge.forget(ap)
+            self._outdated = True
+            self._wake()

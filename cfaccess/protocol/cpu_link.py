@@ -1,0 +1,108 @@
+"""An AP's dealings with the CPU: it reports slots and statistics, and carries out the schedule."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cfaccess.network.message import Message, ue_address
+from cfaccess.network.node import Node
+from cfaccess.phy.live import ApStatistics
+from cfaccess.protocol.air_messages import Config
+from cfaccess.protocol.context import Context
+from cfaccess.protocol.fronthaul_messages import (
+    Association,
+    Heartbeat,
+    Order,
+    Resend,
+    Schedule,
+    Served,
+    Statistics,
+)
+
+
+class CpuLink:
+    """Runs inside the AP's process."""
+
+    def __init__(
+        self, context: Context, node: Node, ap: int, served: Callable[[], tuple[Served, ...]]
+    ) -> None:
+        self._context, self._address, self._ap, self._served = context, node.address, ap, served
+        self._reporting = node.timer(self._report)
+        self._association_serial = self._statistics_serial = 0
+        self._schedule = Schedule(0, (), None)
+        self._orders: dict[int, Order] = {}
+        self._ues: list[int] = []
+
+    def reset(self) -> None:
+        """Forget the schedule, and decode nobody."""
+        self._schedule, self._orders, self._ues = Schedule(0, (), None), {}, []
+        self._decode()
+
+    def slots_changed(self) -> None:
+        """Report the slots once the mail of this instant has been read."""
+        self._reporting.within(0)
+
+    def gains_changed(self) -> None:
+        """Report the slots in time for the CPU's next update."""
+        self._reporting.on_grid(self._context.timing.update_ns, -(self._context.timing.update_ns // 5))
+
+    def measured(self, moments: ApStatistics) -> None:
+        """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
+        scenario = self._context.scenario
+        if scenario.cpu.decoding == "p-lsfd":
+            watch = self._schedule.watch
+            keep = np.zeros(len(moments.ue), dtype=bool)
+            if watch is not None and len(watch):
+                keep = watch.take(watch.searchsorted(moments.ue), mode="clip") == moments.ue
+            keep[: len(moments.noise)] = True
+            moments = moments._replace(
+                ue=moments.ue[keep],
+                mean=moments.mean.compress(keep, axis=1),
+                variance=moments.variance.compress(keep, axis=1),
+            )
+        self._statistics_serial += 1
+        message = Statistics(self._ap, self._statistics_serial, moments, scenario.fronthaul.bits_per_value)
+        self._context.fronthaul.to_cpu(message, self._ap)
+
+    def beat(self) -> None:
+        """Send a heartbeat."""
+        serials = self._association_serial, self._statistics_serial, self._schedule.serial
+        self._context.fronthaul.to_cpu(Heartbeat(self._ap, *serials), self._ap)
+
+    def repeat_config(self, ue: int, version: int) -> None:
+        """Send a UE its pilot and power again if it holds an older version."""
+        order = self._orders.get(ue)
+        if order is not None and order.version > version:
+            self._relay(order)
+
+    def handle(self, message: Message) -> None:
+        """React to a message from the CPU."""
+        if isinstance(message, Resend):
+            self.slots_changed()
+            self._context.radio.ask_for_statistics(self._ap)
+        elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
+            if message.watch is not None and message.watch is not self._schedule.watch:
+                self._context.radio.ask_for_statistics(self._ap)
+            self._schedule, self._orders = message, {order.ue: order for order in message.orders}
+            self._decode()
+            for order in message.orders:
+                if order.relay:
+                    self._relay(order)
+
+    def _relay(self, order: Order) -> None:
+        config = Config(order.version, order.pilot, order.power_mw)
+        self._context.air.send(config, self._address, ue_address(order.ue))
+
+    def _report(self) -> None:
+        slots = self._served()
+        self._ues = [slot.ue for slot in slots]
+        self._decode()
+        self._association_serial += 1
+        self._context.fronthaul.to_cpu(Association(self._ap, self._association_serial, slots), self._ap)
+
+    def _decode(self) -> None:
+        orders = self._orders
+        decoded = [ue for ue in self._ues if ue not in orders or orders[ue].decode]
+        if decoded != self._context.radio.decoded[self._ap]:
+            self._context.radio.decode(self._ap, decoded)
+            self._context.fronthaul.set_streams(self._ap, len(decoded))

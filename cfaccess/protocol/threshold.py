@@ -1,0 +1,155 @@
+"""Algorithm 1's serving sets, with bids only where they win: each AP broadcasts the gain that wins a slot.
+
+An AP does not know the UEs that never bid. To announce a free slot to all would draw a bid from every one of
+them, so it lowers its threshold step by step until the slot is taken, or nobody is left.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfaccess.algorithms.selection import by_strength, rank, weakest
+from cfaccess.protocol import air_messages as air
+from cfaccess.protocol.ap import Member
+from cfaccess.protocol.competitive import BiddingUe, CompetingAp
+from cfaccess.protocol.context import Context
+from cfaccess.protocol.serving import Trigger
+
+STEP_GROWTH = 1.5
+OPEN_AFTER_DB = 60.0  # A step this long opens the slot to everyone.
+ANY_LEVEL_DB = 1e300
+
+
+class ThresholdUe(BiddingUe):
+    """Needs no blacklist: the broadcasts say where it would lose."""
+
+    _trigger: Trigger | None = None
+
+    def _candidates(self) -> Iterator[int]:
+        self._tune()
+        return self._not_ruled_out()
+
+    def _not_ruled_out(self) -> Iterator[int]:
+        measured = self.measurement
+        links = by_strength(measured.gain_db, self.context.scenario.access.min_gain_db)
+        while len(links):
+            links = links[
+                ~(measured.gain_db[links] < self.context.broadcasts.last_levels(measured.aps[links]))
+            ]
+            yield from measured.aps[links[:8]].tolist()
+            links = links[8:]
+
+    def _worth_a_bid(self, ap: int, cause: str) -> bool:
+        threshold = self.context.broadcasts.last_message(ap)
+        if not isinstance(threshold, air.Threshold):
+            return True
+        margin_db = 0.0
+        if self.moving and cause != "arrival" and not threshold.free:
+            margin_db = self.context.scenario.access.hysteresis_db
+        return rank(self.measurement.of(ap) - margin_db, self.ue) > rank(threshold.gain_db, threshold.rival)
+
+    def _granted(self, grant: air.Grant) -> None:
+        if self._refused:
+            self._refused.clear()
+            self._tune()
+        self._retune(grant.ap, -math.inf)
+
+    def _turned_away(self, refusal: air.Refusal) -> None:
+        ap = refusal.ap
+        if self._request is None or self._request[1] != ap:
+            del self._contacted[ap]
+        self._retune(ap, ANY_LEVEL_DB if refusal.of_rescue else self.measurement.of(ap))
+        # A threshold that fell again in the instant of the eviction has not woken this UE.
+        if isinstance(refusal, air.Evict) and not self.moving and self._worth_a_bid(ap, "freed_slot"):
+            self._try_again(ap, "freed_slot")
+
+    def _on_threshold(self, threshold: air.Threshold) -> None:
+        if threshold.free or not self.moving or threshold.ap in self._refused:
+            self._try_again(threshold.ap, "freed_slot")
+
+    def _reconsider(self, changed: bool) -> None:
+        if changed:
+            self._tune()
+        if self.moving:
+            self._trigger = self._trigger or Trigger()
+            measured, access = self.measurement, self.context.scenario.access
+            level_db = self.context.broadcasts.last_levels(measured.aps)
+            leading = (measured.gain_db - access.hysteresis_db >= level_db) & (
+                measured.gain_db >= access.min_gain_db
+            )
+            unknown = [ap for ap in measured.aps[np.isnan(level_db)].tolist() if ap in self._trigger]
+            aps = [ap for ap in [*measured.aps[leading].tolist(), *unknown] if ap not in self.serving.gain_db]
+            for ap in self._trigger.due(aps, self.clock.now, self.context.timing.trigger_ns):
+                self._try_again(ap, "movement")
+
+    def _tune(self) -> None:
+        """Listen for the thresholds that this UE would beat, and for any sign of room where rescue failed."""
+        measured = self.measurement
+        heard = measured.gain_db >= self.context.scenario.access.min_gain_db
+        self.context.broadcasts.tune(self.ue, measured.aps, np.where(heard, measured.gain_db, -np.inf))
+        for ap in self.serving.gain_db:
+            self._retune(ap, -math.inf)
+        for ap in self._refused:
+            self._retune(ap, ANY_LEVEL_DB)
+
+    def _retune(self, ap: int, level_db: float) -> None:
+        if (link := self.measurement.link(ap)) is not None:
+            self.context.broadcasts.retune(self.ue, link, level_db)
+
+
+class ThresholdAp(CompetingAp):
+    """Remembers only the UEs that it serves."""
+
+    def __init__(self, context: Context, ap: int) -> None:
+        super().__init__(context, ap)
+        self._announcing = self.timer(lambda: self._broadcast(air.Threshold))
+        self._lowering = self.timer(self._lower)
+        self._beaconing = self.timer(self._beacon, upkeep=True)
+        period_ns = context.timing.beacon_ns
+        self._beaconing.start(period_ns * ap // context.scenario.network.aps)
+
+    def recover(self) -> None:
+        super().recover()
+        self._beaconing.start(0)
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._threshold = (-math.inf, -1, True)  # The fields of the broadcast.
+        self._last_full_db, self._step_db = -math.inf, 0.0
+
+    def _turn_away(self, member: Member, rival: Member | None, of_rescue: bool) -> None:
+        self._refuse(member, rival, of_rescue)
+        del self.members[member.ue]
+        self._unrescued.clear()
+
+    def _review(self, cause: str) -> None:
+        if len(self.slots) == self.capacity:
+            self._lowering.cancel()
+            standing = weakest(self.slots, self.protected)
+            self._last_full_db = (standing or min(self.slots.values()))[0]
+            self._announce((standing[0], -standing[1], False) if standing else (math.inf, -1, False))
+        elif not self._threshold[2]:
+            self._step_db = self.context.scenario.access.threshold_step_db
+            self._lower()
+
+    def _lower(self) -> None:
+        level_db = (self._threshold[0] if self._threshold[2] else self._last_full_db) - self._step_db
+        if self._step_db > OPEN_AFTER_DB or level_db < self.context.scenario.access.min_gain_db:
+            level_db = -math.inf
+        else:
+            self._step_db *= STEP_GROWTH
+            self._lowering.start(2 * self.context.timing.timeout_ns)
+        self._announce((level_db, -1, True))
+
+    def _announce(self, threshold: tuple[float, int, bool]) -> None:
+        if threshold != self._threshold:
+            self._threshold = threshold
+            self._announcing.within(0)
+
+    def _beacon(self) -> None:
+        self._beaconing.start(self.context.timing.beacon_ns)
+        self._broadcast(air.Beacon)
+
+    def _broadcast(self, kind: type[air.Threshold]) -> None:
+        self.context.broadcasts.send(kind(self.ap, *self._threshold), self.ap, self._threshold[0])
