@@ -1,3 +1,58 @@
-"""Discrete-event simulator of UE arrival and initial access in cell-free massive MIMO."""
+"""Discrete-event simulator of UE arrival and initial access in cell-free massive MIMO.
+
+Names are imported when first used, so that `cfaccess --help` starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from cfaccess import phy, snapshot, testing
+    from cfaccess.errors import InputError, InvariantError
+    from cfaccess.plugins import register
+    from cfaccess.results.export import export_csv, export_mat
+    from cfaccess.results.result import Result
+    from cfaccess.scenario import Scenario
+    from cfaccess.simulation import Simulation, run
+
+_HOMES = {
+    "InputError": "errors",
+    "InvariantError": "errors",
+    "Result": "results.result",
+    "Scenario": "scenario",
+    "Simulation": "simulation",
+    "export_csv": "results.export",
+    "export_mat": "results.export",
+    "register": "plugins",
+    "run": "simulation",
+}
+_MODULES = ("phy", "snapshot", "testing")
+
+__all__ = [
+    "InputError",
+    "InvariantError",
+    "Result",
+    "Scenario",
+    "Simulation",
+    "export_csv",
+    "export_mat",
+    "phy",
+    "register",
+    "run",
+    "snapshot",
+    "testing",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"cfaccess.{_HOMES[name]}"), name)
+    if name in _MODULES:
+        return importlib.import_module(f"cfaccess.{name}")
+    raise AttributeError(f"module 'cfaccess' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,105 @@
+"""The messages table, the message totals and the fingerprint."""
+
+import hashlib
+import zlib
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+
+from cfaccess.arrays import Ints
+from cfaccess.network.message import address_name
+from cfaccess.network.post import IN_FLIGHT, LOST, Packet
+from cfaccess.results.tables import FLUSH_ROWS, TableSink
+from cfaccess.units import NS_PER_S
+
+STATUSES = ("delivered", "lost", "in_flight")
+
+
+class _Codes(dict[str, int]):
+    """A number for each kind of message that depends on its name alone."""
+
+    def __missing__(self, kind: str) -> int:
+        self[kind] = zlib.crc32(kind.encode())
+        return self[kind]
+
+
+class MessageLog:
+    """Takes each message when its fate is known. Totals and fingerprint cover all, however few are kept."""
+
+    def __init__(self, folder: Path | None, keep_every: int) -> None:
+        self.sink, self._keep_every = TableSink("messages", folder), keep_every
+        self._codes = _Codes()
+        self._fields: list[int] = []
+        self._contests: list[float] = []
+        self._hash = hashlib.sha256()
+        self.counts: Counter[str] = Counter()
+        self.bytes: Counter[str] = Counter()
+        self.statuses = dict.fromkeys(STATUSES, 0)
+
+    def add(self, packet: Packet, received_ns: int) -> None:
+        """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
+        message = packet.message
+        self._fields += (
+            packet.sent_ns,
+            received_ns,
+            self._codes[message.kind],
+            packet.src,
+            packet.dst,
+            packet.size,
+        )
+        self._contests += message.contest()
+        if len(self._contests) >= 3 * FLUSH_ROWS:
+            self.flush()
+
+    def recorded(self) -> int:
+        """Return how many packets have been recorded."""
+        return self.counts.total() + len(self._contests) // 3
+
+    def fingerprint(self) -> str:
+        """Return a hash of the times, kinds, addresses and sizes of all messages."""
+        self.flush()
+        return self._hash.hexdigest()[:16]
+
+    def flush(self) -> None:
+        """Count and store the packets that have gathered."""
+        fields = np.array(self._fields, dtype="<i8").reshape(-1, 6)
+        contests = np.array(self._contests).reshape(-1, 3)
+        self._fields, self._contests = [], []
+        self._hash.update(fields.tobytes())
+        before = self.counts.total()
+        _, received_ns, code, _, _, size = fields.T
+        for kind, number in self._codes.items():
+            of_kind = code == number
+            self.counts[kind] += int(of_kind.sum())
+            self.bytes[kind] += int(size[of_kind].sum())
+        status = (received_ns == LOST) + 2 * (received_ns == IN_FLIGHT)
+        for name, count in zip(STATUSES, np.bincount(status, minlength=3).tolist(), strict=True):
+            self.statuses[name] += count
+        if not self._keep_every:
+            return
+
+        kept = np.arange(-before % self._keep_every, len(fields), self._keep_every)
+        kept = kept[np.argsort(fields[kept, 0], kind="stable")]
+        sent_ns, received_ns, code, src, dst, size = fields[kept].T
+        gain_db, rival, rival_gain_db = contests[kept].T
+        kinds = {number: kind for kind, number in self._codes.items()}
+        self.sink.add_columns(
+            sent_ns / NS_PER_S,
+            np.where(received_ns >= 0, received_ns / NS_PER_S, np.nan),
+            _named(code, kinds.__getitem__),
+            _named(src, address_name),
+            _named(dst, address_name),
+            size,
+            _named(status[kept], STATUSES.__getitem__),
+            gain_db,
+            pa.array(rival.astype(np.int64), mask=rival < 0),
+            rival_gain_db,
+        )
+
+
+def _named(numbers: Ints, name: Callable[[int], str]) -> pa.Array:
+    distinct, index = np.unique(numbers, return_inverse=True)
+    return pa.array([name(number) for number in distinct.tolist()], pa.string()).take(index)

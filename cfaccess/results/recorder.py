@@ -1,0 +1,147 @@
+"""The journal of a run: everything that is written down goes through here."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from cfaccess.arrays import Floats
+from cfaccess.network.clock import Clock
+from cfaccess.network.fronthaul import Fronthaul
+from cfaccess.network.post import IN_FLIGHT, Post
+from cfaccess.protocol.context import Update
+from cfaccess.results.block_log import BlockLog
+from cfaccess.results.message_log import MessageLog
+from cfaccess.results.tables import TableSink, write_table
+from cfaccess.results.ue_log import UeLog
+from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.world.world import World
+
+EVENT_KINDS = (
+    *("arrival", "state", "selected", "add", "drop", "pilot", "handover", "ping_pong", "departure"),
+    *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set"),
+)
+
+
+class Event(NamedTuple):
+    """Something that happened: a row of the events table."""
+
+    time_s: float
+    kind: str
+    ue: int | None
+    ap: int | None
+    detail: str
+    value: float
+
+
+class Recorder:
+    """Keeps the tables and the exact totals.
+
+    Attributes:
+        listeners: callbacks by kind of event. They run just after the event, outside any node.
+    """
+
+    def __init__(self, clock: Clock, world: World, folder: Path | None) -> None:
+        scenario = world.scenario
+        self._clock, self._keep = clock, scenario.record
+        start_ns, end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self.messages = MessageLog(folder, self._keep.messages)
+        self.blocks = BlockLog(folder, self._keep.blocks, -(-end_ns // to_ns(scenario.radio.block_s)))
+        self.ues = UeLog(folder, self._keep.ues, (start_ns, end_ns))
+        self._sinks = {
+            name: TableSink(name, folder)
+            for name in ("events", "positions", "timeline", "updates", "links", "aps")
+        }
+        self._sinks["aps"].add_columns(np.arange(len(world.ap_xy_m)), world.ap_names, *world.ap_xy_m.T)
+        self.listeners: defaultdict[str, list[Callable[[Event], None]]] = defaultdict(list)
+        self.cpu: Counter[str] = Counter()
+        self._steps = 0
+        self._sampled = np.zeros(7)
+
+    def arrival(self, ue: int, name: str, xy_m: Floats) -> None:
+        """Record that a UE has come."""
+        self.ues.arrive(self._clock.now, ue, name, *xy_m.tolist())
+        self.event("arrival", ue)
+
+    def event(self, kind: str, ue: int = -1, ap: int = -1, detail: str = "", value: float = math.nan) -> None:
+        """Record that something happened now."""
+        now_ns, every = self._clock.now, self._keep.events
+        self.ues.event(now_ns, kind, ue, detail)
+        row = now_ns / NS_PER_S, kind, None if ue < 0 else ue, None if ap < 0 else ap, detail, value
+        if every and (ue < 0 or ue % every == 0):
+            self._sinks["events"].add_row(*row)
+        for listener in self.listeners.get(kind, ()):
+            self._clock.after(0, lambda _, call=listener: call(Event(*row)))  # type: ignore[misc]
+
+    def update(self, update: Update) -> None:
+        """Record an update of the CPU."""
+        if self._keep.updates and self.cpu["updates"] % self._keep.updates == 0:
+            time_s, compute_s = self._clock.now / NS_PER_S, update.compute_ns / NS_PER_S
+            self._sinks["updates"].add_row(time_s, *update[:4], compute_s, *update.cost)
+        self.cpu.update(updates=1, pilot_changes=update.pilot_changes, power_changes=update.power_changes)
+        self.cpu.update({name: round(value) for name, value in update.cost._asdict().items()})
+
+    def moved(self, positions: list[tuple[int, Floats]]) -> None:
+        """Record one step of movement."""
+        self._steps += 1
+        if self._keep.positions and self._steps % self._keep.positions == 0:
+            for ue, xy_m in positions:
+                self._sinks["positions"].add_row(self._clock.now / NS_PER_S, ue, *xy_m.tolist())
+
+    def sample(self, post: Post, fronthaul: Fronthaul) -> None:
+        """Add a row to the timeline, for the time since the last."""
+        air_bytes = post.sent_bytes - fronthaul.sent_bytes
+        totals = np.array([self.ues.arrivals, post.sent, air_bytes, fronthaul.sent_bytes, *self.blocks.total])
+        *counts, values, se, se_instant = (totals - self._sampled).tolist()
+        self._sinks["timeline"].add_row(
+            self._clock.now / NS_PER_S,
+            len(self.ues.present),
+            self.ues.served_now,
+            *map(int, counts),
+            float(fronthaul.data_bps),
+            float(fronthaul.delivered_bps()),
+            *((se / values, se_instant / values) if values else (None, None)),
+        )
+        self._sampled = totals
+
+    def close(self, post: Post, fronthaul: Fronthaul) -> dict[str, pa.Table | Path]:
+        """Record the state at the end, and return every table or the file that holds it."""
+        self.sample(post, fronthaul)
+        for packet in post.in_flight:
+            self.messages.add(packet, IN_FLIGHT)
+        self.messages.flush()
+        self.blocks.flush()
+        self.ues.close_all(self._clock.now)
+        fronthaul.account()
+        for port in fronthaul.ports.values():
+            self._sinks["links"].add_row(
+                port.src,
+                port.dst,
+                port.rate_bps,
+                port.messages,
+                port.offered_bytes,
+                port.delivered_bytes,
+                port.lost_bytes,
+                port.waited_ns / port.queued / NS_PER_S if port.queued else None,
+                port.offered_bit_ns / (8 * NS_PER_S),
+                port.carried_bit_ns / (8 * NS_PER_S),
+                float(port.peak_bps),
+                port.overloaded_ns / NS_PER_S,
+            )
+        sinks = {
+            "messages": self.messages.sink,
+            "blocks": self.blocks.sink,
+            "ues": self.ues.sink,
+            **self._sinks,
+        }
+        tables = {name: sink.close() for name, sink in sinks.items()}
+        if isinstance(ues := tables["ues"], Path):
+            write_table(pq.read_table(ues).sort_by("ue"), ues)
+        else:
+            tables["ues"] = ues.sort_by("ue")
+        return tables

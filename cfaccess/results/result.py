@@ -1,0 +1,170 @@
+"""A finished run, in memory or in its folder."""
+
+import json
+import shutil
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.dataset as ds
+import pyarrow.parquet as pq
+from numpy.typing import NDArray
+
+from cfaccess import storage
+from cfaccess.errors import InputError, require_choice
+from cfaccess.results.summary import FORMAT_VERSION
+from cfaccess.results.tables import SCHEMAS, write_table
+from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
+
+MARKER = "summary.json"
+Arrays = dict[str, NDArray[Any]]
+_REQUIRED = ("fingerprint", "partial", "simulated_s", "arrivals", "outcomes", "messages", "handovers", "se")
+
+
+def _table(name: str) -> cached_property[pd.DataFrame]:
+    def read(self: "Result") -> pd.DataFrame:
+        return self.table(name)
+
+    read.__doc__ = f"The `{name}` table as a DataFrame."
+    return cached_property(read)
+
+
+class Result:
+    """The summary, tables and final state of a run. Tables are read when first used.
+
+    Attributes:
+        summary: the contents of summary.json.
+        scenario: every setting as resolved.
+    """
+
+    ues = _table("ues")
+    messages = _table("messages")
+    blocks = _table("blocks")
+    events = _table("events")
+    positions = _table("positions")
+    timeline = _table("timeline")
+    updates = _table("updates")
+    links = _table("links")
+    aps = _table("aps")
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        summary: dict[str, Any],
+        tables: Mapping[str, pa.Table | Path],
+        final: Arrays | Path,
+    ) -> None:
+        self.scenario, self.summary, self._tables, self._final = scenario, summary, tables, final
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "Result":
+        """Open a run folder."""
+        folder = Path(folder).absolute()
+        if not (folder / MARKER).is_file():
+            raise InputError(f"{folder} is not a run folder: it has no {MARKER}. `cfaccess run` writes one.")
+        with _reading(folder / MARKER):
+            summary = json.loads((folder / MARKER).read_text(encoding="utf-8"))
+            version = summary["format_version"]
+            newer = version > FORMAT_VERSION
+        if newer:
+            raise InputError(f"{folder} has format version {version}, which needs a newer cfaccess.")
+        if missing := [key for key in _REQUIRED if key not in summary]:
+            raise InputError(f"{folder / MARKER} is damaged: it lacks {', '.join(missing)}.")
+        tables = {name: folder / f"{name}.parquet" for name in SCHEMAS}
+        for name, path in tables.items():
+            with _reading(path):
+                if missing := sorted({*SCHEMAS[name].names} - {*pq.read_schema(path).names}):
+                    raise KeyError(missing[0])
+        return cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
+
+    @cached_property
+    def final(self) -> Arrays:
+        """The arrays of final.npz: the state of the UEs that were present at the end."""
+        if not isinstance(self._final, Path):
+            return self._final
+        with _reading(self._final), np.load(self._final, allow_pickle=False) as arrays:
+            return dict(arrays)
+
+    def table(
+        self, name: str, columns: list[str] | None = None, where: ds.Expression | None = None
+    ) -> pd.DataFrame:
+        """Read some columns of a table, and only the rows for which a PyArrow expression holds."""
+        with self._opened(name) as dataset:
+            return dataset.to_table(columns, where).to_pandas()
+
+    def chunks(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Read a table in pieces, if it is too large for memory."""
+        with self._opened(name) as dataset:
+            for batch in dataset.to_batches(columns, batch_readahead=1):
+                if batch.num_rows:
+                    yield batch.to_pandas()
+
+    def save(self, folder: str | Path, overwrite: bool = False) -> None:
+        """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
+        with storage.new_folder(Path(folder), overwrite, MARKER) as scratch:
+            write_scenario(self.scenario, scratch)
+            self._write(scratch)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        return f"<Result {summary['fingerprint']}: {summary['arrivals']} arrivals in {summary['simulated_s']:g} s>"
+
+    def _write(self, folder: Path) -> None:
+        for name, table in self._tables.items():
+            path = folder / f"{name}.parquet"
+            if not isinstance(table, Path):
+                write_table(table, path)
+            elif table != path:
+                shutil.copyfile(table, path)
+        if isinstance(self._final, Path):
+            shutil.copyfile(self._final, folder / "final.npz")
+        else:
+            np.savez_compressed(folder / "final.npz", allow_pickle=False, **self._final)
+        (folder / MARKER).write_text(
+            json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
+        )
+
+    @contextmanager
+    def _opened(self, name: str) -> Iterator[ds.Dataset]:
+        require_choice("The table", name, SCHEMAS)
+        source = self._tables[name]
+        with _reading(source if isinstance(source, Path) else Path(name)):
+            yield ds.dataset(source)
+
+
+def write_scenario(scenario: Scenario, folder: Path) -> None:
+    """Write scenario.toml and copies of its input files, so that the folder alone repeats the run."""
+    copies = {}
+    for key in FILE_KEYS:
+        if source := lookup(scenario, key):
+            copies[key] = f"inputs/{key.partition('.')[2].removesuffix('_file')}/{source.name}"
+            (folder / copies[key]).parent.mkdir(parents=True)
+            try:
+                shutil.copyfile(source, folder / copies[key])
+            except FileNotFoundError:
+                raise InputError(f"{source}, an input of this run, is gone. Put it back.") from None
+    (folder / "scenario.toml").write_text(scenario.to_toml(copies), encoding="utf-8")
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (
+        OSError,
+        ValueError,
+        LookupError,
+        TypeError,
+        EOFError,
+        RecursionError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"{path} is missing or damaged ({type(error).__name__}: {error}).") from error

@@ -1,0 +1,101 @@
+"""The contents of summary.json."""
+
+from typing import Any
+
+from cfaccess import __version__
+from cfaccess.protocol.context import Context
+from cfaccess.results.recorder import Recorder
+from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.world.traffic import is_counted
+from cfaccess.world.world import World
+
+FORMAT_VERSION = 1
+
+
+def summarise(
+    context: Context, world: World, recorder: Recorder, *, partial: bool, quiet: bool, warnings: list[str]
+) -> dict[str, Any]:
+    """Return the summary of a run whose recorder has been closed."""
+    scenario, now_ns = context.scenario, context.clock.now
+    ues, messages = recorder.ues, recorder.messages
+    window_ns = min(now_ns, to_ns(scenario.duration_s)) - to_ns(scenario.warmup_s)
+    decided = ues.measured["served"] + ues.measured["blocked"]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "cfaccess_version": __version__,
+        "fingerprint": messages.fingerprint(),
+        "partial": partial,
+        "simulated_s": now_ns / NS_PER_S,
+        "quiet": quiet,
+        "area": {
+            "origin_m": list(world.area.origin_m),
+            "size_m": list(world.area.size_m),
+            "wrap": world.area.wrap,
+        },
+        "arrivals": ues.arrivals,
+        "outcomes": ues.outcomes,
+        "messages": dict(sorted(messages.counts.items())),
+        "message_bytes": dict(sorted(messages.bytes.items())),
+        "message_status": messages.statuses,
+        "handovers": ues.handovers,
+        "ping_pongs": ues.events["ping_pong"],
+        "aps_added": ues.events["add"],
+        "aps_dropped": ues.events["drop"],
+        "unserved_s": ues.unserved_ns / NS_PER_S,
+        "blocks": int(recorder.blocks.total[0]),
+        "cpu": {name: recorder.cpu[name] for name in _CPU_TOTALS},
+        "fronthaul": _fronthaul(context),
+        "mean_ues_present": _ratio(ues.present_ns, window_ns),
+        "blocking_probability": _ratio(ues.measured["blocked"], decided),
+        "access_delay_s": ues.delay_s("access"),
+        "selection_delay_s": ues.delay_s("selection"),
+        "se": recorder.blocks.statistics(),
+        "warnings": warnings,
+    }
+    if scenario.access.random_access:
+        summary["random_access"] = _random_access(context, recorder)
+    return summary
+
+
+_CPU_TOTALS = (
+    *("updates", "pilot_changes", "power_changes"),
+    *("lsfd_scalars", "p_lsfd_scalars", "lsfd_multiplications", "p_lsfd_multiplications"),
+)
+
+
+def _ratio(part: float, whole: float) -> float | None:
+    return part / whole if whole > 0 else None
+
+
+def _fronthaul(context: Context) -> dict[str, Any]:
+    fronthaul = context.fronthaul
+    ports = fronthaul.ports.values()
+    delivered = sum(port.carried_bit_ns for port in ports if port.dst == "cpu")
+    overloaded = sorted(
+        (port for port in ports if port.overloaded_ns), key=lambda port: -port.peak_bps / port.rate_bps
+    )
+    return {
+        "control_bytes": fronthaul.sent_bytes,
+        "mean_data_bps": _ratio(fronthaul.produced_bit_ns, context.clock.now),
+        "data_delivered_share": _ratio(delivered, fronthaul.produced_bit_ns),
+        "peak_load": max(port.peak_bps / port.rate_bps for port in ports),
+        "overloaded_links": [f"{port.src} -> {port.dst}" for port in overloaded],
+    }
+
+
+def _random_access(context: Context, recorder: Recorder) -> dict[str, float | None]:
+    """Opportunities count while UEs contend: a burst's quiet aftermath would dilute the collisions."""
+    scenario, channel, measured = context.scenario, context.preambles, recorder.ues.measured
+    settings, traffic = scenario.random_access, scenario.traffic
+    arrivals_end_s = scenario.duration_s
+    if is_counted(scenario) and not traffic.arrivals_file and not scenario.mobility.trace_file:
+        arrivals_end_s = traffic.window_s if traffic.arrivals in ("uniform", "beta") else 0.0
+    end_ns = max(min(to_ns(arrivals_end_s), context.clock.now), channel.last_ns)
+    occasions = (end_ns - to_ns(scenario.warmup_s)) // to_ns(settings.occasion_s) + 1
+    return {
+        "collision_probability": _ratio(
+            channel.collisions, occasions * settings.preambles * scenario.network.aps
+        ),
+        "success_probability": _ratio(measured["admitted"], measured["admitted"] + measured["gave_up"]),
+        "mean_delay_s": recorder.ues.delay_s("random_access")["mean"],
+    }

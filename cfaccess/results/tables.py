@@ -1,0 +1,83 @@
+"""The tables of a run, and how their rows reach memory or disk."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+FLUSH_ROWS = 32_768
+
+_TYPES = {"f": pa.float64(), "i": pa.int64(), "s": pa.string(), "b": pa.bool_()}
+_COLUMNS = {
+    "ues": "ue:i name:s arrival_s:f outcome:s x_m:f y_m:f departure_s:f access_delay_s:f selection_delay_s:f "
+    "unserved_s:f handovers:i ping_pongs:i preambles:i random_access_delay_s:f",
+    "messages": "sent_s:f received_s:f kind:s src:s dst:s bytes:i status:s gain_db:f rival:i rival_gain_db:f",
+    "blocks": "block:i ue:i se:f se_instant:f",
+    "events": "time_s:f kind:s ue:i ap:i detail:s value:f",
+    "positions": "time_s:f ue:i x_m:f y_m:f",
+    "timeline": "time_s:f ues:i served:i arrivals:i messages:i air_bytes:i fronthaul_bytes:i data_bps:f "
+    "delivered_bps:f se:f se_instant:f",
+    "updates": "time_s:f ues:i full:b pilot_changes:i power_changes:i compute_s:f lsfd_scalars:f "
+    "p_lsfd_scalars:f lsfd_multiplications:f p_lsfd_multiplications:f",
+    "links": "src:s dst:s rate_bps:f messages:i offered_bytes:i delivered_bytes:i lost_bytes:i mean_wait_s:f "
+    "data_offered_bytes:f data_carried_bytes:f peak_data_bps:f overloaded_s:f",
+    "aps": "ap:i name:s x_m:f y_m:f",
+}
+SCHEMAS = {
+    table: pa.schema([(column[:-2], _TYPES[column[-1]]) for column in columns.split()])
+    for table, columns in _COLUMNS.items()
+}
+
+
+def write_table(table: pa.Table, path: Path) -> None:
+    """Write a whole table."""
+    pq.write_table(table, path)
+
+
+class TableSink:
+    """Collects one table. With a folder it streams there, so that memory stays flat."""
+
+    def __init__(self, name: str, folder: Path | None) -> None:
+        self._schema = SCHEMAS[name]
+        self._path = folder and folder / f"{name}.parquet"
+        self._writer: pq.ParquetWriter | None = None
+        self._rows: list[Sequence[Any]] = []
+        self._parts: list[pa.Table] = []
+
+    def add_row(self, *values: Any) -> None:
+        """Add one row. NaN and None become null."""
+        self._rows.append(values)
+        if len(self._rows) >= FLUSH_ROWS // 4:
+            self._flush_rows()
+
+    def add_columns(self, *columns: Any) -> None:
+        """Add rows, given as one array for each column."""
+        arrays = [
+            column if isinstance(column, pa.Array) else pa.array(column, field.type, from_pandas=True)
+            for column, field in zip(columns, self._schema, strict=True)
+        ]
+        part = pa.Table.from_arrays(arrays, schema=self._schema)
+        if self._path is None:
+            self._parts.append(part)
+        else:
+            texts = [field.name for field in self._schema if field.type == pa.string()]
+            self._writer = self._writer or pq.ParquetWriter(self._path, self._schema, use_dictionary=texts)
+            self._writer.write_table(part)
+
+    def close(self) -> pa.Table | Path:
+        """Return the table, or the file that holds it."""
+        self._flush_rows()
+        if self._path is None:
+            return pa.concat_tables([self._schema.empty_table(), *self._parts])
+        if self._writer is None:
+            write_table(self._schema.empty_table(), self._path)
+        else:
+            self._writer.close()
+        return self._path
+
+    def _flush_rows(self) -> None:
+        if self._rows:
+            rows, self._rows = self._rows, []
+            self.add_columns(*zip(*rows, strict=True))

@@ -1,0 +1,145 @@
+"""The UEs table and the statistics of access, built from the UEs' events."""
+
+from array import array
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cfaccess.results.tables import TableSink
+from cfaccess.units import NS_PER_S
+
+OUTCOMES = ("served", "blocked", "left", "pending")
+CAUSES = ("eviction", "freed_slot", "movement", "failure")
+
+
+@dataclass(slots=True)
+class _Stay:
+    name: str
+    arrival_ns: int
+    x_m: float
+    y_m: float
+    state: str = ""
+    since_ns: int = 0
+    served_ns: int | None = None
+    selected_ns: int | None = None
+    first_preamble_ns: int | None = None
+    admitted_ns: int | None = None
+    gave_up: bool = False
+    unserved_ns: int = 0
+    handovers: int = 0
+    ping_pongs: int = 0
+    preambles: int = 0
+
+
+class UeLog:
+    """Follows each UE until it leaves. Counts cover the whole run; averages, the window after the warm-up."""
+
+    def __init__(self, folder: Path | None, keep_every: int, window_ns: tuple[int, int]) -> None:
+        self.sink, self._keep_every, self._window_ns = TableSink("ues", folder), keep_every, window_ns
+        self.present: dict[int, _Stay] = {}
+        self.arrivals = self.served_now = 0
+        self.outcomes = dict.fromkeys(OUTCOMES, 0)
+        self.handovers = dict.fromkeys(CAUSES, 0)
+        self.events: Counter[str] = Counter()
+        self.unserved_ns = self.present_ns = 0
+        self.measured: Counter[str] = Counter()  # Of the UEs that arrived within the window.
+        self._delays_s = {name: array("d") for name in ("access", "selection", "random_access")}
+
+    def arrive(self, now_ns: int, ue: int, name: str, x_m: float, y_m: float) -> None:
+        """Begin to follow a UE."""
+        self.present[ue] = _Stay(name, now_ns, x_m, y_m)
+        self.arrivals += 1
+
+    def event(self, now_ns: int, kind: str, ue: int, detail: str) -> None:
+        """Take in one of the protocol's events."""
+        self.events[kind] += 1
+        stay = self.present.get(ue)
+        if stay is None or kind in ("add", "drop"):
+            return
+        match kind:
+            case "state" if detail == "leaving":
+                self._close(now_ns, ue, left=True)
+            case "state":
+                self._enter(now_ns, stay, detail)
+            case "handover":
+                stay.handovers += 1
+                self.handovers[detail] += 1
+            case "ping_pong":
+                stay.ping_pongs += 1
+            case "selected":
+                stay.selected_ns = now_ns
+            case "preamble":
+                stay.preambles += 1
+                stay.first_preamble_ns = now_ns if stay.preambles == 1 else stay.first_preamble_ns
+            case "admitted":
+                stay.admitted_ns = now_ns
+            case "gave_up":
+                stay.gave_up = True
+
+    def close_all(self, now_ns: int) -> None:
+        """Record the UEs that are still present at the end."""
+        for ue in list(self.present):
+            self._close(now_ns, ue, left=False)
+
+    def delay_s(self, name: str) -> dict[str, float | None]:
+        """Return the mean, median and 95th percentile of the `access`, `selection` or `random_access` delay."""
+        delays_s = np.array(self._delays_s[name])
+        if not len(delays_s):
+            return dict.fromkeys(("mean", "median", "p95"))
+        median, p95 = np.percentile(delays_s, [50, 95]).tolist()
+        return {"mean": float(delays_s.mean()), "median": median, "p95": p95}
+
+    def _enter(self, now_ns: int, stay: _Stay, state: str) -> None:
+        if stay.served_ns is not None and stay.state != "served":
+            stay.unserved_ns += now_ns - stay.since_ns
+        if state == "served" and stay.served_ns is None:
+            stay.served_ns = now_ns
+        self.served_now += (state == "served") - (stay.state == "served")
+        stay.state, stay.since_ns = state, now_ns
+
+    def _close(self, now_ns: int, ue: int, left: bool) -> None:
+        stay = self.present.pop(ue)
+        outcome = "left" if left else "pending"
+        if stay.state == "blocked" or stay.served_ns is not None:
+            outcome = "blocked" if stay.state == "blocked" else "served"
+        self._enter(now_ns, stay, "")
+        self.outcomes[outcome] += 1
+        self.unserved_ns += stay.unserved_ns
+        start_ns, end_ns = self._window_ns
+        self.present_ns += max(0, min(now_ns, end_ns) - max(stay.arrival_ns, start_ns))
+
+        delays_s = {
+            "access": _span_s(stay.arrival_ns, stay.served_ns),
+            "selection": _span_s(stay.arrival_ns, stay.selected_ns),
+            "random_access": _span_s(stay.first_preamble_ns, stay.admitted_ns),
+        }
+        if stay.arrival_ns >= start_ns:
+            self.measured.update(
+                {outcome: 1, "admitted": stay.admitted_ns is not None, "gave_up": stay.gave_up}
+            )
+            for name, delay_s in delays_s.items():
+                if delay_s is not None:
+                    self._delays_s[name].append(delay_s)
+        if self._keep_every and ue % self._keep_every == 0:
+            self.sink.add_row(
+                ue,
+                stay.name,
+                stay.arrival_ns / NS_PER_S,
+                outcome,
+                stay.x_m,
+                stay.y_m,
+                now_ns / NS_PER_S if left else None,
+                delays_s["access"],
+                delays_s["selection"],
+                stay.unserved_ns / NS_PER_S,
+                stay.handovers,
+                stay.ping_pongs,
+                stay.preambles,
+                delays_s["random_access"],
+            )
+
+
+def _span_s(start_ns: int | None, end_ns: int | None) -> float | None:
+    return None if start_ns is None or end_ns is None else (end_ns - start_ns) / NS_PER_S

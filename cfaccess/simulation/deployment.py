@@ -1,0 +1,231 @@
+"""All the nodes of one run and what connects them, with the things that can be done to them from outside."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cfaccess.errors import InputError
+from cfaccess.network.air import Air, Broadcasts
+from cfaccess.network.clock import Clock
+from cfaccess.network.fronthaul import Fronthaul
+from cfaccess.network.message import ue_address
+from cfaccess.network.post import Post
+from cfaccess.network.preambles import PreambleChannel
+from cfaccess.network.radio import Radio
+from cfaccess.network.topology import CPU_NAME, build_graph, node_name
+from cfaccess.protocol import invariants
+from cfaccess.protocol.ap import Ap
+from cfaccess.protocol.competitive import CompetitiveAp, CompetitiveUe
+from cfaccess.protocol.context import WAITING_FACTOR, Context, Timing, can_lose
+from cfaccess.protocol.cpu import Cpu
+from cfaccess.protocol.scalable import ScalableAp, ScalableUe
+from cfaccess.protocol.threshold import ThresholdAp, ThresholdUe
+from cfaccess.protocol.ue import Ue
+from cfaccess.results.recorder import Recorder
+from cfaccess.results.result import Arrays
+from cfaccess.scenario.events import require_changeable
+from cfaccess.units import to_ns
+from cfaccess.world.world import Visitor, World
+
+POLICIES: dict[str, tuple[type[Ue], type[Ap]]] = {
+    "competitive": (CompetitiveUe, CompetitiveAp),
+    "threshold": (ThresholdUe, ThresholdAp),
+    "scalable": (ScalableUe, ScalableAp),
+}
+Part = str | Sequence[str]
+"""A node by name, or a link by its two ends."""
+
+
+class Deployment:
+    """The APs, the CPU and the UEs that are present."""
+
+    def __init__(self, clock: Clock, world: World, recorder: Recorder, threads: int) -> None:
+        scenario, streams = world.scenario, world.streams
+        self._world, self._recorder = world, recorder
+        self.post = Post(clock, recorder.messages.add)
+        air = Air(clock, self.post, scenario.air, streams.get("air"))
+        self._graph = build_graph(scenario, world.ap_xy_m, world.ap_names)
+        self.context = context = Context(
+            scenario,
+            Timing(scenario),
+            clock,
+            air,
+            Broadcasts(air, scenario.network.aps),
+            PreambleChannel(air, streams.get("detection"), to_ns(scenario.warmup_s)),
+            Fronthaul(clock, self.post, self._graph, scenario, streams.get("fronthaul")),
+            Radio(clock, world, recorder.blocks.add, threads),
+            streams,
+            recorder,
+        )
+        self._ue_type, ap_type = POLICIES[scenario.access.policy]
+        self.ues: dict[int, Ue] = {}
+        self.aps = [ap_type(context, ap) for ap in range(scenario.network.aps)]
+        self.cpu = Cpu(context, world.ap_xy_m, world.area)
+        self.post.nodes.update({node.address: node for node in (*self.aps, self.cpu)})
+        context.radio.on_statistics = lambda ap, moments: self.aps[ap].mailbox.put(
+            partial(self.aps[ap].link.measured, moments)
+        )
+        context.radio.on_pilots = lambda ap: self.aps[ap].mailbox.put(self.aps[ap].sensed_change)
+        self._failed: set[str | frozenset[str]] = set()
+        if can_lose(scenario):
+            self.expect_losses()
+
+    def add_ue(self, visitor: Visitor) -> None:
+        """Let a UE arrive."""
+        context = self.context
+        context.radio.enter(visitor)
+        self._recorder.arrival(visitor.ue, visitor.name, context.radio.bodies[visitor.ue].xy_m)
+        ue = self.ues[visitor.ue] = self._ue_type(
+            context, visitor.ue, visitor.path is not None, self._free_ue
+        )
+        self.post.nodes[ue.address] = ue
+
+    def remove_ue(self, ue: int, silently: bool) -> None:
+        """Let a UE leave, if it is still there."""
+        if node := self.ues.get(ue):
+            node.mailbox.put(partial(node.depart, silently))
+            if silently:
+                self.expect_losses()
+
+    def expect_losses(self) -> None:
+        """Switch on timeouts, renewals and leases."""
+        if self.context.reliable:
+            self.context.reliable, self.context.unreliable_since_ns = False, self.context.clock.now
+            nodes: list[Ap | Cpu | Ue] = [*self.aps, self.cpu, *self.ues.values()]
+            for node in nodes:
+                node.start_upkeep()
+
+    def find(self, part: Part) -> str | frozenset[str]:
+        """Return the fronthaul graph's name for a node or link, or say that there is none."""
+        names = [part] if isinstance(part, str) else part
+        if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
+            raise InputError(
+                f'Name a part as "ap:17", "cpu" or a link\'s ends ("ap:17", "cpu"), not {part!r}.'
+            )
+        ends = [node_name(name, self._world.ap_names) for name in names]
+        if isinstance(part, str) and ends[0] in self._graph:
+            return ends[0]
+        if len(ends) == 2 and self._graph.has_edge(*ends):
+            return frozenset(ends)
+        if len(ends) == 2 and ends[0] in self._graph:
+            neighbours = ", ".join(list(self._graph[ends[0]])[:10])
+            raise InputError(
+                f"There is no link between {ends[0]} and {ends[1]}; the first has links to {neighbours}."
+            )
+        raise InputError(
+            f'The fronthaul has no {part!r}. Name a part as "ap:17", "cpu", or a link\'s two ends.'
+        )
+
+    def set_failed(self, part: Part, failed: bool) -> None:
+        """Let an AP, the CPU, a switch or a link fail or recover."""
+        name, context = self.find(part), self.context
+        if (name in self._failed) == failed:
+            return
+        (self._failed.add if failed else self._failed.discard)(name)
+        self.expect_losses()
+        context.clock.stir()
+        context.fronthaul.set_failed(name, failed)
+        context.radio.cut_off(context.fronthaul.cut_off())
+        node: Ap | Cpu | None = self.cpu if name == CPU_NAME else None
+        ap = -1
+        if isinstance(name, str) and name.startswith("ap:") and name[3:].isdigit():
+            ap = int(name[3:])
+            node = self.aps[ap]
+            context.radio.set_ap_silent(ap, failed)
+        if node:
+            node.fail() if failed else node.recover()
+        detail = name if isinstance(name, str) else " - ".join(sorted(name))
+        self._recorder.event("fail" if failed else "recover", ap=ap, detail=detail)
+
+    def change(self, changes: Mapping[str, Any]) -> None:
+        """Change settings from now on."""
+        for key in changes:
+            require_changeable(key)
+        context, surveyed = self.context, self.context.wants_surveys
+        context.scenario = scenario = context.scenario.replace(changes)
+        context.timing = Timing(scenario)
+        context.air.configure(scenario.air)
+        context.fronthaul.configure(scenario)
+        context.radio.configure(scenario)
+        context.clock.stir()
+        if can_lose(scenario) or any(key.endswith("latency_s") for key in changes):  # Messages may overtake.
+            self.expect_losses()
+        if self.cpu.up and any(key.startswith("cpu.") for key in changes):
+            self.cpu.settings_changed()
+        if context.wants_surveys and not surveyed:
+            for ue in self.ues.values():
+                ue.mailbox.put(ue.send_survey)
+        for key in changes:
+            self._recorder.event("set", detail=key)
+
+    def is_quiet(self) -> bool:
+        """Return whether only upkeep is left, and has been for long enough to reveal any disagreement."""
+        context, timing = self.context, self.context.timing
+        wait_ns = timing.trigger_ns + 3 * timing.measure_ns if self._world.has_movement else 0
+        if not context.reliable:
+            threshold = context.scenario.access.policy == "threshold"
+            renewals = timing.lease_ns // timing.renew_ns
+            longest_ns = (
+                max(timing.lease_ns, renewals * timing.beacon_ns)
+                if threshold
+                else WAITING_FACTOR * timing.lease_ns
+            )
+            wait_ns += longest_ns + 2 * timing.renew_ns + timing.trigger_ns
+        return not context.clock.pending and context.clock.now - context.clock.stirred_ns >= wait_ns
+
+    def check(self) -> None:
+        """Raise InvariantError if the network breaks a rule."""
+        for ap in self.aps:
+            invariants.check_capacity(ap)
+        sent, closed, flying = self.post.sent, self._recorder.messages.recorded(), len(self.post.in_flight)
+        invariants.require(
+            sent == closed + flying, f"{sent} messages were sent, but {closed + flying} are known."
+        )
+        if self.is_quiet():
+            invariants.check_quiet(self.context, self.ues, self.aps, self.cpu)
+
+    def state(self) -> Arrays:
+        """Return the true state of the UEs that are present, in the order of their ids."""
+        radio = self.context.radio
+        column = {ue: index for index, ue in enumerate(sorted(radio.bodies))}
+        shape = len(self.aps), len(column)
+        gain_db, angle_rad = np.full(shape[::-1], -np.inf).T, np.zeros(shape[::-1]).T
+        serving = np.zeros(shape, dtype=bool)
+        pilot, power_mw, xy_m = (
+            np.zeros(len(column), dtype=np.int64),
+            np.zeros(len(column)),
+            np.zeros((len(column), 2)),
+        )
+        for ue, index in column.items():
+            body = radio.bodies[ue]
+            gain_db[body.links.aps, index], angle_rad[body.links.aps, index] = (
+                body.links.gain_db,
+                body.links.angle_rad,
+            )
+            xy_m[index] = body.xy_m
+            if body.signal:
+                pilot[index] = radio.phy.pilot(ue) if radio.phy else max(body.signal[0], 0)
+                power_mw[index] = body.signal[1]
+        for ap, decoded in enumerate(radio.decoded):
+            serving[ap, [column[ue] for ue in decoded if ue in column]] = True
+        state = {
+            "ue": np.array(list(column), dtype=np.int64),
+            "x_m": xy_m[:, 0],
+            "y_m": xy_m[:, 1],
+            "gain_db": gain_db,
+            "angle_rad": angle_rad,
+            "serving": serving,
+            "transmitting": np.array([radio.bodies[ue].signal is not None for ue in column], dtype=bool),
+            "pilot": pilot,
+            "data_power_mw": power_mw,
+        }
+        if radio.phy:
+            radio.catch_up()
+            se = radio.phy.se()
+            state["se"] = np.array([se.get(ue, 0.0) for ue in column])
+        return state
+
+    def _free_ue(self, ue: int) -> None:
+        del self.ues[ue], self.post.nodes[ue_address(ue)]

@@ -1,0 +1,117 @@
+"""Brings UEs in, moves them and takes them out, at the times that the world has for them."""
+
+from collections.abc import Iterator
+
+from cfaccess.network.node import Timer
+from cfaccess.results.recorder import Recorder
+from cfaccess.simulation.deployment import Deployment
+from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.world import traffic
+from cfaccess.world.traffic import Arrival
+from cfaccess.world.world import World
+
+LONGEST_WAIT_NS = (
+    2 * NS_PER_S
+)  # A moving network may never be quiet, so a sequential arrival waits no longer.
+
+
+class Population:
+    """The driver of arrivals, departures and movement.
+
+    Attributes:
+        turned_away: arrivals for which a gains file had no column left.
+    """
+
+    def __init__(self, world: World, deployment: Deployment, recorder: Recorder) -> None:
+        self._world, self._deployment, self._recorder = world, deployment, recorder
+        self._context, self._clock = deployment.context, deployment.context.clock
+        self._next_id = world.reserved_ids
+        self._stopped = False
+        self.turned_away = self._rate_changes = 0
+        self._moving = Timer(self._clock, self._move, upkeep=True)
+        if world.has_movement:
+            self._moving.start(to_ns(world.scenario.mobility.step_s))
+        self.planned = _Source(self, world.arrivals())
+        self._crowds = _Source(self, traffic.crowd_arrivals(world.scenario, world.streams))
+        self._poisson: _Source | None = None
+        self.restart_poisson()
+
+    def restart_poisson(self) -> None:
+        """Draw Poisson arrivals from now on at the present rate."""
+        if self._poisson:
+            self._poisson.stop()
+        if self._world.is_poisson and not self._stopped:
+            rng = self._world.streams.get("poisson", self._rate_changes)
+            self._poisson = _Source(
+                self, traffic.poisson_arrivals(self._context.scenario, rng, self._clock.now / NS_PER_S)
+            )
+            self._rate_changes += 1
+
+    def stop(self) -> None:
+        """End all arrivals, departures and movement."""
+        self._stopped = True
+        self._moving.cancel()
+        for source in (self.planned, self._crowds, self._poisson):
+            if source:
+                source.stop()
+
+    def admit(self, arrival: Arrival) -> int | None:
+        """Let a UE arrive now, and return its id; None if a gains file has no column for it."""
+        ue = arrival.ue
+        if ue is None:
+            if self._next_id >= self._world.max_ues:
+                self.turned_away += 1
+                return None
+            ue, self._next_id = self._next_id, self._next_id + 1
+        scenario = self._context.scenario
+        visitor = self._world.visitor(ue, arrival, scenario.traffic.mean_holding_s)
+        self._deployment.add_ue(visitor)
+        if visitor.holding_s <= scenario.duration_s:
+            self._clock.after(to_ns(visitor.holding_s), lambda _: self._depart(ue, visitor.vanishes))
+        return ue
+
+    def _depart(self, ue: int, silently: bool) -> None:
+        if not self._stopped:
+            self._deployment.remove_ue(ue, silently)
+
+    def _move(self) -> None:
+        self._moving.start(to_ns(self._world.scenario.mobility.step_s))
+        self._recorder.moved(self._context.radio.move())
+
+
+class _Source:
+    """One stream of arrivals.
+
+    Attributes:
+        waiting: the next arrival, if there is one.
+    """
+
+    def __init__(self, population: Population, arrivals: Iterator[Arrival]) -> None:
+        self._population, self._arrivals, self._clock = population, arrivals, population._clock
+        self._timer = Timer(self._clock, self._arrive, upkeep=True)
+        self.waiting = next(arrivals, None)
+        self._stopped = False
+        if self.waiting:
+            self._wait_for(self.waiting)
+
+    def stop(self) -> None:
+        self._stopped = True
+        self._timer.cancel()
+
+    def _wait_for(self, arrival: Arrival) -> None:
+        world = self._population._world
+        if arrival.after_quiet and self._population._recorder.ues.arrivals:
+            self._clock.when_idle(lambda: self._arrive() if self.waiting is arrival else None)
+            if world.has_movement:
+                self._timer.start(LONGEST_WAIT_NS)
+        elif arrival.time_s <= world.scenario.duration_s:
+            self._timer.start(max(0, to_ns(arrival.time_s) - self._clock.now))
+
+    def _arrive(self) -> None:
+        self._timer.cancel()
+        while self.waiting and not self._stopped:
+            self._population.admit(self.waiting)
+            self.waiting = arrival = next(self._arrivals, None)
+            if arrival and (arrival.after_quiet or arrival.time_s * NS_PER_S >= self._clock.now + 0.5):
+                self._wait_for(arrival)
+                return

@@ -1,0 +1,71 @@
+"""Running a scenario from start to end."""
+
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from cfaccess import storage
+from cfaccess.results.result import MARKER, Result, write_scenario
+from cfaccess.scenario import Scenario
+from cfaccess.simulation.simulation import Simulation
+
+
+def run(
+    scenario: Scenario,
+    out: str | Path | None = None,
+    *,
+    overwrite: bool = False,
+    threads: int | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Result:
+    """Run a scenario and return its result.
+
+    Args:
+        scenario: the settings.
+        out: a run folder to write. Tables then stream to disk instead of filling memory, and Ctrl-C leaves a
+            run that is marked as partial before KeyboardInterrupt is raised.
+        overwrite: replace an earlier run in `out`.
+        threads: threads for the physical layer. Results do not depend on it.
+        progress: called now and then with the simulated time.
+    """
+
+    def prepared(folder: Path | None) -> Simulation:
+        simulation = Simulation.__new__(Simulation)
+        simulation._build(scenario, None, threads, folder)
+        if progress:
+            simulation._pulse = lambda: progress(simulation.now_s)
+        return simulation
+
+    if out is None:
+        return prepared(None).run()
+    with storage.new_folder(Path(out), overwrite, MARKER) as scratch:
+        simulation = prepared(scratch)
+        write_scenario(simulation.scenario, scratch)
+        with _stopping_gently(simulation):
+            result = simulation.run()
+            result._write(scratch)
+        if result.summary["partial"] and (Path(out) / MARKER).exists():
+            raise KeyboardInterrupt  # A stump is no reason to lose the whole run that is there.
+    if result.summary["partial"]:
+        raise KeyboardInterrupt(f"A partial run, up to {simulation.now_s:g} s, is in {out}.")
+    return Result.load(out)
+
+
+@contextmanager
+def _stopping_gently(simulation: Simulation) -> Iterator[None]:
+    """Let Ctrl-C or a termination signal stop the simulation between two events."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+
+    def stop(*_: object) -> None:
+        simulation._interrupted = True
+
+    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

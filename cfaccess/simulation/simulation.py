@@ -1,0 +1,289 @@
+"""A run that can be stepped, inspected and changed."""
+
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from cfaccess.arrays import checked
+from cfaccess.errors import InputError, require_choice
+from cfaccess.network.clock import Clock
+from cfaccess.network.node import Timer
+from cfaccess.protocol.invariants import check_capacity
+from cfaccess.protocol.ue import State
+from cfaccess.results.recorder import EVENT_KINDS, Event, Recorder
+from cfaccess.results.result import Arrays, Result
+from cfaccess.results.summary import summarise
+from cfaccess.scenario import Scenario
+from cfaccess.scenario import events as script
+from cfaccess.simulation.deployment import Deployment, Part
+from cfaccess.simulation.population import Population
+from cfaccess.simulation.sizing import require_fit, usable_cores
+from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.world.traffic import Arrival
+from cfaccess.world.world import Inputs, World
+
+EVENTS_PER_PULSE = 500
+QUIET_POLL_NS = 2_000_000
+MAX_THREADS = 8
+
+
+class UeStatus(NamedTuple):
+    """What a UE believes. Pilot and power are None until it transmits."""
+
+    state: str
+    serving: tuple[int, ...]
+    master: int | None
+    protected: tuple[int, ...]
+    blacklist: tuple[int, ...]
+    pilot: int | None
+    power_mw: float | None
+
+
+class Simulation:
+    """One run of a scenario, kept in memory.
+
+    Args:
+        scenario: the settings.
+        threads: threads for the physical layer; by default one for each core, up to 8. Results do not depend
+            on it.
+    """
+
+    def __init__(self, scenario: Scenario, *, threads: int | None = None) -> None:
+        self._build(scenario, None, threads, None)
+
+    def _build(
+        self, scenario: Scenario, inputs: Inputs | None, threads: int | None, folder: Path | None
+    ) -> None:
+        if not isinstance(scenario, Scenario):
+            raise InputError(f"Expected a Scenario, not {scenario!r:.60}. Use Scenario.load(name_or_path).")
+        inputs = inputs or Inputs.read(scenario)
+        self.scenario = scenario = inputs.resolve(scenario)
+        require_fit(scenario, inputs)
+        self._clock, self._world = Clock(), World(scenario, inputs)
+        self._recorder = Recorder(self._clock, self._world, folder)
+        threads = threads or min(usable_cores(), MAX_THREADS)
+        self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
+        self._context = self._deployment.context
+        self._population = Population(self._world, self._deployment, self._recorder)
+        self._end_ns = to_ns(scenario.duration_s)
+        self._running = self._settling = self._interrupted = False
+        self._result: Result | None = None
+        self._pulse: Callable[[], None] = lambda: None
+        self._checked_ns = -1
+        self._sample_ns = to_ns(min(scenario.record.timeline_s, 1e9))
+        self._next_sample_ns = self._sample_ns
+        for index, event in enumerate(scenario.events):
+            self._schedule(index, event)
+        if scenario.check_invariants:
+            self.on("add", lambda event: check_capacity(self._deployment.aps[event.ap or 0]))
+
+    # Running.
+
+    def run_until(self, time_s: float) -> None:
+        """Run up to and including this time, which lies between now and the scenario's duration."""
+        if not self.now_s - 1e-9 <= time_s <= self.scenario.duration_s + 1e-9:
+            raise InputError(
+                f"Cannot run to {time_s} s: it is {self.now_s} s now, and duration_s is {self.scenario.duration_s}."
+            )
+        self._run_to(min(max(to_ns(time_s), self._clock.now), self._end_ns))
+
+    def run_until_quiet(self) -> bool:
+        """Run until only upkeep is going on, or to the scenario's duration. Return whether it is quiet."""
+        return self._run_to_quiet(self._end_ns)
+
+    def run(self) -> Result:
+        """Run to the end, settle if the scenario says so, and return the result."""
+        if self._result is None:
+            self._run_to(self._end_ns)
+            if self.scenario.settle and not self._interrupted:
+                self._settle()
+        return self.finish()
+
+    def finish(self) -> Result:
+        """End the run here and return the result. It is marked as partial if the duration was not reached."""
+        if self._result is None:
+            self._require_usable(stepping=True)
+            partial = self._interrupted or self._clock.now < self._end_ns
+            context, deployment = self._context, self._deployment
+            if self.scenario.check_invariants and not self._interrupted:
+                deployment.check()
+            final, quiet = deployment.state(), not partial and deployment.is_quiet()
+            tables = self._recorder.close(deployment.post, context.fronthaul)
+            if context.radio.phy:
+                context.radio.phy.close()
+            warnings = self._warnings(partial, quiet)
+            summary = summarise(
+                context, self._world, self._recorder, partial=partial, quiet=quiet, warnings=warnings
+            )
+            self._result = Result(self.scenario, summary, tables, final)
+        return self._result
+
+    # Looking.
+
+    @property
+    def now_s(self) -> float:
+        """The simulated time."""
+        return self._clock.now / NS_PER_S
+
+    @property
+    def ues(self) -> list[int]:
+        """The ids of the UEs that are present."""
+        return sorted(self._context.radio.bodies)
+
+    def ue(self, ue: int) -> UeStatus:
+        """Return what a UE that is present believes."""
+        self._require_present(ue)
+        node, signal = self._deployment.ues[ue], self._context.radio.bodies[ue].signal
+        serving = tuple(sorted(node.serving.gain_db))
+        return UeStatus(
+            (node.state or State.ACCESSING).value,
+            serving,
+            node.serving.master if serving else None,
+            tuple(sorted(node.protected)),
+            tuple(sorted(node.blacklist)),
+            *(signal or (None, None)),
+        )
+
+    def state(self) -> Arrays:
+        """Return the true state now, as the arrays of final.npz."""
+        return self._deployment.state() if self._result is None else self._result.final
+
+    def check(self) -> None:
+        """Raise InvariantError if the network breaks an invariant now."""
+        self._require_usable()
+        self._deployment.check()
+
+    def on(self, kind: str, callback: Callable[[Event], None]) -> None:
+        """Call `callback(event)` after each event of this kind. It may change the simulation, but not run it."""
+        require_choice("The kind of event", kind, EVENT_KINDS)
+        self._recorder.listeners[kind].append(callback)
+
+    # Changing.
+
+    def add_ue(self, xy_m: ArrayLike | None = None, holding_s: float | None = None, name: str = "") -> int:
+        """Let a UE arrive now, and return its id. What is not given is drawn as for any other UE."""
+        self._require_usable()
+        if holding_s is not None and not holding_s >= 0:
+            raise InputError(f"holding_s must be at least 0, not {holding_s}.")
+        place = None if xy_m is None else checked("xy_m", xy_m, (2,), float).copy()
+        if place is not None and self._world.max_ues < math.inf:
+            raise InputError("A gains file fixes each UE's gains, so a UE cannot be given a position.")
+        if place is not None and self._world.area.wrap:
+            place = self._world.area.fold(place)
+        ue = self._population.admit(Arrival(self.now_s, holding_s=holding_s, xy_m=place, name=str(name)))
+        if ue is None:
+            raise InputError(f"All {self._world.max_ues} columns of the gains are used: no UE can be added.")
+        return ue
+
+    def remove_ue(self, ue: int, silently: bool = False) -> None:
+        """Let a UE leave now. If `silently`, it releases nothing, and its slots last until their leases end."""
+        self._require_usable()
+        self._require_present(ue)
+        self._deployment.remove_ue(ue, silently)
+
+    def fail(self, part: Part) -> None:
+        """Let `"ap:17"`, `"cpu"`, a switch, or a link such as `("ap:17", "cpu")` fail now."""
+        self._require_usable()
+        self._deployment.set_failed(part, True)
+
+    def recover(self, part: Part) -> None:
+        """Let a part that has failed work again."""
+        self._require_usable()
+        self._deployment.set_failed(part, False)
+
+    def set(self, changes: Mapping[str, Any]) -> None:
+        """Change settings from now on, by dotted key."""
+        self._require_usable()
+        self._deployment.change(changes)
+        if "traffic.rate_per_s" in changes:
+            self._population.restart_poisson()
+
+    # Inside.
+
+    def _schedule(self, index: int, event: script.Event) -> None:
+        part = event.fail or event.recover
+        try:
+            if part is not None:
+                self._deployment.find(part)
+        except InputError as error:
+            raise InputError(f"events.{index}: {error}") from None
+
+        def act() -> None:
+            if part is not None and not self._settling:
+                self._deployment.set_failed(part, event.fail is not None)
+            elif event.set and not self._settling:
+                self.set(event.set)
+
+        Timer(self._clock, act, upkeep=True).start(to_ns(event.at_s))
+
+    def _run_to(self, until_ns: int) -> None:
+        self._require_usable(stepping=True)
+        self._running = True  # It stays set if a callback or plug-in raises: the state is then not sound.
+        while self._next_sample_ns < until_ns and self._advance(self._next_sample_ns):
+            self._next_sample_ns += self._sample_ns
+            self._context.radio.catch_up()
+            self._recorder.sample(self._deployment.post, self._context.fronthaul)
+            if self.scenario.check_invariants and self._checked_ns < self._clock.stirred_ns:
+                self._deployment.check()
+                self._checked_ns = self._clock.stirred_ns if self._deployment.is_quiet() else self._checked_ns
+        self._advance(until_ns)
+        self._running = False
+
+    def _advance(self, until_ns: int) -> bool:
+        """Process every event up to and including a time, unless interrupted. Return whether that was done."""
+        env = self._clock.env
+        self._clock.after(until_ns - self._clock.now, lambda _: None)
+        peek, step = env.peek, env.step
+        while not self._interrupted:
+            self._pulse()
+            for _ in range(EVENTS_PER_PULSE):
+                if peek() > until_ns:
+                    return True
+                step()
+        return False
+
+    def _run_to_quiet(self, limit_ns: int) -> bool:
+        self._run_to(self._clock.now)
+        while not self._deployment.is_quiet() and self._clock.now < limit_ns and not self._interrupted:
+            self._run_to(min(self._clock.now + QUIET_POLL_NS, limit_ns))
+        return self._deployment.is_quiet()
+
+    def _settle(self) -> None:
+        self._settling = True
+        self._population.stop()
+        if self._run_to_quiet(self._end_ns + to_ns(self.scenario.settle_limit_s)):
+            block_ns = self._context.radio.block_ns  # One more block shows the quiet network.
+            self._run_to((self._clock.now // block_ns + 2) * block_ns)
+
+    def _warnings(self, partial: bool, quiet: bool) -> list[str]:
+        scenario, population = self.scenario, self._population
+        waiting = population.planned.waiting
+        checks = {
+            f"The run was stopped at {self.now_s:g} s of {scenario.duration_s:g} s.": partial,
+            f"The network was not quiet after settle_limit_s = {scenario.settle_limit_s:g}.": (
+                scenario.settle and not partial and not quiet
+            ),
+            "No UE arrived.": not self._recorder.ues.arrivals,
+            "The run ended before every planned UE had arrived. Raise duration_s to see them all.": (
+                not partial and waiting is not None and waiting.ue is not None
+            ),
+            f"{population.turned_away} arrivals were left out: the gains file has no columns for them.": (
+                population.turned_away > 0
+            ),
+        }
+        return [warning for warning, applies in checks.items() if applies]
+
+    def _require_usable(self, stepping: bool = False) -> None:
+        if self._result is not None:
+            raise InputError("This simulation has finished. Make a new one.")
+        if stepping and self._running:
+            raise InputError(
+                "A simulation cannot be run from a callback, or after a callback or plug-in failed."
+            )
+
+    def _require_present(self, ue: int) -> None:
+        if ue not in self._context.radio.bodies:
+            raise InputError(f"UE {ue!r} is not present at {self.now_s:g} s.")
