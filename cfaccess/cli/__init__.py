@@ -1,0 +1,67 @@
+"""The `cfaccess` command. Commands import what they need when they run, so that help is instant."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from cfaccess import __version__
+from cfaccess.cli import run
+
+EXAMPLES = """Examples:
+
+cfaccess run paper --out run
+
+cfaccess run paper --out busy --set traffic.rate_per_s=20
+
+cfaccess report run
+
+cfaccess reproduce pilots --out figures
+"""
+
+app = typer.Typer(
+    epilog=EXAMPLES,
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command(epilog=run.EXAMPLES)(run.run)
+app.command()(run.scenarios)
+app.command(epilog=run.EXPORT_EXAMPLES)(run.export)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"cfaccess {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate UE arrival and initial access in cell-free massive MIMO."""
+
+
+def main() -> None:
+    """Run the command line. Bad input exits with 2, a broken invariant with 3, and Ctrl-C with 130."""
+    from cfaccess.cli.terminal import printable
+    from cfaccess.errors import InputError, InvariantError
+
+    try:
+        app(prog_name="cfaccess")
+    except (InputError, OSError) as error:
+        typer.echo(f"Error: {printable(str(error))}", err=True)
+        sys.exit(2)
+    except MemoryError:
+        typer.echo(
+            "Error: the machine ran out of memory. Use fewer APs or UEs, or thin the tables.", err=True
+        )
+        sys.exit(2)
+    except InvariantError as error:
+        typer.echo(f"Broken invariant: {error}", err=True)
+        sys.exit(3)

@@ -1,0 +1,98 @@
+"""The commands `run`, `scenarios` and `export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from cfaccess.cli.terminal import print_summary, printable, progress_bar
+
+EXAMPLES = """Examples:
+
+cfaccess run paper --out run
+
+cfaccess run mine.toml --out run --overwrite --set access.policy=threshold --set seed=2
+"""
+EXPORT_EXAMPLES = """Examples:
+
+cfaccess export run --out run.mat
+
+cfaccess export run --out run-csv
+"""
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")]
+Changes = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated.")
+]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+def run(
+    source: Source,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
+    changes: Changes = None,
+    overwrite: Overwrite = False,
+    threads: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, help="Threads for the physical layer. Default: one per core, up to 8."),
+    ] = None,
+) -> None:
+    """Run a scenario and write its run folder."""
+    from cfaccess.scenario import Scenario
+    from cfaccess.scenario.source import parse_assignment
+
+    scenario = Scenario.load(source, dict(map(parse_assignment, changes or ())))
+
+    from cfaccess import simulation
+    from cfaccess.report.overview import save_overview
+
+    try:
+        with progress_bar("Compiling (first run only) and simulating") as show:
+            result = simulation.run(
+                scenario,
+                out,
+                overwrite=overwrite,
+                threads=threads,
+                progress=lambda now_s: show(now_s, scenario.duration_s),
+            )
+    except KeyboardInterrupt as stop:
+        typer.echo(f"Stopped. {printable(str(stop)) or 'Nothing was written.'}", err=True)
+        raise typer.Exit(130) from None
+    print_summary(result.summary)
+    save_overview(result, out / "overview.png")
+    typer.echo(
+        f"\nThe run is in {printable(str(out))}. See overview.png there, or `cfaccess report` for a replay."
+    )
+
+
+def scenarios(
+    name: Annotated[
+        str | None, typer.Argument(help="Print this scenario's file, to copy and change.")
+    ] = None,
+) -> None:
+    """List the bundled scenarios, or print one."""
+    from cfaccess.errors import require_choice
+    from cfaccess.scenario.source import bundled
+
+    files = bundled()
+    if name is not None:
+        require_choice("The scenario", name, files)
+        typer.echo(files[name].read_text(encoding="utf-8"), nl=False)
+        return
+    for known, path in files.items():
+        title = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")
+        typer.echo(f"{known:<14}{title}")
+
+
+def export(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[Path, typer.Option(help="A file ending in .mat, or else a new folder for CSV files.")],
+    overwrite: Overwrite = False,
+) -> None:
+    """Export a run to MATLAB or CSV."""
+    from cfaccess.results.export import export_csv, export_mat
+    from cfaccess.results.result import Result
+
+    write = export_mat if out.suffix.lower() == ".mat" else export_csv
+    write(Result.load(folder), out, overwrite)
+    typer.echo(f"Wrote {printable(str(out))}.")
