@@ -174,8 +174,14 @@ def _guess_code_page(path: Path, data: bytes, offset: int) -> str:
     """Decode as Windows-1252, and warn with the line of the byte at `offset`, the first in doubt."""
     # The five bytes that Windows-1252 leaves out stay distinct, so that different names do too.
     table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    text = data.decode("latin-1").translate(table)
-    nearby = " ".join(text[max(offset - 12, 0) : offset + 12].split())
+    text = data.decode("utf-8", "surrogateescape")
+    wide = len(data) - len(text)
+    stray = len(text) - len(data.decode("utf-8", "ignore"))
+    if wide > 2 * stray:  # UTF-8 with a few bytes pasted in from elsewhere.
+        text = text.translate({0xDC00 + byte: table[byte] for byte in range(128, 256)})
+    else:
+        text = data.decode("latin-1").translate(table)
+    nearby = " ".join(data[max(offset - 12, 0) : offset + 12].decode("latin-1").translate(table).split())
     warnings.warn(
         f"{path}, line {_last_line(data[:offset])}: not UTF-8, so read as Windows-1252 ({nearby!r}). "
         "Numbers are unaffected. If names look wrong, save the file as UTF-8 or set the scenario's "

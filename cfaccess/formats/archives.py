@@ -17,6 +17,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from cfaccess.errors import InputError
+from cfaccess.formats.mat5 import isolate
 from cfaccess.textfiles import MIB, open_binary
 
 MAX_FILE_BYTES = 256 * 1024 * MIB
@@ -134,6 +135,7 @@ class _Mat5(Archive):
 
         self._stream = stream
         listed = whosmat(stream, chars_as_strings=False)
+        self._indices = {name: index for index, (name, _, _) in enumerate(listed)}
         super().__init__(
             path, {name: Entry(shape, kind, kind in _MATLAB_NUMBERS) for name, shape, kind in listed}
         )
@@ -141,7 +143,8 @@ class _Mat5(Archive):
     def _load(self, name: str, page: int | None) -> NDArray[Any]:
         from scipy.io import loadmat
 
-        values = np.asarray(loadmat(self._stream, variable_names=[name])[name])
+        alone = isolate(self._stream, self._indices[name], math.prod(self.entries[name].shape))
+        values = np.asarray(loadmat(alone)[name])
         return values if page is None else values[..., page]
 
 

@@ -106,7 +106,7 @@ class _SetupReader:
         if name == "corr":
             antennas = (*shape, 1, 1, 1)[2]
             corr = self._load(name, (self.aps, self.ues, antennas, antennas), "L×K×N×N")
-        elif shape and math.prod(shape) == 1 < gain_db.size:  # A workspace's radius or rate.
+        elif math.prod(shape) == 1 < gain_db.size:  # A workspace's radius or rate.
             return None
         else:
             antennas = (*shape, 1)[0]

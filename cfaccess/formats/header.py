@@ -13,7 +13,7 @@ from cfaccess.errors import InputError
 from cfaccess.formats.source import Source, quoted
 
 MAX_TITLE_LINES = 100
-_MAX_HEADER_CHARS = 100_000
+MAX_HEAD_CHARS = 100_000
 _SEPARATORS = ";\t|, "
 
 SECONDS = {"s": 1.0, "sec": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
@@ -68,8 +68,9 @@ def plain(heading: str) -> str:
 
 def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> Header:
     """Return the early line that names the most of `columns`, and all of some set in `needs`."""
-    filled = ((number, line.strip(" \n")) for number, line in source.lines() if not line.isspace())
-    early = list(itertools.islice(filled, MAX_TITLE_LINES + 1))
+    head = Source(source.path, source.text[:MAX_HEAD_CHARS])
+    filled = ((number, line.strip(" \n")) for number, line in head.lines() if not line.isspace())
+    early = list(itertools.islice(filled, MAX_TITLE_LINES + 1)) or [(1, "")]
     readings = [
         header
         for number, line in early
@@ -79,14 +80,15 @@ def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Seque
     complete = [header for header in readings if any(set(need) <= set(header.places) for need in needs)]
     if not complete:
         nearest = max(readings, key=_merit).line if readings else early[0][0]
-        wanted = ", or ".join(" and ".join(column.name for column in need) for need in needs)
+        wanted = ", or ".join(" + ".join(column.name for column in need) for need in needs)
         raise source.error(
             nearest,
             f"no header names the columns {wanted}. This line reads {quoted(dict(early)[nearest], 120)}. "
             "Add a header above the rows, or rename the columns.",
         )
     header = max(complete, key=_merit)
-    _refuse_doubtful_headings(source, header, columns)
+    optional = [column for column in columns if not any(column in need for need in needs)]
+    _refuse_doubtful_headings(source, header, optional)
     return header
 
 
@@ -95,8 +97,6 @@ def _words(heading: str) -> list[str]:
 
 
 def _read_as_header(number: int, line: str, separator: str, columns: Sequence[Column]) -> Header | None:
-    if len(line) > _MAX_HEADER_CHARS:
-        return None
     # numpy.savetxt puts "# " before its header.
     cells = line.removeprefix("# ") if separator == " " else line
     headings = [
@@ -120,14 +120,14 @@ def _merit(header: Header) -> tuple[int, bool, int]:
     return count, not is_comment, header.line if count == 1 else -header.line
 
 
-def _refuse_doubtful_headings(source: Source, header: Header, columns: Sequence[Column]) -> None:
-    """Refuse a repeated column, and one that would be ignored for a slip in its name or unit."""
+def _refuse_doubtful_headings(source: Source, header: Header, optional: Sequence[Column]) -> None:
+    """Refuse a repeated column, and an `optional` one that would be ignored for a slip in name or unit."""
     keys = [plain(heading) for heading in header.headings]
     for column, place in header.places.items():
         if keys.count(keys[place]) > 1:
             raise source.error(header.line, f"two columns are named {header.heading(column)!r}. Remove one.")
-    known = {spelling for column in columns for spelling in column.spellings}
-    absent = [column for column in columns if column.units and column not in header.places]
+    known = {spelling for column in (*optional, *header.places) for spelling in column.spellings}
+    absent = [column for column in optional if column.units and column not in header.places]
     for heading, key in zip(header.headings, keys, strict=True):
         for column in absent:
             if key and key not in known and _resembles(heading, column):

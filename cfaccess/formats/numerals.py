@@ -2,10 +2,12 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
-_LOOKALIKES = str.maketrans({"−": "-", "–": "-", "’": "'", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_LOOKALIKES = str.maketrans("−–’", "--'")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _WITH_MARK = {
     mark: re.compile(rf"[+-]?(?:[1-9]\d{{0,2}}(?:[{group} ']\d{{3}})+|\d*)(?:[{mark}]\d*)?(?:[eE][+-]?\d+)?")
@@ -13,40 +15,54 @@ _WITH_MARK = {
 }
 
 
-def decimal_marks(cells: Iterable[str]) -> set[str]:
-    """Return the decimal marks, of "." and ",", for which some cell allows no other reading."""
-    marks = set()
-    for cell in cells:
-        text = cell.translate(_LOOKALIKES)
-        fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]
-        if len(fitting) == 1:
-            marks.add(fitting[0])
-    return marks
+@dataclass(frozen=True)
+class Notation:
+    """The signs, of "." and ",", that a file is known to use before decimals and between thousands."""
+
+    decimal: set[str]
+    grouping: set[str]
+
+    @classmethod
+    def of(cls, cells: Iterable[str], separator: str) -> "Notation":
+        """Learn from the cells that allow one reading only, and from the `separator` between cells."""
+        decimal, grouping = set(), set()
+        for text in map(_tidy, cells):
+            fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]
+            if len(fitting) == 1:
+                decimal.add(fitting[0])
+                grouping |= set(text) & set(".,") - set(fitting)
+        # Spreadsheets separate cells by semicolons where the comma is the decimal mark, and else by commas.
+        if separator == ";" and not decimal:
+            decimal.add(",")
+        if separator == "," and decimal == {"."}:
+            grouping.add(",")
+        return cls(decimal, grouping)
+
+    def parse(self, cell: str) -> float:
+        """Return a cell's number, or NaN if it is blank. Raise ValueError with the cause and the mend."""
+        text = _tidy(cell)
+        if text in _MISSING:
+            return math.nan
+        if text in ("inf", "+inf", "infinity", "∞"):
+            return math.inf
+        if doubtful := _EITHER_WAY.fullmatch(text):
+            return self._settle(text, doubtful[1])
+        for mark, pattern in _WITH_MARK.items():
+            if pattern.fullmatch(text) and re.match(r"[+-]?[.,]?\d", text):
+                return float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
+        raise ValueError("is not a number. Write a plain decimal number such as 12.5, without a unit.")
+
+    def _settle(self, text: str, sign: str) -> float:
+        """Read a number whose one `sign` comes before exactly three digits."""
+        small, large = text.replace(",", "."), text.replace(sign, "")
+        is_decimal = sign in self.decimal or (sign == "." and not self.decimal)
+        if is_decimal != (sign in self.grouping):
+            return float(small if is_decimal else large)
+        raise ValueError(
+            f"may mean {small} or {large}. Write {text}0 for the first or {large} for the second."
+        )
 
 
-def parse_number(cell: str, marks: set[str]) -> float:
-    """Return a cell's number, or NaN if it is blank. Raise ValueError with the cause and the mend.
-
-    `marks` holds the decimal marks known to be in use in the file. They settle cells like "1,234".
-    """
-    text = cell.translate(_LOOKALIKES).removeprefix("'").lower()
-    if text in _MISSING:
-        return math.nan
-    if text in ("inf", "+inf", "infinity", "∞"):
-        return math.inf
-    if doubtful := _EITHER_WAY.fullmatch(text):
-        return _settle(text, doubtful[1], marks)
-    for mark, pattern in _WITH_MARK.items():
-        if pattern.fullmatch(text) and re.match(r"[+-]?[.,]?\d", text):
-            return float(re.sub(rf"[^\de+\-{mark}]", "", text).replace(",", "."))
-    raise ValueError("is not a number. Write a plain decimal number such as 12.5, without a unit.")
-
-
-def _settle(text: str, sign: str, marks: set[str]) -> float:
-    """Read a number whose one separator `sign` comes before exactly three digits."""
-    small, large = text.replace(",", "."), text.replace(sign, "")
-    if marks == {sign} or (sign == "." and not marks):
-        return float(small)
-    if sign == "," and marks == {"."}:
-        return float(large)
-    raise ValueError(f"may mean {small} or {large}. Write {text}0 for the first, or {large} for the second.")
+def _tidy(cell: str) -> str:
+    """Turn look-alike signs and digits into ASCII, and drop the apostrophe that marks a cell as text."""
+    return unicodedata.normalize("NFKC", cell).translate(_LOOKALIKES).removeprefix("'").lower()

@@ -12,8 +12,10 @@ import numpy as np
 from cfaccess.arrays import Bools, Floats
 from cfaccess.errors import InputError
 from cfaccess.formats.header import Column, find_header
-from cfaccess.formats.numerals import decimal_marks, parse_number
+from cfaccess.formats.numerals import Notation
 from cfaccess.formats.source import Source, quoted
+
+_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "итого", "合计", "合計")
 
 
 class Table:
@@ -31,6 +33,8 @@ class Table:
                 cells.append(row[place].strip() if place < len(row) else "")
         if not self.lines:
             raise source.error(self.header.line, "no rows follow the header. Add at least one.")
+        if (label := row[0].strip(" :")).casefold() in _TOTALS:
+            raise source.error(line, f"the last row, {label!r}, looks like a sum. Remove it, or rename it.")
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -100,7 +104,7 @@ class Table:
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             try:
-                values[row] = parse_number(cell, self._decimal_marks)
+                values[row] = self._notation.parse(cell)
             except ValueError as error:
                 raise self.error(row, column, str(error)) from None
         return values
@@ -113,8 +117,6 @@ class Table:
         return any("," in cell or cell.count(".") > 1 for cell in self._numeric_cells())
 
     @cached_property
-    def _decimal_marks(self) -> set[str]:
-        marks = decimal_marks(self._numeric_cells())
-        # Spreadsheets separate cells by semicolons where the comma is the decimal mark.
-        has_semicolons = self.header.separator == ";" and len(self.header.headings) > 1
-        return marks or ({","} if has_semicolons and self._may_use_commas else set())
+    def _notation(self) -> Notation:
+        is_separated = self._may_use_commas and len(self.header.headings) > 1
+        return Notation.of(self._numeric_cells(), self.header.separator if is_separated else "")
