@@ -1,7 +1,12 @@
-"""The one way in which kernels are compiled."""
+"""The two ways in which kernels are compiled: on first use, with the machine code cached on disk.
+
+Numba caches beside the source, or in the user's cache folder if the package is read-only. Where neither can be
+written, each process compiles for itself. It notices changes only to a kernel's own file, so run `make clean`
+after editing one that others call.
+"""
 
 from collections.abc import Callable
-from typing import ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
 
@@ -9,17 +14,26 @@ P = ParamSpec("P")
 R = TypeVar("R")
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
+FAST_MATH = ("reassoc", "contract", "nsz", "arcp")
 
 
 def kernel(function: Callable[P, R]) -> Callable[P, R]:
-    """Compile `function` on first use, and cache the machine code on disk.
+    """Compile a function that allocates arrays."""
+    return _compiled(function, _nrt=True)
 
-    Numba caches beside the source, or in the user's cache folder if the package is read-only. Where neither
-    can be written, each process compiles for itself.
+
+def leaf(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a function that allocates and returns no array, and so need not count references to its views.
+
+    In an inner loop that counting costs more than the arithmetic, and makes threads wait for each other.
     """
+    return _compiled(function, _nrt=False)
+
+
+def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
+    options |= {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH), "no_cfunc_wrapper": True}
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
-        compiled = numba.njit(**_OPTIONS)(function)
+        compiled = numba.njit(**options)(function)
     return cast(Callable[P, R], compiled)

@@ -5,44 +5,48 @@ z_t = G_t⁻¹·y_t ~ CN(0, I), the estimate of every UE i on that pilot is ĥ_i
 F_i = √(τp·p)·R_i·G_t⁻ᴴ. Its covariance is B_i = F_i·F_iᴴ, and that of the error is C_i = R_i − B_i.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from cfaccess.arrays import Complexes, Ints
-from cfaccess.jit import kernel
-from cfaccess.phy.linalg import add_scaled, cholesky, solve_forward
+from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.jit import leaf
+from cfaccess.phy.linalg import add_scaled, assign, cholesky, conjugate, solve_forward
 
 
-@kernel
-def estimate(
-    corr: Complexes, pilot: Ints, pilot_noise: Complexes, pilot_energy: float
-) -> tuple[Complexes, Complexes, Complexes]:
-    """Return G (τp, N, N), F (n, N, N) and C (n, N, N).
+class Local(NamedTuple):
+    """One AP's near UEs, served ones first, and the sums over its far ones."""
 
-    Args:
-        corr: (n, N, N) R of the near UEs.
-        pilot: (n,) their pilots.
-        pilot_noise: (τp, N, N) covariance of everything else on each pilot.
-        pilot_energy: τp times the pilot power.
-    """
-    ues, antennas, _ = corr.shape
-    root = pilot_noise.copy()
+    pilot: Ints  # (n,)
+    power_mw: Floats  # (n,)
+    corr: Complexes  # (n, N, N) R
+    pilot_noise: Complexes  # (τp, N, N) the covariance of noise and far UEs on each pilot
+    far_data: Complexes  # (N, N) Σ p·R over the far UEs
+    root: Complexes  # (τp, N, N) G
+    shaper: Complexes  # (n, N, N) F
+    error: Complexes  # (n, N, N) C
+
+
+@leaf
+def estimate(local: Local, pilot_energy: float) -> None:
+    """Fill in G, F and C. `pilot_energy` is τp times the pilot power."""
+    ues, antennas, _ = local.corr.shape
+    for pilot in range(len(local.root)):
+        assign(local.root[pilot], local.pilot_noise[pilot], 1.0)
     for ue in range(ues):
-        add_scaled(root[pilot[ue]], corr[ue], pilot_energy)
-    for index in range(len(root)):
-        cholesky(root[index], 1.0)
+        add_scaled(local.root[local.pilot[ue]], local.corr[ue], pilot_energy)
+    for pilot in range(len(local.root)):
+        cholesky(local.root[pilot], 1.0)
 
-    shaper, error = np.empty_like(corr), corr.copy()
-    amplitude = np.sqrt(pilot_energy)
     for ue in range(ues):
+        shaper, error = local.shaper[ue], local.error[ue]
+        assign(shaper, local.corr[ue], np.sqrt(pilot_energy))
+        conjugate(shaper)
+        solve_forward(local.root[local.pilot[ue]], shaper)
+        conjugate(shaper)
         for row in range(antennas):
-            for column in range(antennas):
-                shaper[ue, row, column] = amplitude * np.conj(corr[ue, row, column])
-        solve_forward(root[pilot[ue]], shaper[ue])
-        for row in range(antennas):
-            for column in range(antennas):
-                shaper[ue, row, column] = np.conj(shaper[ue, row, column])
             for column in range(row + 1):
+                entry = local.corr[ue, row, column]
                 for inner in range(antennas):
-                    error[ue, row, column] -= shaper[ue, row, inner] * np.conj(shaper[ue, column, inner])
-                error[ue, column, row] = np.conj(error[ue, row, column])
-    return root, shaper, error
+                    entry -= shaper[row, inner] * np.conj(shaper[column, inner])
+                error[row, column], error[column, row] = entry, np.conj(entry)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cfaccess.arrays import Complexes
-from cfaccess.jit import kernel
+from cfaccess.jit import leaf
 
 
-@kernel
+@leaf
 def cholesky(matrix: Complexes, least_pivot: float) -> None:
     """Overwrite a Hermitian matrix, of which the lower triangle is read, with its lower Cholesky factor.
 
@@ -17,13 +17,13 @@ def cholesky(matrix: Complexes, least_pivot: float) -> None:
         pivot = np.sqrt(max(matrix[column, column].real, least_pivot))
         matrix[column, column] = pivot
         for row in range(column + 1, size):
-            matrix[row, column] *= 1 / pivot
+            matrix[row, column] = times(matrix[row, column], 1 / pivot)
             matrix[column, row] = 0
             for inner in range(column + 1, row + 1):
                 matrix[row, inner] -= matrix[row, column] * np.conj(matrix[inner, column])
 
 
-@kernel
+@leaf
 def solve_forward(root: Complexes, rows: Complexes) -> None:
     """Overwrite each row x of `rows` with root⁻¹·x, for a lower triangular `root`."""
     for index in range(len(root)):
@@ -32,10 +32,10 @@ def solve_forward(root: Complexes, rows: Complexes) -> None:
             value = rows[row, index]
             for inner in range(index):
                 value -= root[index, inner] * rows[row, inner]
-            rows[row, index] = value * scale
+            rows[row, index] = times(value, scale)
 
 
-@kernel
+@leaf
 def solve_backward(root: Complexes, rows: Complexes) -> None:
     """Overwrite each row x of `rows` with root⁻ᴴ·x, for a lower triangular `root`."""
     for index in range(len(root) - 1, -1, -1):
@@ -44,18 +44,34 @@ def solve_backward(root: Complexes, rows: Complexes) -> None:
             value = rows[row, index]
             for inner in range(index + 1, len(root)):
                 value -= np.conj(root[inner, index]) * rows[row, inner]
-            rows[row, index] = value * scale
+            rows[row, index] = times(value, scale)
 
 
-@kernel
+@leaf
 def add_scaled(total: Complexes, matrix: Complexes, factor: float) -> None:
     """Add factor·matrix to `total`."""
     for row in range(total.shape[0]):
         for column in range(total.shape[1]):
-            total[row, column] += factor * matrix[row, column]
+            total[row, column] += times(matrix[row, column], factor)
 
 
-@kernel
+@leaf
+def assign(out: Complexes, matrix: Complexes, factor: float) -> None:
+    """Set out = factor·matrix."""
+    for row in range(out.shape[0]):
+        for column in range(out.shape[1]):
+            out[row, column] = times(matrix[row, column], factor)
+
+
+@leaf
+def conjugate(matrix: Complexes) -> None:
+    """Conjugate every entry in place."""
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
+            matrix[row, column] = np.conj(matrix[row, column])
+
+
+@leaf
 def inner_product(one: Complexes, other: Complexes) -> complex:
     """Return tr(one·otherᴴ)."""
     total = 0j
@@ -65,7 +81,21 @@ def inner_product(one: Complexes, other: Complexes) -> complex:
     return total
 
 
-@kernel
+@leaf
+def hermitian_product(one: Complexes, other: Complexes) -> float:
+    """Return tr(one·other) of Hermitian matrices, from their lower triangles."""
+    diagonal = lower = 0.0
+    for row in range(len(one)):
+        diagonal += one[row, row].real * other[row, row].real
+        for column in range(row):
+            lower += (
+                one[row, column].real * other[row, column].real
+                + one[row, column].imag * other[row, column].imag
+            )
+    return diagonal + 2 * lower
+
+
+@leaf
 def trace(matrix: Complexes) -> float:
     """Return the trace of a Hermitian matrix."""
     total = 0.0
@@ -74,7 +104,13 @@ def trace(matrix: Complexes) -> float:
     return total
 
 
-@kernel
+@leaf
 def squared(value: complex) -> float:
     """Return |value|²."""
     return value.real * value.real + value.imag * value.imag
+
+
+@leaf
+def times(value: complex, factor: float) -> complex:
+    """Return value·factor in two multiplications; Numba would make the factor complex and use four."""
+    return complex(value.real * factor, value.imag * factor)

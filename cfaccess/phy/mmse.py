@@ -1,15 +1,18 @@
 """Expectations under LP-MMSE and L-MMSE combining at one AP, by sampling.
 
 The combiner is a_k = p_k·Z⁻¹·ĥ_k with Z = Σ_i p_i·ĥ_i·ĥ_iᴴ + Z_0, summed over the served UEs (LP-MMSE) or over
-all (L-MMSE). A *batch* is a complex scalar for each sample, stored as (2, S): every loop runs over samples
-innermost, with real and imaginary parts apart, and so vectorises for any number of antennas.
+all (L-MMSE). Every scalar here is a `Lanes` value with one sample in each lane, so the work is vectorised for
+any number of antennas. A *chunk* of samples is BATCHES such values, whose work arrays fit the first cache.
 """
 
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel
-from cfaccess.phy.linalg import inner_product
+from cfaccess.jit import kernel, leaf
+from cfaccess.phy.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
+from cfaccess.phy.linalg import assign, inner_product
+
+BATCHES = 4
 
 
 @kernel
@@ -33,153 +36,172 @@ def sample_combiners(
         joined: the first `joined` UEs enter Z.
         sampled: (n,) the UEs for which the third result is wanted; it includes the joined ones.
         source: (n,) which set of samples is each UE's z.
-        samples: (chunks, sets, N, 2, S); its precision is that of the work.
+        samples: (chunks, sets, N, BATCHES, 2, WIDTH); its precision is that of the work.
     """
     ues, antennas, _ = shaper.shape
-    chunks, size, real = samples.shape[0], samples.shape[-1], samples.dtype
-    # Estimates are sampled at unit scale, so that single precision neither overflows nor underflows.
-    scale = np.empty(ues)
-    for ue in range(ues):
-        scale[ue] = max(np.sqrt(inner_product(shaper[ue], shaper[ue]).real), 1e-150)
-
-    estimates = np.empty((joined + 1, antennas, 2, size), real)
-    combiners = np.empty((served, antennas, 2, size), real)
-    matrix = np.empty((antennas, antennas, 2, size), real)
-    scratch = np.empty((2, size), real)
+    estimates = np.empty((joined + 1, antennas, BATCHES, 2, WIDTH), samples.dtype)
+    combiners = np.empty((served, antennas, BATCHES, 2, WIDTH), samples.dtype)
+    matrix = np.empty((antennas, antennas, BATCHES, 2, WIDTH), samples.dtype)
     outer = np.zeros((served, antennas, antennas), np.complex128)
     cross = np.zeros((served, antennas, antennas), np.complex128)
-    second = np.zeros((served, ues))
-
-    for chunk in range(chunks):
-        white = samples[chunk]
-        _fill(matrix, residual)
-        for ue in range(joined):
-            _transform(estimates[ue], shaper[ue], 1 / scale[ue], white[source[ue]])
-            for row in range(antennas):
-                for column in range(row + 1):
-                    weight = power_mw[ue] * scale[ue] ** 2
-                    _add_product(matrix[row, column], estimates[ue, row], estimates[ue, column], weight)
-        _factorise(matrix)
-        for ue in range(served):
-            _solve(combiners[ue], matrix, estimates[ue])
-            for row in range(antennas):
-                for column in range(antennas):
-                    cross[ue, row, column] += _sum_product(combiners[ue, row], white[source[ue], column])
-                for column in range(row + 1):
-                    outer[ue, row, column] += _sum_product(combiners[ue, row], combiners[ue, column])
-        for other in range(ues):
-            if sampled[other]:
-                estimate = estimates[min(other, joined)]
-                if other >= joined:
-                    _transform(estimate, shaper[other], 1 / scale[other], white[source[other]])
-                for ue in range(served):
-                    second[ue, other] += _sum_power(combiners[ue], estimate, scratch)
-
-    for ue in range(served):
-        length = power_mw[ue] * scale[ue]
-        share = length / (chunks * size)
-        for row in range(antennas):
-            for column in range(antennas):
-                cross[ue, row, column] *= share
-            for column in range(row + 1):
-                outer[ue, row, column] *= share * length
-                outer[ue, column, row] = np.conj(outer[ue, row, column])
-        for other in range(ues):
-            second[ue, other] *= share * length * scale[other] ** 2
+    second, scale, unit = np.zeros((served, ues)), np.empty(ues), np.empty_like(shaper)
+    _normalise(shaper, unit, scale)
+    for chunk in range(len(samples)):
+        _combine(combiners, matrix, estimates, unit, scale, power_mw, residual, source, samples[chunk])
+        _sum_own(outer, cross, combiners, source, samples[chunk])
+        _sum_pairs(second, combiners, estimates, unit, sampled, source, samples[chunk])
+    _rescale(outer, cross, second, scale, power_mw, len(samples) * BATCHES * WIDTH)
     return outer, cross, second
 
 
-@kernel
-def _fill(batches: Floats, matrix: Complexes) -> None:
+@leaf
+def _normalise(shaper: Complexes, unit: Complexes, scale: Floats) -> None:
+    """Split each F into a scale and a matrix of norm 1, so that single precision cannot overflow or underflow."""
+    for ue in range(len(shaper)):
+        scale[ue] = max(np.sqrt(inner_product(shaper[ue], shaper[ue]).real), 1e-150)
+        assign(unit[ue], shaper[ue], 1 / scale[ue])
+
+
+@leaf
+def _rescale(
+    outer: Complexes, cross: Complexes, second: Floats, scale: Floats, power_mw: Floats, samples: int
+) -> None:
+    """Turn sums at unit scale into means at the true scale."""
+    for ue in range(len(outer)):
+        length = power_mw[ue] * scale[ue]
+        for row in range(outer.shape[1]):
+            for column in range(outer.shape[1]):
+                cross[ue, row, column] *= length / samples
+            for column in range(row + 1):
+                outer[ue, row, column] *= length * length / samples
+                outer[ue, column, row] = np.conj(outer[ue, row, column])
+        for other in range(len(scale)):
+            second[ue, other] *= (length * scale[other]) ** 2 / samples
+
+
+@leaf
+def _estimate(estimate: Floats, shaper: Complexes, white: Floats) -> None:
+    """Set ĥ = F·z."""
+    for row in range(len(shaper)):
+        for batch in range(0, BATCHES, 2):
+            one = two = splat(white, 0j)
+            for column in range(len(shaper)):
+                entry = splat(white, shaper[row, column])
+                one += entry * load(white, (column, batch))
+                two += entry * load(white, (column, batch + 1))
+            store(estimate, (row, batch), one)
+            store(estimate, (row, batch + 1), two)
+
+
+@leaf
+def _combine(
+    combiners: Floats,
+    matrix: Floats,
+    estimates: Floats,
+    unit: Complexes,
+    scale: Floats,
+    power_mw: Floats,
+    residual: Complexes,
+    source: Ints,
+    white: Floats,
+) -> None:
+    """Sample the joined UEs' estimates, and the served UEs' combiners Z⁻¹·ĥ."""
+    antennas = len(matrix)
+    for row in range(antennas):
+        for column in range(row + 1):
+            for batch in range(BATCHES):
+                store(matrix, (row, column, batch), splat(white, residual[row, column]))
+    for ue in range(len(estimates) - 1):
+        _estimate(estimates[ue], unit[ue], white[source[ue]])
+        weight = splat(white, complex(power_mw[ue] * scale[ue] ** 2))
+        for row in range(antennas):
+            for batch in range(BATCHES):
+                left = scaled(load(estimates, (ue, row, batch)), weight)
+                for column in range(row + 1):
+                    term = left * conj(load(estimates, (ue, column, batch)))
+                    store(matrix, (row, column, batch), load(matrix, (row, column, batch)) + term)
+    _factorise(matrix)
+    for ue in range(len(combiners)):
+        _solve(combiners[ue], matrix, estimates[ue])
+
+
+@leaf
+def _factorise(matrix: Floats) -> None:
+    """Overwrite the lower triangle of Z ≥ I with its Cholesky factor, whose diagonal is stored inverted."""
     for row in range(len(matrix)):
         for column in range(row + 1):
-            value = matrix[row, column]
-            for sample in range(batches.shape[-1]):
-                batches[row, column, 0, sample] = value.real
-                batches[row, column, 1, sample] = value.imag
+            for batch in range(BATCHES):
+                entry = load(matrix, (row, column, batch))
+                for inner in range(column):
+                    entry -= load(matrix, (row, inner, batch)) * conj(load(matrix, (column, inner, batch)))
+                if column == row:
+                    store(matrix, (row, row, batch), inverse_root(entry))
+                else:
+                    store(matrix, (row, column, batch), scaled(entry, load(matrix, (column, column, batch))))
 
 
-@kernel
-def _transform(out: Floats, matrix: Complexes, factor: float, vector: Floats) -> None:
-    """Set out = factor·matrix·vector."""
-    real = out.dtype.type
-    for row in range(len(matrix)):
-        for sample in range(out.shape[-1]):
-            out[row, 0, sample] = out[row, 1, sample] = 0
-        for column in range(len(matrix)):
-            re, im = real(matrix[row, column].real * factor), real(matrix[row, column].imag * factor)
-            for sample in range(out.shape[-1]):
-                x, y = vector[column, 0, sample], vector[column, 1, sample]
-                out[row, 0, sample] += re * x - im * y
-                out[row, 1, sample] += re * y + im * x
+@leaf
+def _solve(out: Floats, root: Floats, vector: Floats) -> None:
+    """Set out = Z⁻¹·vector, given the factor of Z."""
+    for row in range(len(root)):
+        for batch in range(BATCHES):
+            entry = load(vector, (row, batch))
+            for inner in range(row):
+                entry -= load(root, (row, inner, batch)) * load(out, (inner, batch))
+            store(out, (row, batch), scaled(entry, load(root, (row, row, batch))))
+    for row in range(len(root) - 1, -1, -1):
+        for batch in range(BATCHES):
+            entry = load(out, (row, batch))
+            for inner in range(row + 1, len(root)):
+                entry -= conj(load(root, (inner, row, batch))) * load(out, (inner, batch))
+            store(out, (row, batch), scaled(entry, load(root, (row, row, batch))))
 
 
-@kernel
-def _add_product(out: Floats, one: Floats, other: Floats, factor: float) -> None:
-    """Add factor·one·conj(other) to `out`."""
-    weight = out.dtype.type(factor)
-    for sample in range(out.shape[-1]):
-        a, b, c, d = one[0, sample], one[1, sample], other[0, sample], other[1, sample]
-        out[0, sample] += weight * (a * c + b * d)
-        out[1, sample] += weight * (b * c - a * d)
+@leaf
+def _correlate(one: Floats, row: int, other: Floats, column: int) -> complex:
+    """Return the sum over a chunk of one[row]·conj(other[column])."""
+    result = splat(one, 0j)
+    for batch in range(BATCHES):
+        result += load(one, (row, batch)) * conj(load(other, (column, batch)))
+    return total(result)
 
 
-@kernel
-def _sum_product(one: Floats, other: Floats) -> complex:
-    """Return the sum over samples of one·conj(other)."""
-    re = im = one.dtype.type(0)
-    for sample in range(one.shape[-1]):
-        a, b, c, d = one[0, sample], one[1, sample], other[0, sample], other[1, sample]
-        re += a * c + b * d
-        im += b * c - a * d
-    return complex(re, im)
+@leaf
+def _sum_own(outer: Complexes, cross: Complexes, combiners: Floats, source: Ints, white: Floats) -> None:
+    """Add a chunk's a·aᴴ (the lower triangle) and a·zᴴ."""
+    for ue in range(len(combiners)):
+        combiner, signal = combiners[ue], white[source[ue]]
+        for row in range(len(combiner)):
+            for column in range(len(combiner)):
+                cross[ue, row, column] += _correlate(combiner, row, signal, column)
+            for column in range(row + 1):
+                outer[ue, row, column] += _correlate(combiner, row, combiner, column)
 
 
-@kernel
-def _sum_power(one: Floats, other: Floats, scratch: Floats) -> float:
-    """Return the sum over samples of |oneᴴ·other|², for vectors of batches."""
-    size = scratch.shape[-1]
-    for sample in range(size):
-        scratch[0, sample] = scratch[1, sample] = 0
-    for row in range(len(one)):
-        _add_product(scratch, one[row], other[row], 1.0)
-    return _sum_product(scratch, scratch).real
-
-
-@kernel
-def _scale(out: Floats, factor: Floats) -> None:
-    for sample in range(out.shape[-1]):
-        out[0, sample] *= factor[sample]
-        out[1, sample] *= factor[sample]
-
-
-@kernel
-def _factorise(matrix: Floats) -> None:
-    """Overwrite Z ≥ I with its Cholesky factor G below the diagonal, Gᴴ above it, and 1/G on it."""
-    one = matrix.dtype.type(1)
-    for column in range(len(matrix)):
-        inverse = matrix[column, column, 0]
-        for sample in range(len(inverse)):
-            inverse[sample] = one / np.sqrt(max(inverse[sample], one))
-        for row in range(column + 1, len(matrix)):
-            _scale(matrix[row, column], inverse)
-            for sample in range(len(inverse)):
-                matrix[column, row, 0, sample] = matrix[row, column, 0, sample]
-                matrix[column, row, 1, sample] = -matrix[row, column, 1, sample]
-            for inner in range(column + 1, row + 1):
-                _add_product(matrix[row, inner], matrix[row, column], matrix[inner, column], -1.0)
-
-
-@kernel
-def _solve(out: Floats, factors: Floats, vector: Floats) -> None:
-    """Set out = Z⁻¹·vector, given the factors of Z."""
-    for row in range(len(out)):
-        for sample in range(out.shape[-1]):
-            out[row, 0, sample], out[row, 1, sample] = vector[row, 0, sample], vector[row, 1, sample]
-        for inner in range(row):
-            _add_product(out[row], out[inner], factors[inner, row], -1.0)
-        _scale(out[row], factors[row, row, 0])
-    for row in range(len(out) - 1, -1, -1):
-        for inner in range(row + 1, len(out)):
-            _add_product(out[row], out[inner], factors[inner, row], -1.0)
-        _scale(out[row], factors[row, row, 0])
+@leaf
+def _sum_pairs(
+    second: Floats,
+    combiners: Floats,
+    estimates: Floats,
+    unit: Complexes,
+    sampled: Bools,
+    source: Ints,
+    white: Floats,
+) -> None:
+    """Add a chunk's |a_kᴴ·ĥ_i|². The last row of `estimates` is room for those that are not there yet."""
+    joined = len(estimates) - 1
+    for other in range(len(sampled)):
+        if not sampled[other]:
+            continue
+        estimate = estimates[min(other, joined)]
+        if other >= joined:
+            _estimate(estimate, unit[other], white[source[other]])
+        for ue in range(len(combiners)):
+            result = splat(white, 0j)
+            for batch in range(0, BATCHES, 2):
+                one = two = splat(white, 0j)
+                for row in range(len(estimate)):
+                    one += load(estimate, (row, batch)) * conj(load(combiners, (ue, row, batch)))
+                    two += load(estimate, (row, batch + 1)) * conj(load(combiners, (ue, row, batch + 1)))
+                result += power(one) + power(two)
+            second[ue, other] += total(result).real

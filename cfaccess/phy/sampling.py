@@ -12,9 +12,11 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.phy.lanes import WIDTH
+from cfaccess.phy.mmse import BATCHES
 from cfaccess.phy.state import COMBINERS, Setup
 
-CHUNK = 256  # Samples that are processed together; their work arrays stay in the cache.
+CHUNK = BATCHES * WIDTH
 
 
 def make_setup(
@@ -44,13 +46,12 @@ def make_setup(
 
 @functools.lru_cache(maxsize=4)
 def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats:
-    """Return CN(0, I) samples as (chunks, pilots, N, 2, chunk), real and imaginary parts apart.
+    """Return CN(0, I) samples as (chunks, pilots, N, BATCHES, 2, WIDTH), real and imaginary parts apart.
 
     They are scrambled Sobol points, whitened to unit sample covariance: across all pilots if there are
     samples enough, else within each pilot. Their number is rounded up to whole chunks.
     """
-    chunk = min(samples, CHUNK)
-    count = -(-samples // chunk) * chunk
+    count = -(-samples // CHUNK) * CHUNK
     rng = np.random.default_rng(seed)
     dimensions = 2 * pilots * antennas
     if dimensions <= qmc.Sobol.MAXDIM:
@@ -63,8 +64,8 @@ def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats
         points = _whitened(points)
     elif count >= 2 * antennas:
         points = _whitened(points.reshape(pilots, antennas, count))
-    points = points.reshape(pilots, antennas, -1, chunk).transpose(2, 0, 1, 3)
-    return np.ascontiguousarray(np.stack([points.real, points.imag], axis=3))
+    points = points.reshape(pilots, antennas, -1, BATCHES, WIDTH).transpose(2, 0, 1, 3, 4)
+    return np.ascontiguousarray(np.stack([points.real, points.imag], axis=4))
 
 
 def _whitened(points: Complexes) -> Complexes:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.phy.lanes import WIDTH
 
 LP_MMSE, L_MMSE, MR = range(3)
 COMBINERS = {"lp-mmse": LP_MMSE, "l-mmse": L_MMSE, "mr": MR}
-LANES = 32  # Rows of near UEs are padded to a multiple of this, so that vector loops have no remainder.
 
 
 class Setup(NamedTuple):
@@ -70,26 +70,32 @@ class Moments(NamedTuple):
 
 
 class Receivers(NamedTuple):
-    """What each AP needs to process one fading draw, and to tell which changes concern it."""
+    """What each AP needs to process one fading draw, and to tell which changes concern it.
 
-    root: Floats  # (L, N, N, 2, n) float32 Cholesky factors of the near UEs' R, real and imaginary
-    estimator: Complexes  # (L, m or n, N, N) from the pilot signal to ĥ
+    Matrices of UEs or pilots are stored as `Lanes`, one in each lane: (L, groups, N, N, 2, WIDTH).
+    """
+
+    root: Floats  # the Cholesky factors of the near UEs' R, in single precision
+    estimator: Floats  # from the pilot signal to ĥ, for the UEs that enter the combiner
+    pilot_noise_root: Floats  # the Cholesky factors of noise plus far UEs on each pilot, in single precision
     residual: Complexes  # (L, N, N) the part of the combiner's matrix that does not depend on the draw
-    pilot_noise_root: Complexes  # (L, τp, N, N) Cholesky factor of noise plus far UEs on a pilot
     far_data: Complexes  # (L, N, N)
     near_floor: Floats  # (L,) gain from which a UE is near
     interference: Floats  # (L,) noise plus all power that the combiner cannot see, per antenna
 
     @classmethod
     def empty(cls, aps: int, served: int, near: int, setup: Setup) -> "Receivers":
-        """Return the receivers of APs that serve nobody."""
+        """Return the receivers of APs that serve nobody. With no room for near UEs, draws are not prepared."""
         square = setup.layout.shape
-        estimated = near if setup.combiner == L_MMSE else served
+
+        def lanes(count: int, dtype: type) -> Floats:
+            return np.zeros((aps, -(-count // WIDTH), *square, 2, WIDTH), dtype)
+
         return cls(
-            np.zeros((aps, *square, 2, -(-near // LANES) * LANES), dtype=np.float32),
-            np.zeros((aps, estimated, *square), dtype=np.complex128),
+            lanes(near, np.float32),
+            lanes(near if setup.combiner == L_MMSE else served, np.float64),
+            lanes(setup.pilots if near else 0, np.float32),
             np.zeros((aps, *square), dtype=np.complex128),
-            np.zeros((aps, setup.pilots, *square), dtype=np.complex128),
             np.zeros((aps, *square), dtype=np.complex128),
             np.full(aps, np.inf),
             np.full(aps, np.inf),

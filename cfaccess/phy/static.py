@@ -45,7 +45,7 @@ def spectral_efficiency(
         tau_c: samples per coherence block.
         combining: `lp-mmse`, `l-mmse` or `mr`. MR is exact and takes no samples.
         decoding: `p-lsfd`, `lsfd` or `equal`.
-        samples: samples behind each expectation, from 16; rounded up to a multiple of 256 above that.
+        samples: samples behind each expectation, from 16; rounded up to a multiple of 64.
         seed: seed of the samples.
 
     Returns:

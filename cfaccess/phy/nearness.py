@@ -1,0 +1,72 @@
+"""Splitting an AP's UEs into served, other near, and far ones."""
+
+import numpy as np
+
+from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.jit import leaf
+from cfaccess.phy.estimation import Local
+from cfaccess.phy.linalg import times
+from cfaccess.phy.state import Channels, Setup, Signals
+
+
+@leaf
+def rank_cells(
+    cells: Ints, decoded: Ints, ue: Ints, gain: Floats, name: Ints, limit: int
+) -> tuple[int, int, int]:
+    """List an AP's occupied cells: served, other near, the strongest far one, the rest. Return the counts.
+
+    The counts are of served, of near (served included) and of all UEs.
+    """
+    served = count = 0
+    for cell in range(len(ue)):
+        if ue[cell] >= 0:
+            cells[count] = cell
+            for wanted in decoded:
+                if wanted == name[ue[cell]]:
+                    cells[count], cells[served] = cells[served], cell
+                    served += 1
+            count += 1
+    near = min(count, max(limit, served))
+    low, high = served, count - 1
+    while near < count and low < high:  # Hoare's selection.
+        pivot, left, right = gain[cells[near]], low, high
+        while left <= right:
+            while gain[cells[left]] > pivot:
+                left += 1
+            while gain[cells[right]] < pivot:
+                right -= 1
+            if left <= right:
+                cells[left], cells[right] = cells[right], cells[left]
+                left, right = left + 1, right - 1
+        low, high = left if right < near else low, right if near < left else high
+    return served, near, count
+
+
+@leaf
+def gather(
+    local: Local, sums: Complexes, ap: int, cells: Ints, channels: Channels, signals: Signals, setup: Setup
+) -> None:
+    """Fill in the near UEs and the far sums. `sums` is zeroed room for τp + 1 packed matrices."""
+    packed, near, pilots = channels.packed[ap], len(local.pilot), setup.pilots
+    for index in range(near):
+        ue = channels.ue[ap, cells[index]]
+        local.pilot[index], local.power_mw[index] = signals.pilot[ue], signals.power_mw[ue]
+        _unpack(local.corr[index], packed[cells[index]], setup.layout, 1.0)
+    for index in range(near, len(cells)):
+        ue = channels.ue[ap, cells[index]]
+        for entry in range(packed.shape[1]):
+            sums[signals.pilot[ue], entry] += packed[cells[index], entry]
+            sums[pilots, entry] += times(packed[cells[index], entry], signals.power_mw[ue])
+    _unpack(local.far_data, sums[pilots], setup.layout, 1.0)
+    for pilot in range(pilots):
+        _unpack(local.pilot_noise[pilot], sums[pilot], setup.layout, setup.pilot_energy)
+        for index in range(len(setup.layout)):
+            local.pilot_noise[pilot, index, index] += 1
+
+
+@leaf
+def _unpack(matrix: Complexes, packed: Complexes, layout: Ints, factor: float) -> None:
+    for row in range(len(layout)):
+        for column in range(row, len(layout)):
+            entry = times(packed[layout[row, column]], factor)
+            matrix[column, row], matrix[row, column] = np.conj(entry), entry
