@@ -1,0 +1,82 @@
+"""A run's distributions."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter
+
+from cfaccess.report import series, style
+from cfaccess.report.axes import SE_LABEL, draw_cdf, dress, explain_blank, legend
+from cfaccess.results.result import Result
+
+
+def plot_ues_distribution(ax: Axes, result: Result) -> None:
+    """Draw the distribution over time, after the warm-up, of the numbers of UEs present and served."""
+    dress(ax, "Distribution of the number of UEs", "Number of UEs", "Share of time (CDF)")
+    rows = series.timeline(result)
+    rows = rows[rows.time_s > result.scenario.warmup_s]
+    if rows.empty:
+        explain_blank(ax, "The run ended before anything was measured")
+        return
+    draw_cdf(ax, rows.ues, rows.span_s, color=style.ORANGE, label="present", linewidth=2.4)
+    draw_cdf(ax, rows.served, rows.span_s, color=style.BLUE, label="served")
+    legend(ax)
+
+
+def plot_se_distribution(ax: Axes, result: Result) -> None:
+    """Draw the distribution of SE over the recorded blocks and the UEs that transmit in them."""
+    dress(ax, "Distribution of SE", SE_LABEL, "Share of UEs and blocks (CDF)")
+    counts = series.se_histograms(result)
+    if not counts["se"].any():
+        explain_blank(ax, series.why_no_se(result))
+        return
+    for name, label, colour in (("se_instant", "instantaneous", style.ORANGE), ("se", "bound", style.BLUE)):
+        bins = np.flatnonzero(counts[name])
+        draw_cdf(ax, bins * series.SE_BIN, counts[name][bins], color=colour, label=label)
+    ax.set_xlim(left=0)
+    legend(ax, loc="lower right")
+
+
+def plot_access_delay_distribution(ax: Axes, result: Result) -> None:
+    """Draw the distribution of the access delay of the served UEs that arrived after the warm-up."""
+    dress(ax, "Distribution of access delay", "Access delay (ms)", "Share of served UEs (CDF)")
+    rows = series.access_delays(result)
+    rows = rows[rows.arrival_s >= result.scenario.warmup_s]
+    if rows.empty:
+        explain_blank(ax, series.why_no_delays(result))
+        return
+    draw_cdf(ax, 1e3 * rows.access_delay_s, color=style.BLUE)
+    ax.set_xlim(0, 1.05e3 * rows.access_delay_s.max() or 1)
+
+
+def plot_message_kinds(ax: Axes, result: Result) -> None:
+    """Draw how many messages of each kind were sent."""
+    dress(ax, "Messages by kind", "Number of messages", "")
+    counts = sorted((count, kind) for kind, count in result.summary["messages"].items() if count)
+    if not counts:
+        explain_blank(ax, "No message was sent")
+        return
+    numbers, kinds = zip(*counts, strict=True)
+    bars = ax.barh(kinds, numbers, color=style.BLUE, height=0.7)
+    ax.bar_label(bars, [f"{number:,}" for number in numbers], padding=3, fontsize=7)
+    ax.set_xlim(0, 1.2 * numbers[-1])
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.tick_params(axis="y", length=0, labelsize=8)
+    ax.grid(False, axis="y")
+
+
+def plot_fronthaul_distribution(ax: Axes, result: Result) -> None:
+    """Draw the mean and peak data offered to each fronthaul link that carries any, against its rate."""
+    dress(
+        ax, "Distribution of fronthaul load", "Data offered (% of link rate)", "Share of loaded links (CDF)"
+    )
+    links = result.table("links", ["rate_bps", "data_offered_bytes", "peak_data_bps"])
+    links = links[links.data_offered_bytes > 0]
+    if links.empty:
+        explain_blank(ax, "No link carried data")
+        return
+    mean_bps = 8 * links.data_offered_bytes / result.summary["simulated_s"]
+    draw_cdf(ax, 100 * links.peak_data_bps / links.rate_bps, color=style.ORANGE, label="peak", linewidth=2.4)
+    draw_cdf(ax, 100 * mean_bps / links.rate_bps, color=style.BLUE, label="mean")
+    ax.axvline(100, color=style.RED, linestyle="--", linewidth=1, label="link rate")
+    ax.set_xlim(left=0)
+    legend(ax)

@@ -1,0 +1,29 @@
+"""The figure that `cfaccess run` leaves in the run folder."""
+
+from pathlib import Path
+
+from cfaccess.report import style
+from cfaccess.report.distribution_plots import plot_access_delay_distribution
+from cfaccess.report.map_plot import plot_map
+from cfaccess.report.time_plots import plot_fronthaul, plot_messages, plot_se, plot_ues
+from cfaccess.results.result import Result
+
+_PANELS = (plot_ues, plot_se, plot_map, plot_messages, plot_fronthaul, plot_access_delay_distribution)
+
+
+def save_overview(result: Result, path: str | Path) -> None:
+    """Write six panels on a run as one `.png`, `.pdf` or `.svg` file."""
+    with style.figure(2, 3) as (figure, axes):
+        for plot, ax in zip(_PANELS, axes, strict=True):
+            plot(ax, result)
+        figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold")
+    style.save(figure, Path(path), dpi=130)
+
+
+def describe(result: Result) -> str:
+    """Return one line that tells a run from others."""
+    scenario, summary = result.scenario, result.summary
+    return (
+        f"{scenario.network.aps:,} APs, {scenario.access.policy} access, {summary['arrivals']:,} arrivals "
+        f"in {summary['simulated_s']:g} s" + " (stopped early)" * summary["partial"]
+    )

@@ -1,0 +1,75 @@
+"""A run's tables reduced to what a plot can show. Tables are read in pieces, so memory stays bounded."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from cfaccess.arrays import Floats
+from cfaccess.results.result import Result
+
+TIME_BINS = 500
+SAMPLED_UES = 200_000
+SE_BIN = 0.01
+SE_BINS = 6400
+
+_COUNTS = ["arrivals", "messages", "air_bytes", "fronthaul_bytes"]
+_LEVELS = ["ues", "served", "data_bps", "delivered_bps", "se", "se_instant"]
+
+
+def timeline_step_s(result: Result) -> float:
+    """Return the least multiple of the timeline's step that covers the run in `TIME_BINS` intervals."""
+    end_s = max(float(result.summary["simulated_s"]), 1e-9)
+    step_s = min(result.scenario.record.timeline_s, end_s)
+    return step_s * math.ceil(end_s / step_s / TIME_BINS - 1e-9)
+
+
+def timeline(result: Result) -> pd.DataFrame:
+    """Return the timeline in intervals of `span_s` that end at `time_s`, with counts as rates per second."""
+    step_s, last_s, parts = timeline_step_s(result), 0.0, []
+    for rows in result.chunks("timeline"):
+        span_s = pd.Series(np.diff(rows.time_s, prepend=last_s))
+        last_s = rows.time_s.iloc[-1]
+        levels = rows[_LEVELS].mul(span_s, axis=0)
+        sums = rows[_COUNTS].join(levels).assign(span_s=span_s, se_span_s=span_s * rows.se.notna())
+        parts.append(sums.groupby(np.ceil(rows.time_s / step_s - 1e-6).clip(lower=1).to_numpy()).sum())
+    if not parts:
+        return pd.DataFrame(columns=["time_s", "span_s", *_COUNTS, *_LEVELS])
+    sums = pd.concat(parts).groupby(level=0).sum()
+    sums = sums[sums.span_s > 0].reset_index(drop=True)
+    means = sums[_COUNTS + _LEVELS].div(sums.span_s, axis=0)
+    means[["se", "se_instant"]] = sums[["se", "se_instant"]].div(sums.se_span_s.replace(0, np.nan), axis=0)
+    return means.assign(time_s=sums.span_s.cumsum(), span_s=sums.span_s)
+
+
+def access_delays(result: Result, most: int = SAMPLED_UES) -> pd.DataFrame:
+    """Return `arrival_s` and `access_delay_s` of the UEs that were served: about `most` of them at most."""
+    columns = ["arrival_s", "access_delay_s"]
+    share = most * result.scenario.record.ues / max(result.summary["arrivals"], 1)
+    rng = np.random.default_rng(0)
+    parts = [rows[rng.random(len(rows)) < share].dropna() for rows in result.chunks("ues", columns)]
+    return pd.concat(parts) if parts else pd.DataFrame(columns=columns)
+
+
+def se_histograms(result: Result) -> dict[str, Floats]:
+    """Count `se` and `se_instant` in bins of `SE_BIN`, over the blocks that the summary covers."""
+    scenario = result.scenario
+    counts = {name: np.zeros(SE_BINS) for name in ("se", "se_instant")}
+    for rows in result.chunks("blocks", ["block", *counts]):
+        measured = rows.block.to_numpy() < scenario.duration_s / scenario.radio.block_s - 1e-6
+        for name, total in counts.items():
+            bins = np.rint(np.nan_to_num(rows[name].to_numpy()[measured]) / SE_BIN).clip(0, SE_BINS - 1)
+            total += np.bincount(bins.astype(int), minlength=SE_BINS)
+    return counts
+
+
+def why_no_se(result: Result) -> str:
+    """Return the reason why a run shows no SE."""
+    if not result.scenario.phy.enabled:
+        return "The physical layer was off"
+    return "No blocks were recorded" if result.summary["blocks"] else "No UE transmitted"
+
+
+def why_no_delays(result: Result) -> str:
+    """Return the reason why a run shows no access delays."""
+    return "No UE was served" if result.summary["access_delay_s"]["mean"] is None else "No UEs were recorded"

@@ -1,0 +1,99 @@
+"""A run over time. Hatching marks the warm-up, and dotted lines mark failures and recoveries."""
+
+import numpy as np
+import pandas as pd
+import pyarrow.dataset as ds
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from cfaccess.report import series, style
+from cfaccess.report.axes import SE_LABEL, dress, explain_blank, legend
+from cfaccess.results.result import Result
+
+MOST_MARKS = 40
+MOST_DOTS = 3000
+
+
+def plot_ues(ax: Axes, result: Result) -> None:
+    """Draw the number of UEs that are present, and that are served."""
+    rows = series.timeline(result)
+    _frame(ax, result, "UEs", "Number of UEs")
+    _stairs(ax, rows, rows.ues, "present", style.ORANGE)
+    _stairs(ax, rows, rows.served, "served", style.BLUE)
+    _from_zero(ax, least=1)
+    ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+    legend(ax)
+
+
+def plot_se(ax: Axes, result: Result) -> None:
+    """Draw the mean SE of the UEs that transmit: the bound, and that of each block's own fading."""
+    rows = series.timeline(result)
+    _frame(ax, result, "Mean SE per transmitting UE", SE_LABEL)
+    if rows.se.isna().all():
+        explain_blank(ax, series.why_no_se(result))
+        return
+    _stairs(ax, rows, rows.se_instant, "instantaneous", style.ORANGE)
+    _stairs(ax, rows, rows.se, "bound", style.BLUE)
+    _from_zero(ax)
+    legend(ax)
+
+
+def plot_access_delay(ax: Axes, result: Result) -> None:
+    """Draw each served UE's time from arrival to service, at its time of arrival."""
+    rows = series.access_delays(result, MOST_DOTS)
+    sampled = result.summary["arrivals"] > MOST_DOTS * result.scenario.record.ues
+    _frame(ax, result, "Access delay by time of arrival" + " (a sample)" * sampled, "Access delay (ms)")
+    if rows.empty:
+        explain_blank(ax, series.why_no_delays(result))
+        return
+    size = 14 if len(rows) < 500 else 5
+    look = {"color": style.BLUE, "alpha": 0.6, "linewidths": 0, "clip_on": False}
+    ax.scatter(rows.arrival_s, 1e3 * rows.access_delay_s, size, **look)  # type: ignore[arg-type]
+    _from_zero(ax)
+
+
+def plot_messages(ax: Axes, result: Result) -> None:
+    """Draw the rate of control messages, over the air and the fronthaul together."""
+    rows = series.timeline(result)
+    _frame(ax, result, "Control messages", "Messages per second")
+    _stairs(ax, rows, rows.messages, "all kinds", style.BLUE)
+    if rows.messages.max() > 10 * rows.messages.median() > 0:
+        ax.set_yscale("log")
+    else:
+        _from_zero(ax)
+
+
+def plot_fronthaul(ax: Axes, result: Result) -> None:
+    """Draw the uplink data that the APs offer, what reaches the CPU, and the control traffic."""
+    rows = series.timeline(result)
+    _frame(ax, result, "Fronthaul load", "Rate (Gb/s)")
+    _stairs(ax, rows, rows.data_bps / 1e9, "data offered", style.ORANGE)
+    _stairs(ax, rows, rows.delivered_bps / 1e9, "data delivered", style.BLUE)
+    _stairs(ax, rows, rows.fronthaul_bytes * 8 / 1e9, "control and statistics", style.GREEN)
+    _from_zero(ax)
+    legend(ax)
+
+
+def _frame(ax: Axes, result: Result, title: str, y_label: str) -> None:
+    dress(ax, title, "Time (s)", y_label)
+    ax.set_xlim(0, result.summary["simulated_s"] or 1)
+    if warmup_s := result.scenario.warmup_s:
+        ax.axvspan(0, warmup_s, facecolor="none", edgecolor="#DDDDDD", hatch="///", linewidth=0, zorder=0)
+    changes = result.table("events", ["time_s", "kind"], ds.field("kind").isin(["fail", "recover"]))
+    changes = changes.drop_duplicates()
+    if len(changes) <= MOST_MARKS:
+        for time_s, kind in changes.itertuples(index=False):
+            ax.axvline(time_s, color=style.RED if kind == "fail" else style.GREY, linestyle=":", linewidth=1)
+
+
+def _stairs(ax: Axes, rows: pd.DataFrame, values: pd.Series, label: str, colour: str) -> None:
+    """Orange goes under blue and is wider, so that both show where they agree."""
+    edges_s, levels = np.append(0.0, rows.time_s.to_numpy(float)), values.to_numpy(float)
+    width = 2.4 if colour == style.ORANGE else 1.3
+    levels = np.append(levels[0] if len(levels) else np.nan, levels)
+    ax.step(edges_s, levels, where="pre", label=label, color=colour, linewidth=width)
+
+
+def _from_zero(ax: Axes, least: float = 1e-9) -> None:
+    top = max(ax.dataLim.y1, least) if ax.dataLim.y1 > 0 else 1.0
+    ax.set_ylim(0, 1.08 * top)
