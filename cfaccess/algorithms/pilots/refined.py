@@ -1,12 +1,203 @@
-"""The `refined` scheme."""
+"""The `refined` scheme: pilots that protect the UEs with the lowest SINR, from large-scale information alone.
+
+1. Estimate the SINR of each serving link if no pilot were shared, up to a common factor:
+
+       s_kl = p_k·β_kl / I_kl,   I_kl = 1 + Σ_{i≠k} κ_il·p_i·β_il·o_kil,   s_k = Σ_l s_kl.
+
+   p are the fractional powers. κ is `LEAKAGE` for a UE that AP l serves, and so suppresses, and else 1. The
+   overlap o_kil = tr(R_kl·R_il) / (N·β_kl·β_il) says how alike two UEs' directions look to AP l. It follows
+   from the positions, and is 1 without them.
+
+2. If UE i shares k's pilot, it spoils the share r/(1 + r) of the estimate of h_kl, with
+   r = `CONTAMINATION`·o_kil·β_il/β_kl. UE k loses that share of s_kl, and the AP suppresses k less well for
+   its other UEs.
+
+3. Minimise the UEs' relative losses of SINR, with weights that fall with s_k. That is a weighted graph
+   colouring, which simulated annealing solves well.
+
+Each UE keeps a bounded number of neighbours in the graph, so the work is linear in the number of links.
+"""
+
+import functools
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated
-from cfaccess.algorithms.view import NetworkView
-from cfaccess.arrays import Ints
+from cfaccess.algorithms.power import fractional
+from cfaccess.algorithms.view import LinkList, NetworkView
+from cfaccess.arrays import Floats, Ints
+from cfaccess.jit import kernel
+from cfaccess.world.correlation import first_rows
+
+# The first three are least-squares fits to the SINR of LP-MMSE and P-LSFD in the paper's setup.
+LEAKAGE = 0.07
+"""Share of a served UE's interference that gets past an MMSE combiner."""
+SPOILT_LEAKAGE = 0.045
+"""Further share that gets past if its estimate is wholly spoilt."""
+CONTAMINATION = 0.6
+"""Weight of a sharer's gain against the UE's own."""
+FAIRNESS = 4.0
+"""A UE's weight is s_k to the power of minus this."""
+WEAKEST_SHARE = 0.05
+"""This share of the UEs, the weakest, all get the greatest weight, so that no outlier outweighs the rest."""
+NEIGHBOURS = 64
+"""Number of sharers, the most harmful, that count for each UE."""
+DIRECTIONS = 64
+"""Steps in the sine of a link's angle."""
+COOLING = np.append(np.geomspace(0.12, 0.005, 300), np.zeros(5))
+"""Temperature of each sweep over the UEs, as a share of a UE's mean cost under random pilots."""
+
+
+class _Links(NamedTuple):
+    """Links in order of AP: those of AP l run from start[l] to start[l + 1]."""
+
+    start: Ints
+    ap: Ints
+    ue: Ints
+    gain: Floats
+    direction: Ints
 
 
 def refined(view: NetworkView, rng: np.random.Generator) -> Ints:
-    """Give each UE in turn the least contaminated pilot."""
-    return least_contaminated(view, np.full(view.ues, UNASSIGNED))
+    """Return the refined pilots. They do not depend on `rng`: an unchanged network keeps its pilots."""
+    if view.ues <= view.tau_p:
+        return np.arange(view.ues)
+    cost = sharing_cost(view)
+    temperatures = COOLING * cost.sum() / (view.ues * view.tau_p)
+    start, neighbour = cost.indptr.astype(np.int64), cost.indices.astype(np.int64)
+    return _anneal(start, neighbour, cost.data, view.tau_p, temperatures, _noise())
+
+
+def sharing_cost(view: NetworkView) -> sparse.csr_array:
+    """Return the symmetric (K, K) cost of giving two UEs the same pilot."""
+    served, heard = _by_ap(view, view.served), _by_ap(view, view.heard)
+    overlap: Floats = np.ones((1, 1))
+    if served.direction.any() or heard.direction.any():
+        overlap = _overlaps(view.scenario.network.antennas, view.scenario.channel.angular_spread_deg)
+    worth = _worth_of_estimates(view, served, heard, overlap)
+    by_ue = np.argsort(served.ue, kind="stable")
+    start = np.searchsorted(served.ue[by_ue], np.arange(view.ues + 1))
+    sharer, loss = _worst_sharers(served, by_ue, start, heard, overlap * CONTAMINATION, worth)
+    rows = np.arange(view.ues + 1) * NEIGHBOURS
+    cost = sparse.csr_array((loss.ravel(), sharer.ravel(), rows), (view.ues, view.ues))
+    return cost + cost.T
+
+
+def _worth_of_estimates(view: NetworkView, served: _Links, heard: _Links, overlap: Floats) -> Floats:
+    """Return, for each serving link, the weighted loss of all UEs if its estimate were wholly spoilt."""
+    suppresses = view.scenario.phy.combining != "mr"
+    power_mw = fractional(view)
+    received = power_mw[served.ue] * served.gain
+    interference = _sum_of_others(served, heard, power_mw[heard.ue] * heard.gain, overlap)
+    interference -= suppresses * (1 - LEAKAGE) * _sum_of_others(served, served, received, overlap)
+    interference = 1 + np.maximum(interference, 0.0)
+    link_sinr = received / interference
+    sinr = np.maximum(np.bincount(served.ue, link_sinr, view.ues), 1e-300)
+    floor = np.quantile(sinr[np.unique(served.ue)], WEAKEST_SHARE) if len(received) else 1.0
+    weight = (floor / np.maximum(sinr, floor)) ** FAIRNESS
+    own = weight[served.ue] * link_sinr / sinr[served.ue]
+    others = received * _sum_of_others(served, served, own / interference, overlap)
+    worth: Floats = own + suppresses * SPOILT_LEAKAGE * others
+    return worth
+
+
+def _by_ap(view: NetworkView, links: LinkList) -> _Links:
+    order = np.argsort(links.ap, kind="stable")
+    ap, ue = links.ap[order].astype(np.int64), links.ue[order].astype(np.int64)
+    start = np.searchsorted(ap, np.arange(view.aps + 1))
+    return _Links(start, ap, ue, links.gain[order].astype(float), _directions(view, ap, ue))
+
+
+def _directions(view: NetworkView, ap: Ints, ue: Ints) -> Ints:
+    """Return each link's direction, or zeros. A gains file's angles need not follow from its positions."""
+    if view.area is None or view.ap_xy_m is None or view.ue_xy_m is None or view.scenario.channel.gains_file:
+        return np.zeros(len(ap), dtype=np.int64)
+    dx_m, dy_m = view.area.offset(view.ap_xy_m.take(ap, axis=0), view.ue_xy_m.take(ue, axis=0)).T
+    sine = dy_m / np.maximum(np.sqrt(dx_m**2 + dy_m**2), 1e-9)
+    direction: Ints = np.rint((sine + 1) / 2 * (DIRECTIONS - 1)).astype(np.int64)
+    return direction
+
+
+@functools.lru_cache(maxsize=8)
+def _overlaps(antennas: int, angular_spread_deg: float) -> Floats:
+    """Return tr(R_a·R_b)/N at unit gain for every two directions. Lag n stands 2(N − n) times in R."""
+    angle_rad = np.arcsin(np.linspace(-1, 1, DIRECTIONS))
+    rows = first_rows(np.ones(DIRECTIONS), angle_rad, antennas, angular_spread_deg)
+    lag = np.arange(antennas)
+    count = np.where(lag == 0, antennas, 2 * (antennas - lag))
+    overlap: Floats = np.maximum(((rows * count) @ rows.conj().T).real / antennas, 0.0)
+    return overlap
+
+
+@functools.cache
+def _noise() -> Floats:
+    """Return Gumbel noise. The least of costs minus such noise is a draw from the Boltzmann distribution."""
+    return np.random.default_rng(0).gumbel(size=65521)
+
+
+@kernel
+def _sum_of_others(served: _Links, links: _Links, value: Floats, overlap: Floats) -> Floats:
+    """Return, for each serving link, the sum of overlap times `value` over other UEs' `links` to its AP."""
+    sums = np.zeros(len(served.ap))
+    for link, ap in enumerate(served.ap):
+        alike, total = overlap[served.direction[link]], 0.0
+        for other in range(links.start[ap], links.start[ap + 1]):
+            if links.ue[other] != served.ue[link]:
+                total += value[other] * alike[links.direction[other]]
+        sums[link] = total
+    return sums
+
+
+@kernel
+def _worst_sharers(
+    served: _Links, by_ue: Ints, start: Ints, heard: _Links, spoiling: Floats, worth: Floats
+) -> tuple[Ints, Floats]:
+    """Return, each (K, NEIGHBOURS) and padded with zeros, who would spoil most of a UE's estimates' worth."""
+    ues = len(start) - 1
+    sharer, loss = np.zeros((ues, NEIGHBOURS), np.int64), np.zeros((ues, NEIGHBOURS))
+    lost, met = np.zeros(ues), np.empty(ues, np.int64)
+    for ue in range(ues):
+        count = 0
+        for link in by_ue[start[ue] : start[ue + 1]]:
+            ap, alike = served.ap[link], spoiling[served.direction[link]]
+            for index in range(heard.start[ap], heard.start[ap + 1]):
+                other, spoilt = heard.ue[index], alike[heard.direction[index]] * heard.gain[index]
+                amount = worth[link] * spoilt / (served.gain[link] + spoilt)
+                if other != ue and amount > 0:
+                    if lost[other] == 0:
+                        met[count] = other
+                        count += 1
+                    lost[other] += amount
+        order = np.argsort(-lost[met[:count]])
+        for place in range(count):
+            other = met[order[place]]
+            if place < NEIGHBOURS:
+                sharer[ue, place], loss[ue, place] = other, lost[other]
+            lost[other] = 0
+    return sharer, loss
+
+
+@kernel
+def _anneal(start: Ints, neighbour: Ints, cost: Floats, tau_p: int, heat: Floats, noise: Floats) -> Ints:
+    """Return a colouring of the weighted graph. `load[k, t]` is what UE k would pay on pilot t."""
+    ues = len(start) - 1
+    pilot, load, drawn = np.arange(ues) % tau_p, np.zeros((ues, tau_p)), 0
+    for ue in range(ues):
+        for edge in range(start[ue], start[ue + 1]):
+            load[neighbour[edge], pilot[ue]] += cost[edge]
+    for temperature in heat:
+        for ue in range(ues):
+            drawn = (drawn + tau_p) % (len(noise) - tau_p)
+            old = new = pilot[ue]
+            least = load[ue, old] - temperature * noise[drawn + old]
+            for choice in range(tau_p):
+                offer = load[ue, choice] - temperature * noise[drawn + choice]
+                if offer < least:
+                    new, least = choice, offer
+            if new != old:
+                pilot[ue] = new
+                for edge in range(start[ue], start[ue + 1]):
+                    load[neighbour[edge], old] -= cost[edge]
+                    load[neighbour[edge], new] += cost[edge]
+    return pilot
