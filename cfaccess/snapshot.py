@@ -85,7 +85,7 @@ class Snapshot:
                 its τp strongest UEs), or `scalable`, which also assigns the pilots.
             rescue: `last` or `strongest`, where the competition takes a UE that has no AP.
         """
-        scenario = self._settings({"access.rescue": rescue})
+        scenario = _changed(self.scenario, {"access.rescue": rescue})
         access, tau_p, pilot = scenario.access, scenario.radio.pilots, None
         policy = access.policy if policy is None else policy
         require_choice("policy", policy, POLICIES)
@@ -101,7 +101,7 @@ class Snapshot:
 
     def assign_pilots(self, scheme: str | plugins.Plugin | None = None) -> "Snapshot":
         """Assign pilots by a scheme's name, or by a function `scheme(view, rng)` that returns them."""
-        drop = replace(self, scenario=self._settings({"cpu.pilot_scheme": scheme}))
+        drop = replace(self, scenario=_changed(self.scenario, {"cpu.pilot_scheme": scheme}))
         rng = Streams(self.scenario.seed, self.scenario.replication).get("pilots")
         return replace(drop, pilot=pilots.assign_pilots(drop.view, drop.scenario.cpu.pilot_scheme, rng))
 
@@ -117,15 +117,15 @@ class Snapshot:
         self, rule: str | plugins.Plugin | None = None, *, theta: float | None = None
     ) -> "Snapshot":
         """Set data powers by fractional control with exponent `theta`, or by a function `rule(view)`."""
-        drop = replace(self, scenario=self._settings({"cpu.power_rule": rule, "cpu.theta": theta}))
+        drop = replace(self, scenario=_changed(self.scenario, {"cpu.power_rule": rule, "cpu.theta": theta}))
         return replace(drop, data_power_mw=power.set_powers(drop.view, drop.scenario.cpu.power_rule))
 
     def spectral_efficiency(
         self, *, combining: str | None = None, decoding: str | None = None, samples: int | None = None
     ) -> Floats:
         """Return the (K,) SE of Lemma 1 in bit/s/Hz. See `cfaccess.phy.spectral_efficiency`."""
-        scenario = self._settings(
-            {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
+        scenario = _changed(
+            self.scenario, {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
         )
         return phy.spectral_efficiency(
             self.corr,
@@ -141,7 +141,7 @@ class Snapshot:
 
     def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:
         """Return the (K,) SE of Corollary 1 in bit/s/Hz: MR combining, and new pilots in each block."""
-        scenario = self._settings({"cpu.decoding": decoding})
+        scenario = _changed(self.scenario, {"cpu.decoding": decoding})
         return phy.switching_spectral_efficiency(
             self.corr,
             _decided(self.serving, "select_aps"),
@@ -149,9 +149,6 @@ class Snapshot:
             *_block(scenario),
             decoding=scenario.cpu.decoding,
         )
-
-    def _settings(self, changes: dict[str, Any]) -> Scenario:
-        return _changed(self.scenario, changes)
 
 
 def draw(
@@ -215,6 +212,8 @@ def from_arrays(
     scenario = _changed(scenario, {})
     gains, matrices = _channel(scenario, gain_db, angle_rad, corr)
     aps, ues = gains.shape
+    if aps == 0:
+        raise InputError("The arrays need at least one AP, along their first axis.")
     sizes = {"network.aps": aps, "network.layout": "random", "network.antennas": matrices.shape[-1]}
     drop = Snapshot(
         scenario.replace(sizes),
