@@ -1,0 +1,38 @@
+"""The numbers that a sweep takes from each run."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from cfaccess.scenario.sections import flatten
+
+METRICS = {
+    "se.mean": "Mean SE (bit/s/Hz)",
+    "se.p5": "95%-likely SE (bit/s/Hz)",
+    "access_delay_s.mean": "Mean access delay (s)",
+    "access_delay_s.p95": "95th percentile of access delay (s)",
+    "blocking_probability": "Blocking probability",
+    "messages_per_arrival": "Messages per arrival",
+    "mean_ues_present": "Mean number of UEs present",
+    "fronthaul.control_bytes": "Fronthaul control and statistics (bytes)",
+    "random_access.success_probability": "Random access success probability",
+    "random_access.collision_probability": "Preamble collision probability",
+}
+"""The headline metrics, with their axis labels."""
+
+COUNTED_BY_KIND = ("messages.", "message_bytes.")
+"""A summary lists only the kinds of message that were sent. The others count as 0."""
+
+RUN_COLUMNS = ("replication", "fingerprint", "error")
+
+
+def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:
+    """Return the numbers of a run's summary by dotted name. Where the summary has none, the metric is NaN."""
+    metrics = {
+        name: math.nan if value is None else float(value)
+        for name, value in flatten(dict(summary)).items()
+        if name != "format_version" and isinstance(value, int | float | None) and not isinstance(value, bool)
+    }
+    arrivals = summary["arrivals"]
+    metrics["messages_per_arrival"] = sum(summary["messages"].values()) / arrivals if arrivals else math.nan
+    return metrics

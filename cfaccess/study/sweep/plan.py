@@ -1,0 +1,135 @@
+"""From points to tasks: what identifies a run, and what a worker needs for it."""
+
+import math
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from cfaccess import formats, plugins
+from cfaccess.errors import InputError
+from cfaccess.scenario import FILE_KEYS, PLUGIN_KEYS, Scenario, lookup
+from cfaccess.scenario.fields import Section
+from cfaccess.simulation.sizing import require_fit
+from cfaccess.study.sweep.digest import code_digest, digest, file_digest, is_users
+from cfaccess.study.sweep.points import Point, describe
+from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task
+from cfaccess.world.world import Inputs
+
+_NO_TABLES = {
+    **dict.fromkeys(("messages", "blocks", "events", "positions", "updates", "ues"), 0),
+    "timeline_s": math.inf,
+}
+
+
+def plan(points: Sequence[Point], replications: range, measure: Measure | None, local: bool) -> list[Task]:
+    """Check every point against its files, and return the tasks: all replications of one point after another."""
+    planner, tasks = _Planner(measure, local), []
+    modules = [m for m in list(sys.modules.values()) if type(m) is ModuleType and is_users(m)]
+    for point in points:
+        scenario = point.scenario if measure else point.scenario.replace({"record": _NO_TABLES})
+        try:
+            files, named = planner.files(scenario), _named_plugins(scenario)
+            planner.check(scenario, files)
+            job = Job(scenario, named, measure, tuple(point.labels))
+            packed, identity = _pack(job, modules), planner.identity(job, files)
+        except InputError as error:
+            raise InputError(f"Sweep at {describe(point.labels)}: {error}") from None
+        tasks += [Task(f"{identity}-{number}", number, packed, files) for number in replications]
+    return tasks
+
+
+class _Planner:
+    """Reads each file, and digests each function, once for all points."""
+
+    def __init__(self, measure: Measure | None, local: bool) -> None:
+        self._measure, self._local = measure, local
+        self._files: dict[Path, str] = {}
+        self._code: dict[int, str] = {}
+        self._inputs: dict[tuple[Any, ...], Inputs] = {}
+
+    def files(self, scenario: Scenario) -> tuple[InputFile, ...]:
+        paths = {key: path for key in FILE_KEYS if (path := lookup(scenario, key))}
+        for key, path in paths.items():
+            if path not in self._files:
+                if not path.is_file():
+                    raise InputError(f"{key}: there is no file {path}. Correct the path.")
+                try:
+                    self._files[path] = file_digest(path)
+                except OSError as error:
+                    raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
+        return tuple(InputFile(key, str(path), self._files[path]) for key, path in paths.items())
+
+    def check(self, scenario: Scenario, files: tuple[InputFile, ...]) -> None:
+        reading = files, scenario.encoding, scenario.channel.setup, scenario.mobility.trace_format
+        if reading not in self._inputs:
+            self._inputs = {reading: Inputs.read(scenario)}  # Only the latest: they may be large.
+            if path := scenario.fronthaul.links_file:
+                formats.read_links(path, scenario.encoding)
+        resolved = self._inputs[reading].resolve(scenario)
+        if self._local:
+            require_fit(resolved, self._inputs[reading])
+
+    def identity(self, job: Job, files: tuple[InputFile, ...]) -> str:
+        """Return a digest of all that decides a run's metrics, apart from its replication."""
+        scenario = job.scenario
+        contents = {Path(file.path): (Path(file.path).suffixes, file.digest) for file in files}
+        settings = self._plain(scenario, contents)
+        del settings["replication"], settings["sweep"]
+        # A gains file gives the number of UEs unless the key is set, even to its default.
+        counted = scenario.channel.gains_file is not None and "ues" in scenario.traffic.model_fields_set
+        return digest([settings, counted, self._plain([job.named, job.measure], {})])[:32]
+
+    def _plain(self, value: Any, contents: dict[Path, Any]) -> Any:
+        if isinstance(value, Section | dict):
+            return {key: self._plain(inner, contents) for key, inner in sorted(dict(value).items())}
+        if isinstance(value, list | tuple):
+            return [self._plain(inner, contents) for inner in value]
+        if not callable(value):
+            return contents[value] if isinstance(value, Path) else value
+        if id(value) not in self._code:
+            self._code[id(value)] = code_digest(value)
+        return self._code[id(value)]
+
+
+def _named_plugins(scenario: Scenario) -> dict[tuple[str, str], plugins.Plugin]:
+    """Return the plug-ins that the scenario or its events choose by name, which a worker may not know."""
+    choices = [(key, lookup(scenario, key)) for key in PLUGIN_KEYS]
+    choices += [item for event in scenario.events for item in (event.set or {}).items()]
+    return {
+        (PLUGIN_KEYS[key], name): plugin
+        for key, name in choices
+        if key in PLUGIN_KEYS and isinstance(name, str) and (plugin := plugins.find(PLUGIN_KEYS[key], name))
+    }
+
+
+def _pack(job: Job, modules: list[ModuleType]) -> bytes:
+    """Pickle a job with the code of the user's modules in it; failing that, with their names."""
+    try:
+        with _by_value(modules):
+            return bytes(cloudpickle.dumps(job))
+    except Exception:
+        try:
+            return bytes(cloudpickle.dumps(job))
+        except Exception as error:
+            raise InputError(
+                f"a plug-in or the measure cannot be sent to a worker ({error}). "
+                "Let it open files and connections itself, instead of holding them."
+            ) from None
+
+
+@contextmanager
+def _by_value(modules: list[ModuleType]) -> Iterator[None]:
+    already = cloudpickle.list_registry_pickle_by_value()
+    added = {m.__name__: m for m in modules if m.__name__ not in already and m.__name__ in sys.modules}
+    for module in added.values():
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        yield
+    finally:
+        for module in added.values():
+            cloudpickle.unregister_pickle_by_value(module)

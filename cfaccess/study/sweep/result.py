@@ -1,0 +1,83 @@
+"""A finished sweep, in memory or in its folder."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from cfaccess import storage
+from cfaccess.errors import InputError, require_choice
+from cfaccess.results.export import as_text
+from cfaccess.scenario import Scenario, load_saved
+from cfaccess.study.sweep.folder import read_marker, write_marker
+from cfaccess.study.sweep.intervals import summarise
+
+
+class SweepResult:
+    """The runs of a sweep, and their statistics.
+
+    Attributes:
+        scenario: the settings that the points start from, with the study under `sweep`.
+        keys: the varied keys.
+        runs: a row per run, with a column per key, `replication`, `fingerprint`, `error`, and one per metric.
+        summary: a row per point and metric, with a column per key, `metric`, `n`, `mean`, `ci_low`, `ci_high`,
+            and the paired difference from the first point: `diff`, `diff_ci_low`, `diff_ci_high`.
+        warnings: what the runs warned of, each text once.
+        reused: how many of the runs were already in the folder.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        keys: Sequence[str],
+        runs: pd.DataFrame,
+        warnings: Sequence[str] = (),
+        reused: int = 0,
+    ) -> None:
+        self.scenario, self.keys, self.runs = scenario, list(keys), runs
+        self.warnings, self.reused = list(warnings), reused
+        self.summary = summarise(runs, self.keys)
+
+    @classmethod
+    def load(cls, folder: str | Path) -> "SweepResult":
+        """Open a sweep folder."""
+        folder = Path(folder).absolute()
+        marker = read_marker(folder)
+        if not marker.get("finished"):
+            raise InputError(f"The sweep in {folder} has not finished. Start it again to resume it.")
+        scenario = load_saved(folder / "scenario.toml")
+        try:
+            runs = pd.read_parquet(folder / "runs.parquet")
+            return cls(scenario, marker["keys"], runs, marker["warnings"], marker["reused"])
+        except (OSError, ValueError, LookupError, TypeError) as error:
+            raise InputError(
+                f"The tables in {folder} are missing or damaged ({type(error).__name__}: {error}). "
+                "Start the sweep again to rebuild them from its stored runs."
+            ) from error
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """The keys, `replication` and `error` of the runs that failed."""
+        return self.runs.loc[self.runs["error"].notna(), [*self.keys, "replication", "error"]]
+
+    def metric(self, name: str) -> pd.DataFrame:
+        """Return the rows of `summary` for one metric: a row per point."""
+        if self.summary.empty:
+            raise InputError(f"Every run failed, the first with: {self.failures['error'].iloc[0]}")
+        require_choice("The metric", name, list(self.summary["metric"].unique()))
+        return self.summary[self.summary["metric"] == name].drop(columns="metric").reset_index(drop=True)
+
+    def __repr__(self) -> str:
+        over = f" over {', '.join(self.keys)}" if self.keys else ""
+        return f"<SweepResult: {len(self.runs)} runs{over}, {len(self.failures)} failed>"
+
+
+def write_result(result: SweepResult, folder: Path) -> None:
+    """Write the tables into a claimed folder, and then mark it as finished."""
+    with storage.new_file(folder / "scenario.toml") as scratch:
+        scratch.write_text(result.scenario.to_toml(), encoding="utf-8")
+    with storage.new_file(folder / "runs.parquet") as scratch:
+        result.runs.to_parquet(scratch, index=False)
+    with storage.new_file(folder / "summary.csv") as scratch:
+        as_text(result.summary).to_csv(scratch, index=False, lineterminator="\n")
+    write_marker(folder, finished=True, keys=result.keys, warnings=result.warnings, reused=result.reused)

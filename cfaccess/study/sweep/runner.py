@@ -1,0 +1,150 @@
+"""Running a sweep from start to end."""
+
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cfaccess import __version__
+from cfaccess.errors import InputError
+from cfaccess.scenario import Scenario
+from cfaccess.study.pool import worker_count
+from cfaccess.study.sweep import cluster, local
+from cfaccess.study.sweep.folder import claimed, load_run, require_usable, save_run
+from cfaccess.study.sweep.metrics import COUNTED_BY_KIND, metrics_of
+from cfaccess.study.sweep.plan import plan
+from cfaccess.study.sweep.points import Point, points_of
+from cfaccess.study.sweep.result import SweepResult, write_result
+from cfaccess.study.sweep.worker import Measure, Outcome, Task
+
+Values = Mapping[str, Iterable[Any]]
+
+
+def sweep(
+    scenario: Scenario,
+    out: str | Path | None = None,
+    *,
+    vary: Values | None = None,
+    paired: Values | None = None,
+    replications: int | None = None,
+    jobs: int | None = None,
+    scheduler: Any = None,
+    measure: Measure | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> SweepResult:
+    """Run every point of a study several times, with the same seeds at each point.
+
+    A run that fails does not stop the others: it is warned of, and listed in the result's `failures`.
+
+    Args:
+        scenario: the settings. `vary`, `paired` and `replications` each replace their part of its [sweep].
+        out: a sweep folder. Runs that are already there, with the same settings, files and code, are reused.
+        vary: values by dotted key; every combination is run.
+        paired: lists of equal length whose n-th values go together; crossed with `vary`.
+        replications: runs per point.
+        jobs: local worker processes; by default one for each core.
+        scheduler: a Dask scheduler's address, or a cluster or client object, in place of local processes.
+        measure: called on the worker with each run's Result; returns more metrics by name.
+        progress: called with the number of runs that are done and their total.
+    """
+    scenario = _with_study(scenario, vary=vary, paired=paired, replications=replications)
+    _require_options(jobs, scheduler, measure, progress)
+    workers, folder = worker_count(jobs), None if out is None else Path(out).absolute()
+    if folder:
+        require_usable(folder)
+    points, first = points_of(scenario), scenario.replication
+    tasks = plan(points, range(first, first + scenario.sweep.replications), measure, scheduler is None)
+    with ExitStack() as stack:
+        client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
+        if folder:
+            stack.enter_context(claimed(folder))
+        ledger = _Ledger(tasks, folder, progress)
+        todo = ledger.missing()
+        finished = cluster.run_on_cluster(todo, client) if client else local.run_locally(todo, workers)
+        for task, outcome in stack.enter_context(closing(finished)):
+            ledger.add(task, outcome)
+        runs = _runs_table(points, tasks, ledger.outcomes)
+        result = SweepResult(scenario, list(points[0].labels), runs, ledger.warnings(), ledger.reused)
+        if folder:
+            write_result(result, folder)
+    for text in _version_warnings(ledger.outcomes.values()):
+        warnings.warn(text, stacklevel=2)
+    if failed := len(result.failures):
+        cause = result.failures["error"].iloc[0]
+        warnings.warn(f"{failed} of {len(runs)} runs failed, the first with: {cause}", stacklevel=2)
+    return result
+
+
+def _with_study(scenario: Scenario, **parts: Any) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a Scenario, not {scenario!r:.60}. Use Scenario.load(name_or_path).")
+    return scenario.replace({f"sweep.{name}": part for name, part in parts.items() if part is not None})
+
+
+def _require_options(jobs: int | None, scheduler: Any, measure: Any, progress: Any) -> None:
+    if jobs is not None and scheduler is not None:
+        raise InputError(
+            "Give jobs or scheduler, not both: on Dask, the workers decide how many run at once."
+        )
+    for name, function in (("measure", measure), ("progress", progress)):
+        if function is not None and not callable(function):
+            raise InputError(f"{name} must be a function, not {function!r:.60}.")
+
+
+class _Ledger:
+    """The outcomes so far, by task name. Failures are not stored, so the next sweep tries them again."""
+
+    def __init__(
+        self, tasks: list[Task], folder: Path | None, progress: Callable[[int, int], None] | None
+    ) -> None:
+        self._tasks, self._folder, self._progress = {task.name: task for task in tasks}, folder, progress
+        self.outcomes = {name: run for name in self._tasks if folder and (run := load_run(folder, name))}
+        self.reused = sum(task.name in self.outcomes for task in tasks)
+        self._report()
+
+    def missing(self) -> list[Task]:
+        """Return the tasks to do, replication by replication, so that all points advance together."""
+        todo = [task for name, task in self._tasks.items() if name not in self.outcomes]
+        return sorted(todo, key=lambda task: task.replication)
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        if self._folder and "error" not in outcome:
+            save_run(self._folder, task.name, outcome)
+        self.outcomes[task.name] = outcome
+        self._report()
+
+    def warnings(self) -> list[str]:
+        summaries = [outcome["summary"] for outcome in self.outcomes.values() if "error" not in outcome]
+        texts = {text for summary in summaries for text in summary["warnings"]}
+        return _version_warnings(self.outcomes.values()) + sorted(texts)
+
+    def _report(self) -> None:
+        if self._progress:
+            self._progress(len(self.outcomes), len(self._tasks))
+
+
+def _version_warnings(outcomes: Iterable[Outcome]) -> list[str]:
+    versions = [outcome["summary"]["cfaccess_version"] for outcome in outcomes if "error" not in outcome]
+    return [
+        f"{versions.count(version)} of the runs come from cfaccess {version}, and this is {__version__}. "
+        "To have all from one version, use a new folder, and the same version on every worker."
+        for version in sorted(set(versions) - {__version__})
+    ]
+
+
+def _runs_table(points: list[Point], tasks: list[Task], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
+    replications = len(tasks) // len(points)
+    heads, numbers = [], []
+    for index, task in enumerate(tasks):
+        outcome = outcomes[task.name]
+        summary = outcome.get("summary", {})
+        run = {"fingerprint": summary.get("fingerprint"), "error": outcome.get("error")}
+        heads.append({**points[index // replications].labels, "replication": task.replication, **run})
+        numbers.append(metrics_of(summary) | outcome["measured"] if summary else {})
+    runs, metrics = pd.DataFrame(heads), pd.DataFrame(numbers, dtype=float)
+    counts, good = [name for name in metrics if name.startswith(COUNTED_BY_KIND)], runs["error"].isna()
+    metrics.loc[good, counts] = metrics.loc[good, counts].fillna(0.0)
+    return pd.concat([runs, metrics[sorted(metrics)]], axis=1)
