@@ -2,7 +2,7 @@
 
 import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -47,8 +47,11 @@ def require_free(path: Path, overwrite: bool, marker: str) -> None:
 
 
 @contextmanager
-def new_folder(path: Path, overwrite: bool, marker: str) -> Iterator[Path]:
-    """Yield a scratch folder that takes the place of `path` once the block has succeeded."""
+def new_folder(path: Path, overwrite: bool, marker: str, derived: Collection[str] = ()) -> Iterator[Path]:
+    """Yield a scratch folder that takes the place of `path` once the block has succeeded.
+
+    Of an old folder's other contents, those named in `derived` go with it, and the user's own are kept.
+    """
     with _writing(path):
         require_free(path, overwrite, marker)
         target = path.resolve()
@@ -68,4 +71,7 @@ def new_folder(path: Path, overwrite: bool, marker: str) -> Iterator[Path]:
         if target.exists():
             target.rename(old)
         scratch.rename(target)
+        for entry in old.glob("*"):
+            if entry.name not in derived and not (target / entry.name).exists():
+                entry.rename(target / entry.name)
         shutil.rmtree(old, ignore_errors=True)

@@ -54,7 +54,7 @@ class Air:
         return None if extra_ns is None else delay_ns + extra_ns
 
     def _arrive(self, event: simpy.Timeout) -> None:
-        self.post.deliver(event.value)  # type: ignore[arg-type]
+        self.post.deliver(event.value, event)  # type: ignore[arg-type]
 
 
 class Broadcasts:

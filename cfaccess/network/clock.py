@@ -17,13 +17,21 @@ class Clock:
 
     def __init__(self) -> None:
         self.env = simpy.Environment()
-        self.pending = 0
-        self.stirred_ns = 0
+        self.now = self.pending = self.stirred_ns = self._marked_ns = 0
         self._when_idle: list[Callable[[], None]] = []
 
-    @property
-    def now(self) -> int:
-        return self.env.now  # type: ignore[return-value]
+    def run(self, until_ns: int, most_events: int) -> bool:
+        """Process events up to and including a time, but only so many. Return whether the time was reached."""
+        peek, step = self.env.peek, self.env.step
+        if self.now < until_ns != self._marked_ns:  # SimPy's clock moves only to events.
+            self._marked_ns = until_ns
+            self.after(until_ns - self.now, lambda _: None)
+        for _ in range(most_events):
+            if (next_ns := peek()) > until_ns:
+                return True
+            self.now = next_ns  # type: ignore[assignment]
+            step()
+        return False
 
     def after(self, delay_ns: int, callback: Callable[[Any], None], value: Any = None) -> None:
         """Call `callback(event)` after a delay; `event.value` is `value`. Equal times keep their order."""

@@ -146,7 +146,7 @@ class Fronthaul:
         if len(route) > 1:
             self._enter(packet, route[1:])
         else:
-            self._post.deliver(packet)
+            self._post.deliver(packet, event)
 
     def _lose(self, packet: Packet, port: Port) -> None:
         port.lost_bytes += packet.size

@@ -14,39 +14,45 @@ Mail = Message | Callable[[], None]
 class Mailbox:
     """A first-in, first-out queue with one reader, who never abandons a wait, so nothing is swallowed."""
 
-    __slots__ = ("_env", "_waiting", "items")
+    __slots__ = ("_asleep", "_bell", "_clock", "items")
 
-    def __init__(self, env: simpy.Environment) -> None:
-        self._env = env
-        self._waiting: simpy.Event | None = None
+    def __init__(self, clock: Clock) -> None:
+        self._clock, self._bell, self._asleep = clock, clock.env.event(), False
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:
-        """Add mail, and wake the reader."""
+        """Add mail. The reader wakes later in this instant."""
         self.items.append(mail)
-        if self._waiting is not None:
-            self._waiting.succeed()
-            self._waiting = None
+        if self._asleep:
+            self._asleep = False
+            self._clock.after(0, self._bell.callbacks.pop())
+
+    def hand(self, mail: Mail, event: simpy.Event) -> None:
+        """Add mail from a callback of `event`, and wake the reader within it. That saves a second event."""
+        self.items.append(mail)
+        if self._asleep:
+            self._asleep = False
+            self._bell.callbacks.pop()(event)
 
     def wait(self) -> simpy.Event:
-        """Return an event that happens at the next `put`."""
-        self._waiting = simpy.Event(self._env)
-        return self._waiting
+        """Return what the reader yields to sleep until there is mail."""
+        self._asleep = True
+        return self._bell
 
 
 class Timer:
     """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet."""
 
-    __slots__ = ("_action", "_clock", "_post", "_serial", "_upkeep", "due_ns")
+    __slots__ = ("_action", "_clock", "_mailbox", "_serial", "_upkeep", "due_ns")
 
     def __init__(
         self,
         clock: Clock,
         action: Callable[[], None],
-        post: Callable[[Mail], None] | None = None,
+        mailbox: Mailbox | None = None,
         upkeep: bool = False,
     ) -> None:
-        self._clock, self._action, self._post, self._upkeep = clock, action, post, upkeep
+        self._clock, self._action, self._mailbox, self._upkeep = clock, action, mailbox, upkeep
         self._serial = 0
         self.due_ns: int | None = None
 
@@ -84,7 +90,7 @@ class Timer:
                 self._action()
 
         if serial == self._serial:
-            go_off() if self._post is None else self._post(go_off)
+            go_off() if self._mailbox is None else self._mailbox.hand(go_off, event)
 
 
 class Node:
@@ -93,7 +99,7 @@ class Node:
     def __init__(self, clock: Clock, address: int) -> None:
         self.clock, self.address = clock, address
         self.up = True
-        self.mailbox = Mailbox(clock.env)
+        self.mailbox = Mailbox(clock)
         self._timers: list[Timer] = []
         clock.env.process(self._live())
 
@@ -103,7 +109,7 @@ class Node:
 
     def timer(self, action: Callable[[], None], upkeep: bool = False) -> Timer:
         """Return a new timer whose action runs in this node's process."""
-        self._timers.append(Timer(self.clock, action, self.mailbox.put, upkeep))
+        self._timers.append(Timer(self.clock, action, self.mailbox, upkeep))
         return self._timers[-1]
 
     def cancel_timers(self) -> None:

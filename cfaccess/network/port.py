@@ -31,7 +31,7 @@ class Port:
 
     def configure(self, settings: sections.Fronthaul) -> None:
         """Use these settings from now on, where the link has none of its own."""
-        self.rate_bps = self._own_rate_bps or settings.rate_bps
+        self.rate_bps = min(max(self._own_rate_bps or settings.rate_bps, 1.0), 1e18)
         self.latency_ns = to_ns(settings.latency_s if self._own_latency_s is None else self._own_latency_s)
         self._buffer_bytes = settings.buffer_bytes
         self._data_limit_bps = math.floor(self.rate_bps * (1 - settings.control_share))

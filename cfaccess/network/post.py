@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
+import simpy
 
 from cfaccess.network.clock import Clock
 from cfaccess.network.message import Message
@@ -46,12 +47,12 @@ class Post:
             self._clock.pending += 1
         return packet
 
-    def deliver(self, packet: Packet) -> None:
-        """Hand a packet to its addressee. It is lost if that node has gone or failed."""
+    def deliver(self, packet: Packet, arrival: simpy.Event) -> None:
+        """Hand a packet to its addressee, from a callback of `arrival`. It is lost if that node is gone or down."""
         node = self.nodes.get(packet.dst)
         if node is not None and node.up:
-            node.mailbox.put(packet.message)
             self.close(packet, self._clock.now)
+            node.mailbox.hand(packet.message, arrival)
         else:
             self.close(packet, LOST)
 

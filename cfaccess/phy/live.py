@@ -252,7 +252,7 @@ class LivePhy:
         if not self._spare:
             size = len(self._signals.name)
             more = max(16, size // 4)
-            self._signals = Signals(*(np.pad(array, (0, more)) for array in self._signals))
+            self._signals = Signals._make(np.pad(array, (0, more)) for array in self._signals)
             self._signals.name[size:] = -2
             self._spare = list(range(size + more - 1, size - 1, -1))
             if size < self._setup.near:
@@ -278,7 +278,7 @@ class LivePhy:
         """Return moments averaged over pilot draws, in which all contamination counts as variance."""
         moments, in_use = self._moments, self._signals.pilot.copy()
         own = np.eye(*moments.mean.shape[1:])
-        mean, second, noise, far = (np.zeros_like(array) for array in moments[3:])
+        mean, second, noise, far = Moments.empty(*moments.mean.shape)[3:]
         for draw in range(SWITCHING_DRAWS):
             self._draw_pilots(-1 - draw)
             self._refresh()

@@ -24,7 +24,6 @@ from cfaccess.phy.linalg import (
     hermitian_product,
     inner_product,
     solve_backward,
-    solve_forward,
     squared,
     trace,
 )
@@ -73,6 +72,8 @@ def update_aps(
         for index in range(near):
             source[index] = (pilot[index] + ap) % setup.pilots
         problem = local.shaper, power_mw, residual, served, joined, sampled, source
+        outer: Complexes
+        second: Floats
         if setup.combiner == MR:
             outer, cross, second = (
                 np.empty((served, size, size), np.complex128),

@@ -1,7 +1,6 @@
 """The AP: its slots and leases, which every policy shares."""
 
 import math
-from dataclasses import dataclass
 
 from cfaccess import plugins
 from cfaccess.algorithms.selection import Rank, rank
@@ -11,23 +10,7 @@ from cfaccess.network.node import Node
 from cfaccess.protocol import air_messages as air
 from cfaccess.protocol.context import WAITING_FACTOR, Context
 from cfaccess.protocol.cpu_link import CpuLink
-from cfaccess.protocol.fronthaul_messages import Served
-
-
-@dataclass(slots=True)
-class Member:
-    """What an AP remembers of a UE that holds a slot or waits for one."""
-
-    ue: int
-    gain_db: float
-    rank: Rank
-    serial: int = 0
-    heard_ns: int = 0
-    moving: bool = False
-    survey: air.Survey | None = None
-    pilot: int = air.NO_PILOT
-    offers: int = 0  # Offers sent and not yet answered.
-    offer_cause: str = ""
+from cfaccess.protocol.member import Member
 
 
 class Ap(Node):
@@ -45,6 +28,7 @@ class Ap(Node):
         self.context, self.ap, self.capacity = context, ap, context.scenario.radio.pilots
         self._rule = plugins.find("competition_rule", context.scenario.access.competition_rule)
         self._serial = 0  # It survives a failure, as does the CPU link's.
+        self._occasion = self._responses = 0
         self._upkeep = self.timer(self._on_upkeep, upkeep=True)
         self.link = CpuLink(context, self, ap, self._served)
         self._reset()
@@ -137,7 +121,6 @@ class Ap(Node):
         self.slots: dict[int, Rank] = {}
         self.protected: set[int] = set()
         self._unrescued: dict[int, Member] = {}  # UEs that asked for protection in vain, oldest first.
-        self._occasion, self._responses = -1, 0
 
     # Slots.
 
@@ -215,9 +198,8 @@ class Ap(Node):
             if self._vacate(ue) or member.offers or unrescued:
                 self._review("freed_slot")
 
-    def _served(self) -> tuple[Served, ...]:
-        members = (self.members[ue] for ue in self.slots)
-        return tuple(Served(member.ue, member.gain_db, member.pilot, member.survey) for member in members)
+    def _served(self) -> list[Member]:
+        return [self.members[ue] for ue in self.slots]
 
     def _next_serial(self) -> int:
         self._serial += 1

@@ -4,8 +4,9 @@ import bisect
 
 from cfaccess.algorithms.selection import Rank, loser, rescue_order, weakest
 from cfaccess.protocol import air_messages as air
-from cfaccess.protocol.ap import Ap, Member
+from cfaccess.protocol.ap import Ap
 from cfaccess.protocol.context import Context
+from cfaccess.protocol.member import Member
 from cfaccess.protocol.serving import Trigger
 from cfaccess.protocol.ue import Request, Ue
 

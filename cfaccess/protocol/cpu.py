@@ -1,12 +1,10 @@
 """The CPU: it gathers reports and, at most once per update interval, decides and sends what has changed."""
 
 import math
-from collections import deque
 
 import numpy as np
 
-from cfaccess.algorithms.cost import incidence
-from cfaccess.arrays import Floats, Ints
+from cfaccess.arrays import Floats
 from cfaccess.network.message import CPU, Message
 from cfaccess.network.node import Node
 from cfaccess.phy.live import Weights
@@ -14,7 +12,8 @@ from cfaccess.phy.lsfd import decoding_weights
 from cfaccess.protocol.context import Context, Update
 from cfaccess.protocol.cpu_knowledge import Knowledge
 from cfaccess.protocol.cpu_plan import Plan, make_plan
-from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Order, Resend, Schedule, Statistics
+from cfaccess.protocol.cpu_schedules import Schedules
+from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import to_ns
 from cfaccess.world.geometry import Area
@@ -79,9 +78,8 @@ class Cpu(Node):
         self._outdated = self._placed_singly = self._again = False
         self._last_full_ns = -math.inf
         self._heard_ns = np.zeros(aps, dtype=np.int64)
-        self._schedules = [Schedule(0, (), None)] * aps
-        self._scheduled = np.full((aps, pilots, 3), -1)  # The UE, version and decoding of each order sent.
-        self._outbox: deque[tuple[int, Schedule]] = deque()
+        self._schedules = Schedules(aps, pilots)
+        self._outbox: dict[int, Schedule] = {}
         self._weights = self._no_weights()
 
     def _wake(self) -> None:
@@ -101,7 +99,7 @@ class Cpu(Node):
             self.plan = make_plan(self.knowledge, ids, view, self.plan, self._serial, full, context.streams)
             self._outdated, self._placed_singly = False, not full
             self._last_full_ns = self.clock.now if full else self._last_full_ns
-            self._queue_schedules(self.plan)
+            self._outbox = self._schedules.changes(self.plan, self.knowledge.ue, self._serial)
         if self._placed_singly and settings.full_interval_s < math.inf:
             self._full_run.start(max(0, int(self._last_full_ns) + full_ns - self.clock.now - 1))
 
@@ -117,51 +115,13 @@ class Cpu(Node):
 
     def _finish_update(self) -> None:
         self._context.radio.install(self._weights)
-        while self._outbox:
-            ap, schedule = self._outbox.popleft()
-            self._schedules[ap] = schedule
+        outbox, self._outbox = self._outbox, {}
+        for ap, schedule in outbox.items():
+            self._schedules.last[ap] = schedule
             self._context.fronthaul.to_ap(schedule, ap)
         if self._again:
             self._again = False
             self._wake()
-
-    def _queue_schedules(self, plan: Plan) -> None:
-        """Queue a schedule for each AP whose orders or watch list differ from those that it was last sent."""
-        ue = self.knowledge.ue
-        index = np.zeros(ue.shape, dtype=np.int64)
-        index[ue >= 0] = plan.view.served.ue
-        padded = [np.append(array, 0)[index] for array in (plan.version, plan.pilot, plan.power_mw)]
-        relay = (
-            np.append(np.where(plan.changed, plan.view.master, -1), -1)[index] == np.arange(len(ue))[:, None]
-        )
-        decode = plan.decoded >= 0
-        scheduled = np.where(ue[..., None] >= 0, np.stack([ue, padded[0], decode], axis=-1), -1)
-        differs = (scheduled != self._scheduled).any(axis=(1, 2))
-        self._scheduled = scheduled
-
-        watches = self._new_watch_lists(plan)
-        differs[list(watches)] = True
-        aps = differs.nonzero()[0]
-        rows = zip(*(array[aps].tolist() for array in (ue, *padded, relay, decode)), strict=True)
-        for ap, row in zip(aps.tolist(), rows, strict=True):
-            orders = tuple(Order(*order) for order in zip(*row, strict=True) if order[0] >= 0)
-            self._outbox.append(
-                (ap, Schedule(self._serial, orders, watches.get(ap, self._schedules[ap].watch)))
-            )
-
-    def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
-        """Return, for the APs where it has changed, the union of P_k over their UEs."""
-        scenario = self._context.scenario
-        if not scenario.phy.enabled or scenario.cpu.decoding != "p-lsfd":
-            return {}
-        watched = (incidence(plan.decoding) @ plan.partners).sorted_indices()
-        lists, start = plan.ue[watched.indices], watched.indptr.tolist()
-        return {
-            ap: lists[start[ap] : start[ap + 1]].copy()
-            for ap, schedule in enumerate(self._schedules)
-            if lists[start[ap] : start[ap + 1]].tobytes()
-            != (b"" if schedule.watch is None else schedule.watch.tobytes())
-        }
 
     def _compute_weights(self, plan: Plan) -> Weights:
         """Return the weights from the reported statistics. A UE of which there are none gets equal weights."""
@@ -190,8 +150,8 @@ class Cpu(Node):
             or beat.statistics > knowledge.statistics_serial[ap]
         ):
             fronthaul.to_ap(Resend(), ap)
-        if beat.schedule < self._schedules[ap].serial:
-            fronthaul.to_ap(self._schedules[ap], ap)
+        if beat.schedule < self._schedules.last[ap].serial:
+            fronthaul.to_ap(self._schedules.last[ap], ap)
 
     def _on_upkeep(self) -> None:
         timing = self._context.timing

@@ -1,12 +1,14 @@
 """What has reached the CPU."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from cfaccess.algorithms.view import LinkList, NetworkView, strongest_aps
 from cfaccess.arrays import Floats, Ints
 from cfaccess.phy.live import ApStatistics
 from cfaccess.phy.state import Moments
-from cfaccess.protocol.air_messages import NO_PILOT, Survey
+from cfaccess.protocol.air_messages import Survey
 from cfaccess.protocol.fronthaul_messages import Association, Statistics
 from cfaccess.scenario import Scenario
 from cfaccess.units import from_db
@@ -17,7 +19,7 @@ class Knowledge:
     """The last association and statistics of each AP. The CPU also knows where the APs stand.
 
     Attributes:
-        ue, gain_db, pilot: (L, τp) the reported slots; an empty one has UE −1.
+        ue, gain_db: (L, τp) the reported slots; an empty one has UE −1.
         association_serial, statistics_serial: (L,) the reports that they come from.
     """
 
@@ -26,7 +28,7 @@ class Knowledge:
         aps = len(ap_xy_m)
         self.ue = np.full((aps, pilots), -1)
         self.gain_db = np.zeros((aps, pilots))
-        self.pilot = np.full((aps, pilots), NO_PILOT)
+        self._pilots: list[Mapping[int, int]] = [{}] * aps
         self.association_serial, self.statistics_serial = [0] * aps, [0] * aps
         self._surveys: dict[int, Survey] = {}
         self._moments = Moments.empty(aps, pilots, 0)
@@ -36,14 +38,11 @@ class Knowledge:
         ap = report.ap
         if report.serial <= self.association_serial[ap]:
             return False
-        self.association_serial[ap], count = report.serial, len(report.slots)
-        self.ue[ap, count:] = -1
-        if count:
-            self.ue[ap, :count], self.gain_db[ap, :count], self.pilot[ap, :count], _ = zip(
-                *report.slots, strict=True
-            )
-        for ue, _, _, survey in report.slots:
-            if survey is not None and (ue not in self._surveys or survey.serial >= self._surveys[ue].serial):
+        self.association_serial[ap], count = report.serial, len(report.ues)
+        self.ue[ap, :count], self.ue[ap, count:], self.gain_db[ap, :count] = report.ues, -1, report.gain_db
+        self._pilots[ap] = report.pilots
+        for ue, survey in report.surveys.items():
+            if ue not in self._surveys or survey.serial >= self._surveys[ue].serial:
                 self._surveys[ue] = survey
         return True
 
@@ -57,9 +56,13 @@ class Knowledge:
 
     def forget(self, ap: int) -> None:
         """Drop all that an AP has reported."""
-        self.ue[ap] = -1
+        self.ue[ap], self._pilots[ap] = -1, {}
         self._moments.served[ap] = self._moments.near[ap] = 0
         self.association_serial[ap] = self.statistics_serial[ap] = 0
+
+    def masters_pilots(self) -> dict[int, int]:
+        """Return, by UE, the pilots that Scalable masters have chosen."""
+        return {ue: pilot for pilots in self._pilots for ue, pilot in pilots.items()}
 
     def view(self, scenario: Scenario, surveys: bool) -> tuple[Ints, NetworkView]:
         """Return the ids of the UEs that have an AP, and the network. Its links run through `ue` row by row."""
@@ -109,4 +112,4 @@ class Knowledge:
             parts.append(LinkList(survey.aps, np.full(len(survey.aps), index), from_db(survey.gain_db)))
         links = LinkList(*map(np.concatenate, zip(*parts, strict=True)))
         _, first = np.unique(links.ap * len(ids) + links.ue, return_index=True)
-        return LinkList(*(array[first] for array in links)), xy_m
+        return LinkList._make(array[first] for array in links), xy_m

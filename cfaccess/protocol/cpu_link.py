@@ -9,33 +9,24 @@ from cfaccess.network.node import Node
 from cfaccess.phy.live import ApStatistics
 from cfaccess.protocol.air_messages import Config
 from cfaccess.protocol.context import Context
-from cfaccess.protocol.fronthaul_messages import (
-    Association,
-    Heartbeat,
-    Order,
-    Resend,
-    Schedule,
-    Served,
-    Statistics,
-)
+from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics
+from cfaccess.protocol.member import Member
 
 
 class CpuLink:
     """Runs inside the AP's process."""
 
-    def __init__(
-        self, context: Context, node: Node, ap: int, served: Callable[[], tuple[Served, ...]]
-    ) -> None:
+    def __init__(self, context: Context, node: Node, ap: int, served: Callable[[], list[Member]]) -> None:
         self._context, self._address, self._ap, self._served = context, node.address, ap, served
         self._reporting = node.timer(self._report)
         self._association_serial = self._statistics_serial = 0
-        self._schedule = Schedule(0, (), None)
-        self._orders: dict[int, Order] = {}
+        self._schedule = Schedule()
         self._ues: list[int] = []
+        self._decoded: list[int] = []
 
     def reset(self) -> None:
         """Forget the schedule, and decode nobody."""
-        self._schedule, self._orders, self._ues = Schedule(0, (), None), {}, []
+        self._schedule, self._ues = Schedule(), []
         self._decode()
 
     def slots_changed(self) -> None:
@@ -71,9 +62,8 @@ class CpuLink:
 
     def repeat_config(self, ue: int, version: int) -> None:
         """Send a UE its pilot and power again if it holds an older version."""
-        order = self._orders.get(ue)
-        if order is not None and order.version > version:
-            self._relay(order)
+        if ue in self._schedule.ues:
+            self._relay(ue, version)
 
     def handle(self, message: Message) -> None:
         """React to a message from the CPU."""
@@ -83,26 +73,37 @@ class CpuLink:
         elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
             if message.watch is not None and message.watch is not self._schedule.watch:
                 self._context.radio.ask_for_statistics(self._ap)
-            self._schedule, self._orders = message, {order.ue: order for order in message.orders}
+            self._schedule = message
             self._decode()
-            for order in message.orders:
-                if order.relay:
-                    self._relay(order)
+            for ue in message.relay:
+                self._relay(ue, 0)
 
-    def _relay(self, order: Order) -> None:
-        config = Config(order.version, order.pilot, order.power_mw)
-        self._context.air.send(config, self._address, ue_address(order.ue))
+    def _relay(self, ue: int, held_version: int) -> None:
+        schedule = self._schedule
+        slot = schedule.ues.index(ue)
+        if schedule.version[slot] > held_version:
+            config = Config(schedule.version[slot], schedule.pilot[slot], schedule.power_mw[slot])
+            self._context.air.send(config, self._address, ue_address(ue))
 
     def _report(self) -> None:
-        slots = self._served()
-        self._ues = [slot.ue for slot in slots]
+        served = self._served()
+        self._ues = [member.ue for member in served]
         self._decode()
         self._association_serial += 1
-        self._context.fronthaul.to_cpu(Association(self._ap, self._association_serial, slots), self._ap)
+        report = Association(
+            self._ap,
+            self._association_serial,
+            tuple(self._ues),
+            tuple([member.gain_db for member in served]),
+            {member.ue: member.pilot for member in served if member.pilot >= 0},
+            {member.ue: member.survey for member in served if member.survey},
+        )
+        self._context.fronthaul.to_cpu(report, self._ap)
 
     def _decode(self) -> None:
-        orders = self._orders
-        decoded = [ue for ue in self._ues if ue not in orders or orders[ue].decode]
-        if decoded != self._context.radio.decoded[self._ap]:
+        muted = self._schedule.muted
+        decoded = [ue for ue in self._ues if ue not in muted] if muted else self._ues
+        if decoded != self._decoded:
+            self._decoded = decoded
             self._context.radio.decode(self._ap, decoded)
             self._context.fronthaul.set_streams(self._ap, len(decoded))

@@ -65,12 +65,17 @@ def make_plan(
         known[here], versions[here] = True, old.version[there]
         old_pilot[here], old_power_mw[here] = old.pilot[there], old.power_mw[there]
 
-    pilot = _pilots(knowledge, view, old_pilot, full, streams, version)
+    pilot: Ints
+    if view.scenario.access.policy == "scalable":
+        chosen = knowledge.masters_pilots()
+        pilot = np.array(list(map(chosen.get, ids.tolist(), np.maximum(old_pilot, 0))), dtype=np.int64)
+    else:
+        pilot = _pilots(view, old_pilot, full, streams, version)
     kept = np.ones(len(view.served.ap), dtype=bool)
     decoding = view
     if view.scenario.cpu.one_ue_per_pilot and not np.any(pilot == SWITCHING):
         kept = one_ue_per_pilot(view.served, pilot)
-        decoding = replace(view, served=LinkList(*(array[kept] for array in view.served)))
+        decoding = replace(view, served=LinkList._make(array[kept] for array in view.served))
     decoded = knowledge.ue.copy()
     decoded[knowledge.ue >= 0] = np.where(kept, ids[view.served.ue], -1)
     power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
@@ -86,14 +91,8 @@ def make_plan(
     )
 
 
-def _pilots(
-    knowledge: Knowledge, view: NetworkView, old: Ints, full: bool, streams: Streams, version: int
-) -> Ints:
+def _pilots(view: NetworkView, old: Ints, full: bool, streams: Streams, version: int) -> Ints:
     scheme = view.scenario.cpu.pilot_scheme
-    if view.scenario.access.policy == "scalable":  # The masters have chosen.
-        pilot, told = np.maximum(old, 0), knowledge.pilot[knowledge.ue >= 0]
-        pilot[view.served.ue[told >= 0]] = told[told >= 0]
-        return pilot
     if scheme == "switch":
         return np.full(view.ues, SWITCHING)
     if scheme == "random":  # A UE keeps the pilot that it drew.

@@ -4,8 +4,8 @@ Each holds the whole of one AP's state of its kind, and is sent only when that h
 number replaces a lower one, so losses and reordering need no further care than a resend.
 """
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,26 +17,21 @@ from cfaccess.protocol.air_messages import Survey
 ID_BYTES = 4
 
 
-class Served(NamedTuple):
-    """One slot of an AP. It has a pilot only at the UE's master under the Scalable policy."""
-
-    ue: int
-    gain_db: float
-    pilot: int
-    survey: Survey | None
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Association(Message):
-    """Whom an AP serves."""
+    """Whom an AP serves and their gains; by UE, the pilots of those that it is Scalable master of, and surveys."""
 
     ap: int
     serial: int
-    slots: tuple[Served, ...]
+    ues: Sequence[int]
+    gain_db: Sequence[float]
+    pilots: Mapping[int, int]
+    surveys: Mapping[int, Survey]
     kind = "association"
 
     def size(self) -> int:
-        return HEADER_BYTES + 6 + sum(7 + (slot.survey.size() if slot.survey else 0) for slot in self.slots)
+        surveys = sum(map(Survey.size, self.surveys.values()))
+        return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + len(self.pilots) + surveys
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -79,30 +74,28 @@ class Resend(Message):
     kind = "resend"
 
 
-class Order(NamedTuple):
-    """What the CPU has decided for one of an AP's UEs, whether the AP passes it on, and whether it decodes."""
-
-    ue: int
-    version: int
-    pilot: int
-    power_mw: float
-    relay: bool
-    decode: bool
-
-
 @dataclass(frozen=True, slots=True, eq=False)
 class Schedule(Message):
-    """The orders for an AP's UEs. Under P-LSFD, `watch` lists the UEs whose statistics the CPU needs."""
+    """The CPU's decisions for the UEs of one AP.
 
-    serial: int
-    orders: tuple[Order, ...]
-    watch: Ints | None
+    Attributes:
+        ues, version, pilot, power_mw: each UE's configuration.
+        relay: the UEs to which this AP passes it on.
+        muted: the UEs that this AP does not decode, because a stronger one has their pilot.
+        watch: under P-LSFD, the UEs whose statistics the CPU needs, in increasing order.
+    """
+
+    serial: int = 0
+    ues: Sequence[int] = ()
+    version: Sequence[int] = ()
+    pilot: Sequence[int] = ()
+    power_mw: Sequence[float] = ()
+    relay: Sequence[int] = ()
+    muted: Sequence[int] = ()
+    watch: Ints | None = None
     kind = "schedule"
 
     def size(self) -> int:
         return (
-            HEADER_BYTES
-            + 4
-            + 15 * len(self.orders)
-            + ID_BYTES * (0 if self.watch is None else len(self.watch))
+            HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * (0 if self.watch is None else len(self.watch))
         )

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 from cfaccess.algorithms.scalable import WINDOW_DB, quietest_pilot, served_ues
 from cfaccess.protocol import air_messages as air
-from cfaccess.protocol.ap import Ap, Member
+from cfaccess.protocol.ap import Ap
 from cfaccess.protocol.context import Context
+from cfaccess.protocol.member import Member
 from cfaccess.protocol.serving import Trigger
 from cfaccess.protocol.ue import Request, Ue
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from cfaccess.algorithms.selection import by_strength, rank, weakest
 from cfaccess.protocol import air_messages as air
-from cfaccess.protocol.ap import Member
 from cfaccess.protocol.competitive import BiddingUe, CompetingAp
 from cfaccess.protocol.context import Context
+from cfaccess.protocol.member import Member
 from cfaccess.protocol.serving import Trigger
 
 STEP_GROWTH = 1.5

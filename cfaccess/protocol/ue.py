@@ -195,7 +195,7 @@ class Ue(Node):
 
     def _signal(self) -> tuple[int, float] | None:
         """Return the pilot and power to send with, if the UE has them."""
-        return self.config and (self.config.pilot, self.config.power_mw)
+        return (self.config.pilot, self.config.power_mw) if self.config else None
 
     # The exchange.
 

@@ -107,7 +107,8 @@ def _matlab(value: Any) -> Any:
 
 
 def _cells(texts: list[str]) -> Any:
-    return np.array(texts, dtype=object).reshape(-1, 1)
+    """Octave reads as many bytes of a text as it has characters, so a blank is added for each extra byte."""
+    return np.array([text.ljust(len(text.encode())) for text in texts], dtype=object).reshape(-1, 1)
 
 
 def _from_one(text: str) -> str:

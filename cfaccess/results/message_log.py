@@ -65,6 +65,8 @@ class MessageLog:
 
     def flush(self) -> None:
         """Count and store the packets that have gathered."""
+        if not self._fields:
+            return
         fields = np.array(self._fields, dtype="<i8").reshape(-1, 6)
         contests = np.array(self._contests).reshape(-1, 3)
         self._fields, self._contests = [], []

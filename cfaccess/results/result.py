@@ -24,6 +24,7 @@ from cfaccess.results.tables import SCHEMAS, write_table
 from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
 
 MARKER = "summary.json"
+DERIVED = ("overview.png", "report.html", "inputs")
 Arrays = dict[str, NDArray[Any]]
 _REQUIRED = ("fingerprint", "partial", "simulated_s", "arrivals", "outcomes", "messages", "handovers", "se")
 
@@ -108,7 +109,7 @@ class Result:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
-        with storage.new_folder(Path(folder), overwrite, MARKER) as scratch:
+        with storage.new_folder(Path(folder), overwrite, MARKER, DERIVED) as scratch:
             write_scenario(self.scenario, scratch)
             self._write(scratch)
 

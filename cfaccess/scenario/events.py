@@ -1,6 +1,6 @@
 """Scripted events."""
 
-from typing import Any, Literal, Self
+from typing import Any, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -48,7 +48,7 @@ class Event(Section):
     """What fails: `"ap:17"`, `"cpu"`, or a link as its two ends, `["ap:17", "cpu"]`."""
     recover: str | tuple[str, str] | None = None
     """What recovers, named likewise."""
-    crowd: Whole | None = Field(None, ge=0, le=MAX_UES)
+    crowd: Whole | None = Field(default=None, ge=0, le=MAX_UES)
     """Number of extra UEs that arrive."""
     window_s: Seconds = 0.0
     """The crowd arrives uniformly over this time."""

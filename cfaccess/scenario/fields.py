@@ -23,6 +23,14 @@ from cfaccess.errors import suggest
 MAX_TIME_S = 1e7  # Keeps sums of times far inside 64-bit nanoseconds.
 
 
+class UnknownKeyError(ValueError):
+    """A section was given a key that is not among those it knows."""
+
+    def __init__(self, key: str, known: list[str]) -> None:
+        super().__init__(f"unknown key '{key}'.")
+        self.key, self.known = key, known
+
+
 class Section(BaseModel):
     """A group of settings: immutable, and closed to unknown keys."""
 
@@ -33,12 +41,8 @@ class Section(BaseModel):
     def _known_keys(cls, data: Any) -> Any:
         for key in data if isinstance(data, dict) else ():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {cls._advice(str(key))}")
+                raise UnknownKeyError(str(key), list(cls.model_fields))
         return data
-
-    @classmethod
-    def _advice(cls, key: str) -> str:
-        return suggest(key, cls.model_fields)
 
 
 def _number(value: Any) -> Any:

@@ -14,7 +14,7 @@ from cfaccess import plugins
 from cfaccess.errors import InputError, suggest
 from cfaccess.scenario import sections
 from cfaccess.scenario.events import Event
-from cfaccess.scenario.fields import Interval, Seconds, Section, Whole
+from cfaccess.scenario.fields import Interval, Seconds, Section, UnknownKeyError, Whole
 from cfaccess.scenario.source import locate, read_toml
 
 FILE_KEYS = (
@@ -48,9 +48,9 @@ class Scenario(Section, metaclass=_Validating):
     `Scenario(duration_s=2, traffic={"rate_per_s": 20})`.
     """
 
-    seed: Whole = Field(1, ge=0, lt=2**63)
+    seed: Whole = Field(default=1, ge=0, lt=2**63)
     """Seed of all random streams."""
-    replication: Whole = Field(0, ge=0, lt=2**32)
+    replication: Whole = Field(default=0, ge=0, lt=2**32)
     """Selects an independent set of streams under the same seed."""
     duration_s: Interval = 10.0
     """Simulated time."""
@@ -79,15 +79,6 @@ class Scenario(Section, metaclass=_Validating):
     record: sections.Record = sections.Record()
     events: tuple[Event, ...] = ()
     sweep: sections.Sweep = sections.Sweep()
-
-    @classmethod
-    def _advice(cls, key: str) -> str:
-        homes = [
-            f"{name}.{key}"
-            for name, field in cls.model_fields.items()
-            if isinstance(field.default, Section) and key in type(field.default).model_fields
-        ]
-        return f"Did you mean '{' or '.join(homes)}'?" if homes else suggest(key, cls.model_fields)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -173,6 +164,8 @@ def _explain(fault: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in fault["loc"])
     if fault["type"] == "value_error":
         text = str(fault["ctx"]["error"])
+        if isinstance(unknown := fault["ctx"]["error"], UnknownKeyError):
+            text += " " + _advice(unknown)
     elif fault["type"] == "missing":
         text = "this key is required"
     elif fault["type"] == "model_type":
@@ -181,6 +174,18 @@ def _explain(fault: Mapping[str, Any]) -> str:
         text = f"{fault['msg'].replace('Input should', 'should').replace('tuple', 'list')}, "
         text += f"not {fault['input']!r:.60}"
     return f"{key}: " * bool(key) + text + ("" if text.endswith((".", "?")) else ".")
+
+
+def _advice(unknown: UnknownKeyError) -> str:
+    """Point to the section that has exactly this key, or else to the nearest key of its own section."""
+    homes = [
+        f"{name}.{unknown.key}"
+        for name, field in Scenario.model_fields.items()
+        if isinstance(field.default, Section) and unknown.key in type(field.default).model_fields
+    ]
+    if unknown.key in Scenario.model_fields:
+        return "It belongs at the top, above the first section."
+    return f"Did you mean '{' or '.join(homes)}'?" if homes else suggest(unknown.key, unknown.known)
 
 
 def _put(tables: dict[str, Any], key: str, value: Any) -> None:

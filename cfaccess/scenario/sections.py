@@ -30,7 +30,7 @@ Rescue = Literal["last", "strongest"]
 class Network(Section):
     """Where the APs stand."""
 
-    aps: Whole = Field(100, ge=1, le=1_000_000)
+    aps: Whole = Field(default=100, ge=1, le=1_000_000)
     """Number of APs, L. A positions or gains file sets it instead."""
     layout: Literal["grid", "random"] = "grid"
     """APs at the centres of a square grid's cells (L must be a square), or uniformly at random."""
@@ -42,16 +42,16 @@ class Network(Section):
     """Join opposite edges. Always off with a positions or trace file."""
     height_m: Metres = 10.0
     """Height of the APs above the UEs."""
-    antennas: Whole = Field(4, ge=1, le=256)
+    antennas: Whole = Field(default=4, ge=1, le=256)
     """Antennas per AP, N, in a line at half-wavelength spacing. Correlation from a file sets it instead."""
 
 
 class Radio(Section):
     """The coherence block, powers and noise."""
 
-    pilots: Whole = Field(10, ge=1, le=1000)
+    pilots: Whole = Field(default=10, ge=1, le=1000)
     """Pilots, τp. Also the number of UEs that an AP can serve."""
-    block_samples: Whole = Field(200, ge=2, le=10**9)
+    block_samples: Whole = Field(default=200, ge=2, le=10**9)
     """Samples in a coherence block, τc."""
     block_s: Interval = 0.002
     """Duration of a coherence block."""
@@ -59,9 +59,9 @@ class Radio(Section):
     """Bandwidth, which sets the noise power and the uplink data rate."""
     noise_figure_db: Decibels = 5.0
     """Receiver noise above −174 dBm/Hz."""
-    pilot_power_mw: Real = Field(100.0, ge=1e-6, le=1e6)
+    pilot_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
     """Power of every pilot."""
-    max_power_mw: Real = Field(100.0, ge=1e-6, le=1e6)
+    max_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
     """Greatest data power."""
 
     @model_validator(mode="after")
@@ -81,19 +81,19 @@ class Channel(Section):
     """`paper`, or a plug-in that replaces path loss and shadowing."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
-    setup: Whole = Field(0, ge=0)
+    setup: Whole = Field(default=0, ge=0)
     """Which setup of the gains file to use, from 0."""
-    gain_at_1m_db: Real = Field(-30.5, ge=-300, le=30)
+    gain_at_1m_db: Real = Field(default=-30.5, ge=-300, le=30)
     """Gain at one metre."""
-    path_loss_exponent: Real = Field(3.67, ge=0, le=10)
+    path_loss_exponent: Real = Field(default=3.67, ge=0, le=10)
     """The gain falls by ten times this many dB per decade of distance."""
-    shadowing_db: Real = Field(4.0, ge=0, le=20)
+    shadowing_db: Real = Field(default=4.0, ge=0, le=20)
     """Standard deviation of the shadowing."""
     decorrelation_m: Metres = 9.0
     """Distance over which the shadowing's correlation halves."""
-    angular_spread_deg: Real = Field(15.0, ge=0, le=360)
+    angular_spread_deg: Real = Field(default=15.0, ge=0, le=360)
     """Standard deviation of the angle of arrival."""
-    nearest_aps: Whole = Field(1024, ge=1)
+    nearest_aps: Whole = Field(default=1024, ge=1)
     """A UE has links to this many of the nearest APs. L or more is exact."""
 
 
@@ -118,19 +118,19 @@ class Traffic(Section):
     (Beta(3,4)), `none`, or a plug-in."""
     arrivals_file: File | None = None
     """CSV file of arrivals, in place of `arrivals`."""
-    rate_per_s: Real = Field(10.0, ge=0, le=1e7)
+    rate_per_s: Real = Field(default=10.0, ge=0, le=1e7)
     """Rate of Poisson arrivals."""
     rate_profile: tuple[tuple[Seconds, Annotated[Real, Field(ge=0, le=1e6)]], ...] = ()
     """Pairs of time and factor on the Poisson rate; linear between them, constant outside."""
-    ues: Whole = Field(50, ge=0, le=MAX_UES)
+    ues: Whole = Field(default=50, ge=0, le=MAX_UES)
     """Number of batch, sequential, uniform or beta arrivals. With a gains file, its columns by default."""
     window_s: Seconds = 10.0
     """Span of uniform and beta arrivals."""
     shuffle: bool = False
     """Let batch and sequential arrivals come in a random order of their ids."""
-    mean_holding_s: Extended = Field(5.0, gt=0)
+    mean_holding_s: Extended = Field(default=5.0, gt=0)
     """Mean of the exponential stay. With `inf` a UE never leaves."""
-    initial_ues: Whole = Field(0, ge=0, le=MAX_UES)
+    initial_ues: Whole = Field(default=0, ge=0, le=MAX_UES)
     """UEs that arrive at time 0, ahead of the others."""
     vanish_share: Share = 0.0
     """Share of UEs that leave without releasing their APs."""
@@ -156,7 +156,7 @@ class Mobility(Section):
     """SUMO, ns-2 or BonnMotion trace. It gives the UEs, their paths and their stays, in place of traffic."""
     trace_format: Literal["auto", "sumo", "ns2", "bonnmotion"] = "auto"
     """Format of the trace."""
-    speed_mps: Real = Field(1.0, ge=0, le=1000)
+    speed_mps: Real = Field(default=1.0, ge=0, le=1000)
     """Speed; for Gauss–Markov, its mean."""
     pause_s: Seconds = 0.0
     """Rest between two legs of random waypoint or random direction."""
@@ -175,7 +175,7 @@ class Access(Section):
     """Where a UE with no AP turns first: the last AP that it tried (the paper), or its strongest."""
     competition_rule: Annotated[Choice, choice_of("competition_rule")] = "strongest"
     """Who wins a slot: `strongest`, or a plug-in (competitive policy only)."""
-    min_gain_db: Extended = Field(-math.inf, le=1000)
+    min_gain_db: Extended = Field(default=-math.inf, le=1000)
     """A UE does not hear APs below this gain over noise."""
     hysteresis_db: Decibels = 3.0
     """Lead that a moving UE needs to win a slot back, or to change its strongest AP."""
@@ -189,7 +189,7 @@ class Access(Section):
     """A handover back to the previous AP within this time is a ping-pong."""
     random_access: bool = False
     """Contend with preambles before AP selection."""
-    retries: Whole = Field(3, ge=0, le=100)
+    retries: Whole = Field(default=3, ge=0, le=100)
     """Repeats of an unanswered bid."""
     renew_interval_s: Interval = 0.25
     """Time between renewals of a slot. Renewals run only where messages or nodes can be lost."""
@@ -197,7 +197,7 @@ class Access(Section):
     """A slot that is not renewed for this long is freed."""
     beacon_interval_s: Interval = 0.2
     """Threshold policy: time between an AP's periodic broadcasts."""
-    threshold_step_db: Real = Field(1.0, ge=0.01, le=100)
+    threshold_step_db: Real = Field(default=1.0, ge=0.01, le=100)
     """Threshold policy: first step by which an AP with a free slot lowers its threshold."""
 
     @model_validator(mode="after")
@@ -212,13 +212,13 @@ class Access(Section):
 class RandomAccess(Section):
     """Preamble contention, if `access.random_access` is on. The values follow 3GPP TR 37.868."""
 
-    preambles: Whole = Field(54, ge=1, le=10**6)
+    preambles: Whole = Field(default=54, ge=1, le=10**6)
     """Preambles per occasion."""
     occasion_s: Interval = 0.005
     """Time between occasions."""
-    attempts: Whole = Field(10, ge=1, le=1000)
+    attempts: Whole = Field(default=10, ge=1, le=1000)
     """Preambles that a UE sends before it gives up and leaves."""
-    grants: Whole = Field(15, ge=1)
+    grants: Whole = Field(default=15, ge=1)
     """Preambles that an AP can answer per occasion."""
     response_window_s: Interval = 0.008
     """Time after which an unanswered preamble has failed."""
@@ -226,7 +226,7 @@ class RandomAccess(Section):
     """Longest wait after a failure; the wait is uniform."""
     setup_s: Seconds = 0.017
     """Time from a successful preamble to the start of AP selection."""
-    reach_db: Extended = Field(10.0, ge=0)
+    reach_db: Extended = Field(default=10.0, ge=0)
     """APs within this many dB of a UE's strongest hear its preamble."""
 
 
@@ -250,7 +250,7 @@ class Cpu(Section):
     """`user-group`, `ib-km`, `gb-km`, `random`, `switch`, `scalable`, `refined`, or a plug-in."""
     assignment: Literal["full", "incremental"] = "full"
     """Run the scheme at every update, or give newcomers the least contaminated pilot between full runs."""
-    full_interval_s: Extended = Field(1.0, gt=0)
+    full_interval_s: Extended = Field(default=1.0, gt=0)
     """Incremental assignment: least time between full runs. With `inf` there are none."""
     one_ue_per_pilot: bool = False
     """Enforce the paper's Assumption 1: an AP decodes one UE per pilot."""
@@ -262,7 +262,7 @@ class Cpu(Section):
     """Exponent θ of fractional power control."""
     update_interval_s: Interval = 0.05
     """Least time between the CPU's updates, and between an AP's statistics reports."""
-    multiplications_per_s: Extended = Field(1e10, ge=1)
+    multiplications_per_s: Extended = Field(default=1e10, ge=1)
     """Speed at which the CPU works off the paper's multiplication counts."""
 
 
@@ -288,7 +288,7 @@ class Fronthaul(Section):
     """A graph of your own, in place of `topology`."""
     links_file: File | None = None
     """CSV file of links, in place of `topology`."""
-    group_size: Whole = Field(10, ge=1)
+    group_size: Whole = Field(default=10, ge=1)
     """APs on one switch of a tree, or on one stripe or ring."""
     rate_bps: Rate = 10e9
     """Rate of a link in each direction."""
@@ -298,11 +298,11 @@ class Fronthaul(Section):
     """Greatest extra delay on a link, uniform."""
     loss: Share = 0.0
     """Probability that a link loses a message."""
-    buffer_bytes: Extended = Field(math.inf, ge=1)
+    buffer_bytes: Extended = Field(default=math.inf, ge=1)
     """Room for control messages that wait for a link."""
-    control_share: Real = Field(0.01, ge=1e-6, le=1)
+    control_share: Real = Field(default=0.01, ge=1e-6, le=1)
     """Share of a link's rate that data cannot take from control messages."""
-    bits_per_value: Whole = Field(12, ge=1, le=64)
+    bits_per_value: Whole = Field(default=12, ge=1, le=64)
     """Bits for each real value of data or statistics."""
 
     @model_validator(mode="before")
@@ -327,37 +327,37 @@ class Phy(Section):
     """Compute statistics, weights and SE."""
     combining: Combining = "lp-mmse"
     """The APs' combiner."""
-    samples: Whole = Field(512, ge=16, le=2**20)
+    samples: Whole = Field(default=512, ge=16, le=2**20)
     """Samples behind each expectation. MR needs none."""
-    near_ues: Whole = Field(64, ge=1)
+    near_ues: Whole = Field(default=64, ge=1)
     """UEs that an AP treats one by one; it lumps the weaker ones. K or more is exact."""
-    tolerance: Real = Field(0.002, ge=0, le=0.1)
+    tolerance: Real = Field(default=0.002, ge=0, le=0.1)
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
 
 
 class Record(Section):
     """What the tables keep. The summary's totals do not depend on it."""
 
-    messages: Whole = Field(1, ge=0)
+    messages: Whole = Field(default=1, ge=0)
     """Keep every n-th message; 0 keeps none."""
-    blocks: Whole = Field(1, ge=0)
+    blocks: Whole = Field(default=1, ge=0)
     """Keep every n-th coherence block; 0 keeps none."""
-    events: Whole = Field(1, ge=0)
+    events: Whole = Field(default=1, ge=0)
     """Keep the events of every n-th UE; 0 keeps none."""
-    positions: Whole = Field(1, ge=0)
+    positions: Whole = Field(default=1, ge=0)
     """Keep every n-th movement step; 0 keeps none."""
-    updates: Whole = Field(1, ge=0)
+    updates: Whole = Field(default=1, ge=0)
     """Keep every n-th CPU update; 0 keeps none."""
-    ues: Whole = Field(1, ge=0)
+    ues: Whole = Field(default=1, ge=0)
     """Keep every n-th UE; 0 keeps none."""
-    timeline_s: Extended = Field(0.1, ge=1e-6)
+    timeline_s: Extended = Field(default=0.1, ge=1e-6)
     """Time between rows of the timeline; with `inf` there is one row."""
 
 
 class Sweep(Section):
     """A parameter study, read by `cfaccess sweep`."""
 
-    replications: Whole = Field(1, ge=1, le=10**6)
+    replications: Whole = Field(default=1, ge=1, le=10**6)
     """Runs per point. Replication r has the same seeds at every point."""
     vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
     """Lists of values by dotted key; every combination is run."""

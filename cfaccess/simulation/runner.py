@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cfaccess import storage
-from cfaccess.results.result import MARKER, Result, write_scenario
+from cfaccess.results.result import DERIVED, MARKER, Result, write_scenario
 from cfaccess.scenario import Scenario
 from cfaccess.simulation.simulation import Simulation
 
@@ -40,7 +40,7 @@ def run(
 
     if out is None:
         return prepared(None).run()
-    with storage.new_folder(Path(out), overwrite, MARKER) as scratch:
+    with storage.new_folder(Path(out), overwrite, MARKER, DERIVED) as scratch:
         simulation = prepared(scratch)
         write_scenario(simulation.scenario, scratch)
         with _stopping_gently(simulation):

@@ -1,7 +1,9 @@
 """A run that can be stepped, inspected and changed."""
 
+import gc
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -28,6 +30,17 @@ from cfaccess.world.world import Inputs, World
 EVENTS_PER_PULSE = 500
 QUIET_POLL_NS = 2_000_000
 MAX_THREADS = 8
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Spare the garbage collector's scans of messages that are about to be freed anyway."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], 20_000), *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
 
 
 class UeStatus(NamedTuple):
@@ -219,6 +232,7 @@ class Simulation:
 
         Timer(self._clock, act, upkeep=True).start(to_ns(event.at_s))
 
+    @_collecting_seldom()
     def _run_to(self, until_ns: int) -> None:
         self._require_usable(stepping=True)
         self._running = True  # It stays set if a callback or plug-in raises: the state is then not sound.
@@ -234,15 +248,10 @@ class Simulation:
 
     def _advance(self, until_ns: int) -> bool:
         """Process every event up to and including a time, unless interrupted. Return whether that was done."""
-        env = self._clock.env
-        self._clock.after(until_ns - self._clock.now, lambda _: None)
-        peek, step = env.peek, env.step
         while not self._interrupted:
             self._pulse()
-            for _ in range(EVENTS_PER_PULSE):
-                if peek() > until_ns:
-                    return True
-                step()
+            if self._clock.run(until_ns, EVENTS_PER_PULSE):
+                return True
         return False
 
     def _run_to_quiet(self, limit_ns: int) -> bool:

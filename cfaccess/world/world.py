@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from cfaccess import formats
 from cfaccess.arrays import Floats
@@ -16,6 +17,8 @@ from cfaccess.world.geometry import Area
 from cfaccess.world.propagation import ModelledPropagation, Propagation, TabulatedPropagation
 from cfaccess.world.streams import Streams
 from cfaccess.world.traffic import Arrival
+
+FARTHEST_M = 50e3
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,6 +69,8 @@ class Inputs:
                     rows.arrival_s.tolist(), rows.holding_s.tolist(), rows.xy_m, rows.names, strict=True
                 )
             ]
+        if sites and listed:
+            _require_overlap(sites, listed, scenario)
         return cls(sites, gains, listed)
 
     def resolve(self, scenario: Scenario) -> Scenario:
@@ -147,7 +152,7 @@ class World:
         if spot := arrival.spot or _pick(self.scenario.traffic.hot_spots, pick):
             step = spot.radius_m * math.sqrt(u) * np.exp(2j * math.pi * v)
             return self.area.fold(np.array([spot.x_m + step.real, spot.y_m + step.imag]))
-        return np.array([u, v]) * self.area.size_m + self.area.origin_m
+        return np.asarray(np.array([u, v]) * self.area.size_m + self.area.origin_m)
 
     def _area(self) -> Area:
         network, inputs = self.scenario.network, self._inputs
@@ -180,6 +185,16 @@ class World:
         if network.layout == "grid" and math.isqrt(network.aps) ** 2 == network.aps:
             return self.area.grid(network.aps)
         return self.area.uniform(self.streams.get("aps"), network.aps)
+
+
+def _require_overlap(sites: formats.Sites, listed: list[Arrival], scenario: Scenario) -> None:
+    """Refuse UEs that are all far from the sites: the two files then use different coordinates."""
+    starts = [a.track.xy_m[0] if a.track else a.xy_m for a in listed if a.track or a.xy_m is not None]
+    if starts and (gap_m := KDTree(sites.xy_m).query(starts)[0].min()) > FARTHEST_M:
+        raise InputError(
+            f"{scenario.mobility.trace_file or scenario.traffic.arrivals_file}: the nearest UE is {gap_m / 1e3:,.0f} km "
+            f"from the sites in {scenario.network.positions_file}. Give both files the same coordinates."
+        )
 
 
 def _pick(spots: tuple[HotSpot, ...], chance: float) -> HotSpot | None:
