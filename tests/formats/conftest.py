@@ -1,8 +1,4 @@
-from pathlib import Path
-
 import pytest
-
-SAMPLES = Path(__file__).parents[2].parent / "shared" / "samples"
 
 
 @pytest.fixture
@@ -15,15 +11,3 @@ def write(tmp_path):
         return path
 
     return write
-
-
-@pytest.fixture
-def sample():
-    """Return the path of a third-party file kept outside the repository, or skip without it."""
-
-    def sample(name):
-        if not (SAMPLES / name).exists():
-            pytest.skip(f"the sample {name} is absent")
-        return SAMPLES / name
-
-    return sample
