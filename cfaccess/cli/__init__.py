@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from cfaccess import __version__
-from cfaccess.cli import run
+from cfaccess.cli import report, reproduce, run, sweep
 
 EXAMPLES = """Examples:
 
@@ -29,6 +29,10 @@ app = typer.Typer(
 )
 app.command(epilog=run.EXAMPLES)(run.run)
 app.command()(run.scenarios)
+app.command(epilog=report.EXAMPLES)(report.report)
+app.command(epilog=report.TRACE_EXAMPLES)(report.trace)
+app.command(epilog=sweep.EXAMPLES)(sweep.sweep)
+app.command(epilog=reproduce.EXAMPLES)(reproduce.reproduce)
 app.command(epilog=run.EXPORT_EXAMPLES)(run.export)
 
 

@@ -1,1 +1,55 @@
-"""Plots, sequence charts and reports."""
+"""Plots, sequence charts and reports.
+
+Each `plot_*` function draws on the Matplotlib axis that it is given. Those for the paper's figures are in
+`paper_plots`, and `style` holds the look that all share.
+"""
+
+from cfaccess.report import paper_plots, style
+from cfaccess.report.distribution_plots import (
+    plot_access_delay_distribution,
+    plot_fronthaul_distribution,
+    plot_handovers,
+    plot_message_kinds,
+    plot_se_distribution,
+    plot_ues_distribution,
+)
+from cfaccess.report.exchange import ue_exchange
+from cfaccess.report.map_plot import plot_map
+from cfaccess.report.overview import save_overview
+from cfaccess.report.page import write_report
+from cfaccess.report.paper import reproduce
+from cfaccess.report.sequence_chart import plot_sequence
+from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
+from cfaccess.report.time_plots import (
+    plot_access_delay,
+    plot_control_traffic,
+    plot_fronthaul,
+    plot_messages,
+    plot_se,
+    plot_ues,
+)
+
+__all__ = [
+    "paper_plots",
+    "plot_access_delay",
+    "plot_access_delay_distribution",
+    "plot_control_traffic",
+    "plot_fronthaul",
+    "plot_fronthaul_distribution",
+    "plot_handovers",
+    "plot_map",
+    "plot_message_kinds",
+    "plot_messages",
+    "plot_se",
+    "plot_se_distribution",
+    "plot_sequence",
+    "plot_sweep",
+    "plot_ues",
+    "plot_ues_distribution",
+    "reproduce",
+    "save_overview",
+    "save_sweep_plots",
+    "style",
+    "ue_exchange",
+    "write_report",
+]

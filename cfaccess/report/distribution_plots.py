@@ -2,7 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from cfaccess.report import series, style
 from cfaccess.report.axes import SE_LABEL, draw_cdf, dress, explain_blank, legend
@@ -17,8 +17,9 @@ def plot_ues_distribution(ax: Axes, result: Result) -> None:
     if rows.empty:
         explain_blank(ax, "The run ended before anything was measured")
         return
-    draw_cdf(ax, rows.ues, rows.span_s, color=style.ORANGE, label="present", linewidth=2.4)
     draw_cdf(ax, rows.served, rows.span_s, color=style.BLUE, label="served")
+    draw_cdf(ax, rows.ues, rows.span_s, color=style.ORANGE, label="present", linestyle="--")
+    ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
     legend(ax)
 
 
@@ -51,17 +52,13 @@ def plot_access_delay_distribution(ax: Axes, result: Result) -> None:
 def plot_message_kinds(ax: Axes, result: Result) -> None:
     """Draw how many messages of each kind were sent."""
     dress(ax, "Messages by kind", "Number of messages", "")
-    counts = sorted((count, kind) for kind, count in result.summary["messages"].items() if count)
-    if not counts:
-        explain_blank(ax, "No message was sent")
-        return
-    numbers, kinds = zip(*counts, strict=True)
-    bars = ax.barh(kinds, numbers, color=style.BLUE, height=0.7)
-    ax.bar_label(bars, [f"{number:,}" for number in numbers], padding=3, fontsize=7)
-    ax.set_xlim(0, 1.2 * numbers[-1])
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    ax.tick_params(axis="y", length=0, labelsize=8)
-    ax.grid(False, axis="y")
+    _bars(ax, result.summary["messages"], "No message was sent")
+
+
+def plot_handovers(ax: Axes, result: Result) -> None:
+    """Draw how many handovers each cause brought about."""
+    dress(ax, "Handovers by cause", "Number of handovers", "")
+    _bars(ax, result.summary["handovers"], "There was no handover")
 
 
 def plot_fronthaul_distribution(ax: Axes, result: Result) -> None:
@@ -75,8 +72,22 @@ def plot_fronthaul_distribution(ax: Axes, result: Result) -> None:
         explain_blank(ax, "No link carried data")
         return
     mean_bps = 8 * links.data_offered_bytes / result.summary["simulated_s"]
-    draw_cdf(ax, 100 * links.peak_data_bps / links.rate_bps, color=style.ORANGE, label="peak", linewidth=2.4)
     draw_cdf(ax, 100 * mean_bps / links.rate_bps, color=style.BLUE, label="mean")
-    ax.axvline(100, color=style.RED, linestyle="--", linewidth=1, label="link rate")
+    draw_cdf(ax, 100 * links.peak_data_bps / links.rate_bps, color=style.ORANGE, label="peak", linestyle="--")
+    ax.axvline(100, color=style.INK, linestyle=":", linewidth=1, label="link rate")
     ax.set_xlim(left=0)
     legend(ax)
+
+
+def _bars(ax: Axes, counts: dict[str, int], if_none: str) -> None:
+    if not any(counts.values()):
+        explain_blank(ax, if_none)
+        return
+    numbers, names = zip(*sorted((count, name) for name, count in counts.items()), strict=True)
+    bars = ax.barh(names, numbers, color=style.BLUE, height=0.7)
+    ax.bar_label(bars, [f"{number:,}" for number in numbers], padding=3, fontsize=7)
+    ax.set_xlim(0, 1.2 * numbers[-1])
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.tick_params(axis="y", length=0, labelsize=8)
+    ax.grid(False, axis="y")

@@ -23,7 +23,6 @@ def save_overview(result: Result, path: str | Path) -> None:
 def describe(result: Result) -> str:
     """Return one line that tells a run from others."""
     scenario, summary = result.scenario, result.summary
-    return (
-        f"{scenario.network.aps:,} APs, {scenario.access.policy} access, {summary['arrivals']:,} arrivals "
-        f"in {summary['simulated_s']:g} s" + " (stopped early)" * summary["partial"]
-    )
+    arrivals = f"{summary['arrivals']:,} arrivals in {summary['simulated_s']:g} s"
+    stopped = " (stopped early)" if summary["partial"] else ""
+    return f"{scenario.network.aps:,} APs, {scenario.access.policy} access, {arrivals}{stopped}"

@@ -54,7 +54,7 @@ def access_delays(result: Result, most: int = SAMPLED_UES) -> pd.DataFrame:
 def se_histograms(result: Result) -> dict[str, Floats]:
     """Count `se` and `se_instant` in bins of `SE_BIN`, over the blocks that the summary covers."""
     scenario = result.scenario
-    counts = {name: np.zeros(SE_BINS) for name in ("se", "se_instant")}
+    counts: dict[str, Floats] = {name: np.zeros(SE_BINS) for name in ("se", "se_instant")}
     for rows in result.chunks("blocks", ["block", *counts]):
         measured = rows.block.to_numpy() < scenario.duration_s / scenario.radio.block_s - 1e-6
         for name, total in counts.items():

@@ -18,8 +18,8 @@ def plot_ues(ax: Axes, result: Result) -> None:
     """Draw the number of UEs that are present, and that are served."""
     rows = series.timeline(result)
     _frame(ax, result, "UEs", "Number of UEs")
-    _stairs(ax, rows, rows.ues, "present", style.ORANGE)
-    _stairs(ax, rows, rows.served, "served", style.BLUE)
+    _samples(ax, rows, rows.served, "served", style.BLUE)
+    _samples(ax, rows, rows.ues, "present", style.ORANGE, "--")
     _from_zero(ax, least=1)
     ax.yaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     legend(ax)
@@ -57,19 +57,25 @@ def plot_messages(ax: Axes, result: Result) -> None:
     rows = series.timeline(result)
     _frame(ax, result, "Control messages", "Messages per second")
     _stairs(ax, rows, rows.messages, "all kinds", style.BLUE)
-    if rows.messages.max() > 10 * rows.messages.median() > 0:
-        ax.set_yscale("log")
-    else:
-        _from_zero(ax)
+    _fit_bursts(ax, rows.messages)
+
+
+def plot_control_traffic(ax: Axes, result: Result) -> None:
+    """Draw the bit rate of control messages over the air, and of control and statistics on the fronthaul."""
+    rows = series.timeline(result)
+    _frame(ax, result, "Control traffic", "Rate (Mb/s)")
+    _stairs(ax, rows, rows.fronthaul_bytes * 8e-6, "fronthaul, with statistics", style.BLUE)
+    _stairs(ax, rows, rows.air_bytes * 8e-6, "air", style.ORANGE)
+    _fit_bursts(ax, rows.fronthaul_bytes + rows.air_bytes)
+    legend(ax)
 
 
 def plot_fronthaul(ax: Axes, result: Result) -> None:
-    """Draw the uplink data that the APs offer, what reaches the CPU, and the control traffic."""
+    """Draw the uplink data that the APs offer to the fronthaul, and what reaches the CPU."""
     rows = series.timeline(result)
-    _frame(ax, result, "Fronthaul load", "Rate (Gb/s)")
-    _stairs(ax, rows, rows.data_bps / 1e9, "data offered", style.ORANGE)
-    _stairs(ax, rows, rows.delivered_bps / 1e9, "data delivered", style.BLUE)
-    _stairs(ax, rows, rows.fronthaul_bytes * 8 / 1e9, "control and statistics", style.GREEN)
+    _frame(ax, result, "Fronthaul load", "Uplink data (Gb/s)")
+    _samples(ax, rows, rows.delivered_bps / 1e9, "delivered", style.BLUE)
+    _samples(ax, rows, rows.data_bps / 1e9, "offered", style.ORANGE, "--")
     _from_zero(ax)
     legend(ax)
 
@@ -86,12 +92,26 @@ def _frame(ax: Axes, result: Result, title: str, y_label: str) -> None:
             ax.axvline(time_s, color=style.RED if kind == "fail" else style.GREY, linestyle=":", linewidth=1)
 
 
+def _samples(
+    ax: Axes, rows: pd.DataFrame, values: pd.Series, label: str, colour: str, line: str = "-"
+) -> None:
+    """Draw values that hold at the end of each interval."""
+    ax.plot(
+        rows.time_s, values, label=label, color=colour, linestyle=line, marker="o" if len(rows) < 3 else ""
+    )
+
+
 def _stairs(ax: Axes, rows: pd.DataFrame, values: pd.Series, label: str, colour: str) -> None:
-    """Orange goes under blue and is wider, so that both show where they agree."""
-    edges_s, levels = np.append(0.0, rows.time_s.to_numpy(float)), values.to_numpy(float)
-    width = 2.4 if colour == style.ORANGE else 1.3
-    levels = np.append(levels[0] if len(levels) else np.nan, levels)
-    ax.step(edges_s, levels, where="pre", label=label, color=colour, linewidth=width)
+    """Draw values that are means over each interval."""
+    edges_s, means = np.append(0.0, rows.time_s.to_numpy(float)), values.to_numpy(float)
+    ax.step(edges_s, np.append(means[0] if len(means) else np.nan, means), label=label, color=colour)
+
+
+def _fit_bursts(ax: Axes, rates: pd.Series) -> None:
+    if rates.max() > 10 * rates.median() > 0:
+        ax.set_yscale("log", nonpositive="mask")
+    else:
+        _from_zero(ax)
 
 
 def _from_zero(ax: Axes, least: float = 1e-9) -> None:

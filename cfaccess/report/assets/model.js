@@ -1,0 +1,156 @@
+// The replay's data, as replay.py packs it, and the state of the network at any time.
+
+async function unpack(base64) {
+  const binary = atob(base64);
+  const bytes = new Uint8Array(binary.length);
+  for (let i = 0; i < bytes.length; i++) bytes[i] = binary.charCodeAt(i);
+  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  return new Response(stream).json();
+}
+
+/** Columns of equal length. Rows are in order of UE, if they have one, and then of time. */
+class Table {
+  constructor(columns) {
+    this.columns = columns;
+    if (columns.step_us) {
+      let time_us = 0;
+      columns.time_s = Float64Array.from(columns.step_us, (step_us) => (time_us += step_us) / 1e6);
+      delete columns.step_us;
+    }
+    this.length = Object.values(columns)[0].length;
+    this.ranges = new Map();
+    columns.ue?.forEach((ue, i) => {
+      if (this.ranges.has(ue)) this.ranges.get(ue)[1] = i + 1;
+      else this.ranges.set(ue, [i, i + 1]);
+    });
+  }
+
+  /** The index of a UE's first row, and the index after its last. */
+  range(ue) {
+    return this.ranges.get(ue) ?? [0, 0];
+  }
+
+  /** The index after a UE's last row at or before a time. */
+  after(ue, time_s) {
+    let [low, high] = this.range(ue);
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (this.columns.time_s[middle] <= time_s) low = middle + 1;
+      else high = middle;
+    }
+    return low;
+  }
+
+  rows(from = 0, to = this.length) {
+    const columns = Object.entries(this.columns);
+    return Array.from({ length: to - from }, (_, i) =>
+      Object.fromEntries(columns.map(([name, values]) => [name, values[from + i]])),
+    );
+  }
+}
+
+class Run {
+  constructor({ settings, tables }) {
+    this.settings = settings;
+    for (const [name, columns] of Object.entries(tables)) this[name] = new Table(columns);
+    this.apList = this.aps.rows();
+    this.ueList = this.ues.rows();
+    this.partList = this.parts.rows();
+    this.standings = new Map();
+  }
+
+  isPresent(ue, time_s) {
+    return ue.arrival_s <= time_s && (ue.departure_s === null || time_s < ue.departure_s);
+  }
+
+  /** The vector from one point to the nearest image of another. */
+  offset(from, to) {
+    const { wrap, size_m } = this.settings.area;
+    const short = (d, size) => (wrap ? d - Math.round(d / size) * size : d);
+    return { x_m: short(to.x_m - from.x_m, size_m[0]), y_m: short(to.y_m - from.y_m, size_m[1]) };
+  }
+
+  position(ue, time_s) {
+    const { time_s: times_s, x_m, y_m } = this.positions.columns;
+    const [first, end] = this.positions.range(ue);
+    const i = Math.max(this.positions.after(ue, time_s) - 1, first);
+    const here = { x_m: x_m[i], y_m: y_m[i] };
+    if (i + 1 >= end) return here;
+    // A UE that stands still has no rows, so it sets off only one step before its next.
+    const span_s = Math.min(times_s[i + 1] - times_s[i], this.settings.move_step_s);
+    const share = span_s > 0 ? Math.max(0, 1 - (times_s[i + 1] - time_s) / span_s) : 0;
+    const way = this.offset(here, { x_m: x_m[i + 1], y_m: y_m[i + 1] });
+    return { x_m: here.x_m + share * way.x_m, y_m: here.y_m + share * way.y_m };
+  }
+
+  /** A UE's state, pilot and serving APs. Playing forwards goes on from the last answer. */
+  standing(ue, time_s) {
+    const { kind, ap, detail, value } = this.events.columns;
+    const end = this.events.after(ue, time_s);
+    let known = this.standings.get(ue);
+    if (!known || known.next > end) {
+      known = { next: this.events.range(ue)[0], state: null, pilot: null, serving: new Set() };
+      this.standings.set(ue, known);
+    }
+    for (; known.next < end; known.next++) {
+      const i = known.next;
+      if (kind[i] === "state") known.state = detail[i];
+      else if (kind[i] === "pilot") known.pilot = value[i];
+      else if (kind[i] === "add") known.serving.add(ap[i]);
+      else if (kind[i] === "drop") known.serving.delete(ap[i]);
+    }
+    return known;
+  }
+
+  /** The APs that evicted a UE in the `span_s` before a time, each with how long ago as a share of it. */
+  evictions(ue, time_s, span_s) {
+    const { time_s: times_s, kind, ap, detail } = this.events.columns;
+    const found = [];
+    for (let i = this.events.after(ue, time_s - span_s), end = this.events.after(ue, time_s); i < end; i++) {
+      if (kind[i] === "drop" && detail[i] === "eviction") found.push([ap[i], (time_s - times_s[i]) / span_s]);
+    }
+    return found;
+  }
+
+  blacklist(ue, time_s) {
+    const { kind, ap } = this.blacklists.columns;
+    const banned = new Set();
+    for (let i = this.blacklists.range(ue)[0], end = this.blacklists.after(ue, time_s); i < end; i++) {
+      if (kind[i] === "ban") banned.add(ap[i]);
+      else banned.delete(ap[i]);
+    }
+    return banned;
+  }
+
+  /** The row of the SE table that covers a time, if there is one. */
+  seAt(ue, time_s) {
+    const end = this.se.after(ue, time_s);
+    if (end === this.se.range(ue)[0]) return null;
+    const [row] = this.se.rows(end - 1, end);
+    return time_s <= row.time_s + this.settings.se_step_s + 1e-6 ? row : null;
+  }
+
+  /** The parts that are down at a time: each one's name, and its number if it is an AP. */
+  failed(time_s) {
+    const down = new Map();
+    for (const part of this.partList) {
+      if (part.time_s > time_s) break;
+      if (part.kind === "fail") down.set(part.detail, part.ap);
+      else down.delete(part.detail);
+    }
+    return down;
+  }
+
+  /** A UE's messages and noted events, in order of time. */
+  exchange(ue) {
+    const events = this.events.rows(...this.events.range(ue));
+    const noted = events.filter((event) => event.note && event.time_s >= this.settings.start_s);
+    return [...noted, ...this.messages.rows(...this.messages.range(ue))].sort((a, b) => a.time_s - b.time_s);
+  }
+
+  wording(row) {
+    return this.settings.notes[row.note].replace(/\{(\w+)\}/g, (_, name) =>
+      name.endsWith("_db") ? (row[name]?.toFixed(2) ?? "?") : String(row[name]).replaceAll("_", " "),
+    );
+  }
+}

@@ -1,0 +1,127 @@
+"""A sweep's metrics against the varied settings, with confidence intervals."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from cfaccess.errors import require_choice
+from cfaccess.report import style
+from cfaccess.report.axes import dress, explain_blank, legend, literal
+from cfaccess.study.sweep import METRICS, SweepResult
+
+MOST_CURVES = 21
+_MARKERS = "osD^vPX"
+_LINES = ("-", "--", ":")
+
+
+def plot_sweep(
+    ax: Axes, sweep: SweepResult, metric: str, x: str | None = None, difference: bool = False
+) -> None:
+    """Draw a metric's mean and confidence interval against one key, with a curve for each value of the rest.
+
+    Args:
+        ax: the axis to draw on.
+        sweep: a finished sweep.
+        metric: a name in the `metric` column of its summary.
+        x: the key on the horizontal axis. By default, the numeric one with the most values.
+        difference: draw the paired difference against the sweep's first point instead.
+    """
+    require_choice("The metric", metric, list(dict.fromkeys([*METRICS, *sweep.summary.metric])))
+    if x is not None:
+        require_choice("The key on the horizontal axis", x, sweep.keys)
+    rows = sweep.summary[sweep.summary.metric == metric]
+    x = x or max(sweep.keys, key=lambda key: (_is_numeric(rows[key]), rows[key].nunique()), default="")
+    columns = ["diff", "diff_ci_low", "diff_ci_high"] if difference else ["mean", "ci_low", "ci_high"]
+    dress(ax, "Difference from the first point" * difference, x, METRICS.get(metric, metric))
+    if rows[columns[0]].isna().all():
+        explain_blank(ax, "No run measured this")
+        return
+
+    curves = _curves(rows, x, sweep.keys)
+    if len(curves) > MOST_CURVES:
+        ax.set_title(f"The first {MOST_CURVES} of {len(curves)} curves", loc="right", fontsize=8)
+        curves = curves[:MOST_CURVES]
+    numeric = bool(x) and _is_numeric(rows[x])
+    place = _numbers(ax, rows[x]) if numeric else _names(ax, rows[x] if x else pd.Series("", rows.index))
+    for index, (label, points) in enumerate(curves):
+        shift = 0.0 if numeric else 0.5 * (index + 0.5) / len(curves) - 0.25
+        along = place[points.index].sort_values()
+        mean, low, high = points.loc[along.index, columns].to_numpy(float).T
+        ax.errorbar(
+            along + shift,
+            mean,
+            np.abs([mean - low, high - mean]),
+            label=label,
+            color=style.PALETTE[index % len(_MARKERS)],
+            marker=_MARKERS[index % len(_MARKERS)],
+            linestyle=_LINES[index // len(_MARKERS)] if numeric else "none",
+            markersize=style.RC["lines.markersize"],
+            capsize=style.RC["errorbar.capsize"],
+        )
+    if difference:
+        ax.axhline(0, color=style.GREY, linewidth=0.8)
+    if len(curves) > 1:
+        legend(ax)
+
+
+def save_sweep_plots(sweep: SweepResult, path: str | Path) -> None:
+    """Write the headline metrics that were measured as one `.png`, `.pdf` or `.svg` file."""
+    style.save(_all_metrics(sweep), Path(path), dpi=130)
+
+
+def measured_metrics(sweep: SweepResult) -> list[str]:
+    """Return the headline metrics for which some point has a mean."""
+    measured = set(sweep.summary.metric[sweep.summary["mean"].notna()])
+    return [metric for metric in METRICS if metric in measured]
+
+
+def _all_metrics(sweep: SweepResult) -> Figure:
+    metrics = measured_metrics(sweep) or [*METRICS][:1]
+    columns = min(3, len(metrics))
+    with style.figure(math.ceil(len(metrics) / columns), columns) as (figure, axes):
+        for ax, metric in zip(axes, metrics, strict=False):
+            plot_sweep(ax, sweep, metric)
+        for ax in axes[len(metrics) :]:
+            ax.remove()
+    return figure
+
+
+def _is_numeric(values: pd.Series) -> bool:
+    return values.dtype.kind in "iuf" and bool(np.isfinite(values).all())
+
+
+def _curves(rows: pd.DataFrame, x: str, keys: list[str]) -> list[tuple[str, pd.DataFrame]]:
+    """Split the points by the other keys, except those that only follow `x`, as paired keys do."""
+    texts = rows[keys].map(str)
+    others = [key for key in keys if texts.groupby(texts[x])[key].nunique().max() > 1]
+    if not others:
+        return [("", rows)]
+    return [
+        (
+            ", ".join(
+                literal(f"{key.rpartition('.')[2]} = {text}")
+                for key, text in zip(others, values, strict=True)
+            ),
+            points,
+        )
+        for values, points in rows.groupby([texts[key] for key in others], sort=False)
+    ]
+
+
+def _numbers(ax: Axes, values: pd.Series) -> pd.Series:
+    if values.nunique() > 2 and values.max() >= 50 * values.min() > 0:
+        ax.set_xscale("log")
+    return values
+
+
+def _names(ax: Axes, values: pd.Series) -> pd.Series:
+    codes, names = pd.factorize(values.map(str))
+    labels = [literal(name if len(name) <= 24 else "…" + name[-23:]) for name in names]
+    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, labels)) > 40 else {}
+    ax.set_xticks(range(len(names)), labels, **slanted)  # type: ignore[arg-type]
+    ax.set_xlim(-0.5, len(names) - 0.5)
+    return pd.Series(codes, values.index)

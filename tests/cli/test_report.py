@@ -1,0 +1,70 @@
+import sys
+
+import numpy as np
+import pytest
+
+from cfaccess.cli import main
+from tests.support import from_gains
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two APs with one slot each. UE 1 loses at both, and is then rescued at AP 0."""
+    base = tmp_path_factory.mktemp("report")
+    changes = {"access.rescue": "strongest", "duration_s": 1.0}
+    from_gains(base, np.array([[20.0, 10.0], [30.0, 5.0]]), 1, changes).save(base / "run")
+    return base / "run"
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    def run(*words):
+        monkeypatch.setattr(sys, "argv", ["cfaccess", *map(str, words)])
+        with pytest.raises(SystemExit) as stop:
+            main()
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return run
+
+
+def test_report_writes_one_file_that_names_no_folder_of_this_machine(command, folder, monkeypatch):
+    for plots in ("_OVER_TIME", "_DISTRIBUTIONS"):  # They are slow, and have tests of their own.
+        monkeypatch.setattr(f"cfaccess.report.run_page.{plots}", ())
+    before = set(folder.iterdir())
+    assert command("report", folder)[0] == 0
+    assert set(folder.iterdir()) - before == {folder / "report.html"}
+    assert str(folder.parent) not in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
+    code, text = command("trace", folder, "--ue", 1, "--chart", tmp_path / "ue.pdf")
+    assert code == 0
+    assert [" ".join(line.split()[1:]) for line in text.splitlines() if " AP " in line][:6] == [
+        "UE -> AP 0 bid at 10.00 dB",
+        "UE <- AP 0 reject weaker than UE 0: 10.00 < 20.00 dB",
+        "UE -> AP 1 bid at 5.00 dB",
+        "UE <- AP 1 reject weaker than UE 0: 5.00 < 30.00 dB",
+        "UE -> AP 0 rescue at 10.00 dB",
+        "UE <- AP 0 grant",
+    ]
+    assert (tmp_path / "ue.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize(
+    ("options", "said"),
+    [
+        (["--ue", 2], "Choose one from 0 to 1"),
+        (["--ue", 0, "--from", 2, "--until", 1], "must not be after"),
+        (["--ue", 0, "--chart", "ue.bmp"], "png, pdf, svg"),
+    ],
+)
+def test_a_bad_trace_exits_with_2(command, folder, options, said):
+    code, text = command("trace", folder, *options)
+    assert code == 2
+    assert said in text
+
+
+def test_a_folder_without_results_exits_with_2(command, tmp_path):
+    code, text = command("report", tmp_path)
+    assert code == 2
+    assert "neither a run" in text
