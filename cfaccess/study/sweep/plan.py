@@ -1,21 +1,17 @@
 """From points to tasks: what identifies a run, and what a worker needs for it."""
 
 import math
-import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
-
-import cloudpickle
 
 from cfaccess import formats, plugins
 from cfaccess.errors import InputError
 from cfaccess.scenario import FILE_KEYS, PLUGIN_KEYS, Scenario, lookup
 from cfaccess.scenario.fields import Section
 from cfaccess.simulation.sizing import require_fit
-from cfaccess.study.sweep.digest import code_digest, digest, file_digest, is_users
+from cfaccess.study.sweep.digest import code_digest, digest, file_digest
+from cfaccess.study.sweep.packing import pack, users_modules
 from cfaccess.study.sweep.points import Point, describe
 from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task
 from cfaccess.world.world import Inputs
@@ -29,14 +25,14 @@ _NO_TABLES = {
 def plan(points: Sequence[Point], replications: range, measure: Measure | None, local: bool) -> list[Task]:
     """Check every point against its files, and return the tasks: all replications of one point after another."""
     planner, tasks = _Planner(measure, local), []
-    modules = [m for m in list(sys.modules.values()) if type(m) is ModuleType and is_users(m)]
+    modules = users_modules()
     for point in points:
         scenario = point.scenario if measure else point.scenario.replace({"record": _NO_TABLES})
         try:
             files, named = planner.files(scenario), _named_plugins(scenario)
             planner.check(scenario, files)
             job = Job(scenario, named, measure, tuple(point.labels))
-            packed, identity = _pack(job, modules), planner.identity(job, files)
+            packed, identity = pack(job, modules), planner.identity(job, files)
         except InputError as error:
             raise InputError(f"Sweep at {describe(point.labels)}: {error}") from None
         tasks += [Task(f"{identity}-{number}", number, packed, files) for number in replications]
@@ -105,31 +101,3 @@ def _named_plugins(scenario: Scenario) -> dict[tuple[str, str], plugins.Plugin]:
         for key, name in choices
         if key in PLUGIN_KEYS and isinstance(name, str) and (plugin := plugins.find(PLUGIN_KEYS[key], name))
     }
-
-
-def _pack(job: Job, modules: list[ModuleType]) -> bytes:
-    """Pickle a job with the code of the user's modules in it; failing that, with their names."""
-    try:
-        with _by_value(modules):
-            return bytes(cloudpickle.dumps(job))
-    except Exception:
-        try:
-            return bytes(cloudpickle.dumps(job))
-        except Exception as error:
-            raise InputError(
-                f"a plug-in or the measure cannot be sent to a worker ({error}). "
-                "Let it open files and connections itself, instead of holding them."
-            ) from None
-
-
-@contextmanager
-def _by_value(modules: list[ModuleType]) -> Iterator[None]:
-    already = cloudpickle.list_registry_pickle_by_value()
-    added = {m.__name__: m for m in modules if m.__name__ not in already and m.__name__ in sys.modules}
-    for module in added.values():
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in added.values():
-            cloudpickle.unregister_pickle_by_value(module)

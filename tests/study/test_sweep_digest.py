@@ -1,0 +1,93 @@
+"""What does and does not count as a change to a user's code."""
+
+import importlib
+import pickle
+import sys
+
+import pytest
+
+from cfaccess.study.sweep.digest import code_digest
+from cfaccess.study.sweep.packing import pack
+
+SCRIPT = """
+import dataclasses, functools
+import numba, numpy as np
+
+WEIGHTS = np.array([1.0, 2.0])
+UNUSED = 1
+
+@numba.njit
+def fast(x):
+    return x + 3
+
+@functools.cache
+def helper(n):
+    return 4 if n in {"a", "b"} else helper("a")
+
+@dataclasses.dataclass
+class Rule:
+    scale: float
+
+    @property
+    def offset(self):
+        return 5
+
+    def __call__(self, view, shift=6):
+        return [self.scale * w + self.offset + helper(view) + fast(shift) for w in WEIGHTS]
+
+plugin = functools.partial(Rule(7.0), view=8)
+"""
+
+
+def defined_by(source):
+    namespace = {"__name__": "__main__"}
+    exec(source, namespace)
+    return namespace["plugin"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("2.0]", "2.5]"),
+        ("x + 3", "x - 3"),
+        ('"b"', '"c"'),
+        ("return 5", "return 50"),
+        ("shift=6", "shift=60"),
+        ("7.0", "7.5"),
+        ("view=8", "view=80"),
+    ],
+)
+def test_a_change_anywhere_under_a_plug_in_counts(old, new):
+    assert code_digest(defined_by(SCRIPT.replace(old, new))) != code_digest(defined_by(SCRIPT))
+
+
+def test_comments_other_names_and_pickling_do_not_count():
+    plugin = defined_by(SCRIPT)
+    before = code_digest(plugin)
+    assert code_digest(defined_by("# A remark.\n\n" + SCRIPT.replace("UNUSED = 1", "UNUSED = 2"))) == before
+    assert pickle.loads(pack(plugin, []))() == [25, 32]
+    assert code_digest(plugin) == before
+
+
+@pytest.mark.parametrize(
+    ("folder", "source"),
+    [
+        ("mine", "import lab_rules\nplugin = lambda: lab_rules.level()"),
+        ("mine", "from lab_rules import level as plugin"),
+        ("mine", "def plugin():\n    import lab_rules\n    return lab_rules.level()"),
+        ("site-packages", "from lab_rules import level as plugin"),
+    ],
+)
+def test_a_change_in_a_module_counts(tmp_path, monkeypatch, folder, source):
+    (tmp_path / folder).mkdir()
+    monkeypatch.syspath_prepend(tmp_path / folder)
+
+    def digest_with(level):
+        (tmp_path / folder / "lab_rules.py").write_text(f"def level():\n    return {level}\n")
+        importlib.invalidate_caches()
+        try:
+            return code_digest(defined_by(source))
+        finally:
+            sys.modules.pop("lab_rules", None)
+
+    assert digest_with(1) == digest_with(1) != digest_with(100)
