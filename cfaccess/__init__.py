@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from cfaccess import phy, snapshot, testing
+    from cfaccess import phy, report, snapshot, testing
     from cfaccess.errors import InputError, InvariantError
     from cfaccess.plugins import register
     from cfaccess.results.export import export_csv, export_mat
     from cfaccess.results.result import Result
     from cfaccess.scenario import Scenario
     from cfaccess.simulation import Simulation, run
+    from cfaccess.study.paper import reproduce
+    from cfaccess.study.sweep import SweepResult, sweep
 
 _HOMES = {
     "InputError": "errors",
@@ -23,12 +25,15 @@ _HOMES = {
     "Result": "results.result",
     "Scenario": "scenario",
     "Simulation": "simulation",
+    "SweepResult": "study.sweep",
     "export_csv": "results.export",
     "export_mat": "results.export",
     "register": "plugins",
+    "reproduce": "study.paper",
     "run": "simulation",
+    "sweep": "study.sweep",
 }
-_MODULES = ("phy", "snapshot", "testing")
+_MODULES = ("phy", "report", "snapshot", "testing")
 
 __all__ = [
     "InputError",
@@ -36,12 +41,16 @@ __all__ = [
     "Result",
     "Scenario",
     "Simulation",
+    "SweepResult",
     "export_csv",
     "export_mat",
     "phy",
     "register",
+    "report",
+    "reproduce",
     "run",
     "snapshot",
+    "sweep",
     "testing",
 ]
 

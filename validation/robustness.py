@@ -28,7 +28,7 @@ def troubled_scenario(seed: int) -> cfaccess.Scenario:
         ap, at_s = f"ap:{rng.integers(aps)}", rng.uniform(0, 0.8)
         part = pick(ap, ap, "cpu", [ap, "cpu"] if topology == "star" else ap)
         events += [{"at_s": at_s, "fail": part}, {"at_s": at_s + rng.uniform(0, 0.4), "recover": part}]
-    return cfaccess.Scenario(
+    scenario = cfaccess.Scenario(
         seed=seed,
         duration_s=1.0,
         settle=True,
@@ -64,6 +64,17 @@ def troubled_scenario(seed: int) -> cfaccess.Scenario:
         cpu={"assignment": pick("full", "incremental")},
         phy={"enabled": bool(rng.random() < 0.1), "combining": "mr"},
     )
+    if seed % 5 == 0:  # With nothing to lose there are no renewals, which could hide a fault.
+        calm = {
+            "air": {"latency_s": pick(0.0005, 0.03)},
+            "fronthaul": {},
+            "events": [],
+            "traffic.vanish_share": 0,
+        }
+        return scenario.replace(
+            {**calm, "access.measure_interval_s": 0.04, "access.time_to_trigger_s": pick(0, 0.1)}
+        )
+    return scenario
 
 
 def check(scenario: cfaccess.Scenario) -> str:

@@ -79,6 +79,8 @@ class Ap(Node):
 
     def _on_report(self, report: air.Report) -> None:
         old = self.members.get(report.ue)
+        if old is None and self.context.reliable:  # It crossed an eviction, which will answer it.
+            return
         news = old is None or old.gain_db != report.gain_db or report.survey not in (None, old.survey)
         agreed = (
             old is not None

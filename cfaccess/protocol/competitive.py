@@ -6,9 +6,10 @@ from cfaccess.algorithms.selection import Rank, loser, rescue_order, weakest
 from cfaccess.protocol import air_messages as air
 from cfaccess.protocol.ap import Ap
 from cfaccess.protocol.context import Context
+from cfaccess.protocol.dialogue import Request
 from cfaccess.protocol.member import Member
 from cfaccess.protocol.serving import Trigger
-from cfaccess.protocol.ue import Request, Ue
+from cfaccess.protocol.ue import Ue
 
 
 class BiddingUe(Ue):
@@ -26,9 +27,9 @@ class BiddingUe(Ue):
             return None if ap is None else (air.Rescue, ap, "rescue")
         self._last_ap = min(held) if len(held) == 1 else None
         if len(held) == 1:
-            kind, aps = air.Protect, held - self.protected - self._unanswering
+            kind, aps = air.Protect, held - self.protected - self._dialogue.unanswering
             return (kind, min(aps), "rescue") if aps else None
-        aps = self.protected - self._unanswering
+        aps = self.protected - self._dialogue.unanswering
         return (air.Unprotect, min(aps), "freed_slot") if aps else None
 
     def _worth_a_bid(self, ap: int, cause: str) -> bool:
@@ -38,9 +39,9 @@ class BiddingUe(Ue):
         self._refused.clear()
 
     def _next_rescuer(self) -> int | None:
-        if self._unanswering:  # One of those APs may yet give it a slot.
+        if self._dialogue.unanswering:  # One of those APs may yet give it a slot.
             return None
-        rule, heard = self.context.scenario.access.rescue, self._heard_by_strength()
+        rule, heard = self.context.scenario.access.rescue, self.hearing.aps()
         if rule == "last" and self._last_ap in heard:
             heard.append(self._last_ap)
         return next((ap for ap in rescue_order(heard, rule) if ap not in self._refused), None)
@@ -72,12 +73,9 @@ class CompetingAp(Ap):
 class CompetitiveUe(BiddingUe):
     """A moving one bids again where its gain has stayed above its blacklist entry by the hysteresis."""
 
-    _trigger: Trigger | None = None
-
     def _reconsider(self, changed: bool) -> None:
         if self.moving:
-            self._trigger = self._trigger or Trigger()
-            margin_db, gain_of = self.context.scenario.access.hysteresis_db, self.measurement.of
+            margin_db, gain_of = self._margin_db(), self.hearing.gain_db
             risen = [ap for ap, level_db in self.blacklist.items() if gain_of(ap) > level_db + margin_db]
             for ap in self._trigger.due(risen, self.clock.now, self.context.timing.trigger_ns):
                 self._try_again(ap, "movement")

@@ -61,6 +61,7 @@ class Context:
 
     Attributes:
         reliable: no message or node can be lost, so timeouts, renewals and leases are off.
+        wants_surveys: the CPU's rules need more than the gains of the serving links.
     """
 
     scenario: Scenario
@@ -75,14 +76,15 @@ class Context:
     journal: Journal
     reliable: bool = True
     unreliable_since_ns: int = 0
+    wants_surveys: bool = False
 
-    @property
-    def wants_surveys(self) -> bool:
-        """Whether the CPU's rules need more than the gains of the serving links."""
-        cpu = self.scenario.cpu
-        assigns = self.scenario.access.policy != "scalable"
+    def configure(self, scenario: Scenario) -> None:
+        """Use these settings from now on."""
+        self.scenario, self.timing, cpu = scenario, Timing(scenario), scenario.cpu
         plain = cpu.pilot_scheme in ("user-group", "random", "switch") and cpu.assignment == "full"
-        return (assigns and not plain) or cpu.power_rule != "fractional"
+        self.wants_surveys = (
+            scenario.access.policy != "scalable" and not plain
+        ) or cpu.power_rule != "fractional"
 
 
 def can_lose(scenario: Scenario) -> bool:

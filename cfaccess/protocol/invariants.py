@@ -9,7 +9,8 @@ from cfaccess.errors import InvariantError
 from cfaccess.protocol.ap import Ap
 from cfaccess.protocol.context import Context
 from cfaccess.protocol.cpu import Cpu
-from cfaccess.protocol.ue import State, Ue
+from cfaccess.protocol.ue import Ue
+from cfaccess.protocol.ue_state import State
 
 
 def require(holds: bool, fault: str) -> None:

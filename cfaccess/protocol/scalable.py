@@ -12,9 +12,9 @@ from cfaccess.algorithms.scalable import WINDOW_DB, quietest_pilot, served_ues
 from cfaccess.protocol import air_messages as air
 from cfaccess.protocol.ap import Ap
 from cfaccess.protocol.context import Context
+from cfaccess.protocol.dialogue import Request
 from cfaccess.protocol.member import Member
-from cfaccess.protocol.serving import Trigger
-from cfaccess.protocol.ue import Request, Ue
+from cfaccess.protocol.ue import Ue
 
 RECHECK_ROUND_TRIPS = 20
 
@@ -24,10 +24,9 @@ class ScalableUe(Ue):
 
     _master: int | None = None
     _better_master: int | None = None
-    _trigger: Trigger | None = None
 
     def _candidates(self) -> Iterator[int]:
-        for ap in self._heard_by_strength():
+        for ap in self.hearing.aps():
             if self._master is not None and not self._in_window(ap):
                 return
             yield ap
@@ -38,12 +37,14 @@ class ScalableUe(Ue):
         if self._master is None:
             ap = self._strongest_willing()
             return (
-                None if ap is None else (air.MasterRequest, ap, "arrival" if self._first_round else "failure")
+                None
+                if ap is None
+                else (air.MasterRequest, ap, "arrival" if self._agenda.first_round else "failure")
             )
         if (ap := self._better_master) is not None:
             self._better_master = None
             return air.MasterRequest, ap, "movement" if self.moving else "failure"
-        if former := self.protected - self._unanswering - {self._master}:
+        if former := self.protected - self._dialogue.unanswering - {self._master}:
             return air.Unprotect, min(former), "movement"
         while candidate := self._next_candidate():
             if self._in_window(candidate[0]):
@@ -53,7 +54,7 @@ class ScalableUe(Ue):
     def _granted(self, grant: air.Grant) -> None:
         if not grant.protected:
             return
-        if self._master not in self.protected or self.measurement.of(grant.ap) > self.measurement.of(
+        if self._master not in self.protected or self.hearing.gain_db(grant.ap) > self.hearing.gain_db(
             self._master
         ):
             self._master = grant.ap
@@ -70,8 +71,7 @@ class ScalableUe(Ue):
             return
         if changed:
             self._fit_window()
-        self._trigger = self._trigger or Trigger()
-        best, gain_of = self._strongest_willing(), self.measurement.of
+        best, gain_of = self._strongest_willing(), self.hearing.gain_db
         leading = (
             [best] if best is not None and gain_of(best) > gain_of(self._master) + self._margin_db() else []
         )
@@ -80,23 +80,20 @@ class ScalableUe(Ue):
 
     def _fit_window(self) -> None:
         """Leave the APs that have fallen out of the window, and join those that have come into it."""
-        for ap in [ap for ap in self._contacted if not self._in_window(ap, self._margin_db())]:
-            self._forget(ap)
-        if self._first_round is None:
+        for ap in [ap for ap in self._dialogue.contacted if not self._in_window(ap, self._margin_db())]:
+            self._forget(ap, "movement")
+        if not self._agenda.first_round:
             for ap in self._candidates():
-                if ap not in self._contacted:
+                if ap not in self._dialogue.contacted:
                     self._try_again(ap, "movement")
 
     def _in_window(self, ap: int, slack_db: float = 0.0) -> bool:
-        master_db = math.inf if self._master is None else self.measurement.of(self._master)
-        return self.measurement.of(ap) >= master_db - WINDOW_DB - slack_db
-
-    def _margin_db(self) -> float:
-        return self.context.scenario.access.hysteresis_db if self.moving else 0.0
+        master_db = math.inf if self._master is None else self.hearing.gain_db(self._master)
+        return self.hearing.gain_db(ap) >= master_db - WINDOW_DB - slack_db
 
     def _strongest_willing(self) -> int | None:
-        unwilling = self._refused | self._unanswering
-        return next((ap for ap in self._heard_by_strength() if ap not in unwilling), None)
+        unwilling = self._refused | self._dialogue.unanswering
+        return next((ap for ap in self.hearing.aps() if ap not in unwilling), None)
 
 
 class ScalableAp(Ap):

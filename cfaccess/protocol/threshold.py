@@ -9,12 +9,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from cfaccess.algorithms.selection import by_strength, rank, weakest
+from cfaccess.algorithms.selection import rank, weakest
 from cfaccess.protocol import air_messages as air
 from cfaccess.protocol.competitive import BiddingUe, CompetingAp
 from cfaccess.protocol.context import Context
 from cfaccess.protocol.member import Member
-from cfaccess.protocol.serving import Trigger
 
 STEP_GROWTH = 1.5
 OPEN_AFTER_DB = 60.0  # A step this long opens the slot to everyone.
@@ -24,15 +23,13 @@ ANY_LEVEL_DB = 1e300
 class ThresholdUe(BiddingUe):
     """Needs no blacklist: the broadcasts say where it would lose."""
 
-    _trigger: Trigger | None = None
-
     def _candidates(self) -> Iterator[int]:
         self._tune()
         return self._not_ruled_out()
 
     def _not_ruled_out(self) -> Iterator[int]:
-        measured = self.measurement
-        links = by_strength(measured.gain_db, self.context.scenario.access.min_gain_db)
+        measured = self.hearing.last
+        links = self.hearing.links()
         while len(links):
             links = links[
                 ~(measured.gain_db[links] < self.context.broadcasts.last_levels(measured.aps[links]))
@@ -44,10 +41,8 @@ class ThresholdUe(BiddingUe):
         threshold = self.context.broadcasts.last_message(ap)
         if not isinstance(threshold, air.Threshold):
             return True
-        margin_db = 0.0
-        if self.moving and cause != "arrival" and not threshold.free:
-            margin_db = self.context.scenario.access.hysteresis_db
-        return rank(self.measurement.of(ap) - margin_db, self.ue) > rank(threshold.gain_db, threshold.rival)
+        margin_db = 0.0 if cause == "arrival" or threshold.free else self._margin_db()
+        return rank(self.hearing.gain_db(ap) - margin_db, self.ue) > rank(threshold.gain_db, threshold.rival)
 
     def _granted(self, grant: air.Grant) -> None:
         if self._refused:
@@ -57,9 +52,9 @@ class ThresholdUe(BiddingUe):
 
     def _turned_away(self, refusal: air.Refusal) -> None:
         ap = refusal.ap
-        if self._request is None or self._request[1] != ap:
-            del self._contacted[ap]
-        self._retune(ap, ANY_LEVEL_DB if refusal.of_rescue else self.measurement.of(ap))
+        if not self._dialogue.awaits(ap):
+            del self._dialogue.contacted[ap]
+        self._retune(ap, ANY_LEVEL_DB if refusal.of_rescue else self.hearing.gain_db(ap))
         # A threshold that fell again in the instant of the eviction has not woken this UE.
         if isinstance(refusal, air.Evict) and not self.moving and self._worth_a_bid(ap, "freed_slot"):
             self._try_again(ap, "freed_slot")
@@ -72,8 +67,7 @@ class ThresholdUe(BiddingUe):
         if changed:
             self._tune()
         if self.moving:
-            self._trigger = self._trigger or Trigger()
-            measured, access = self.measurement, self.context.scenario.access
+            measured, access = self.hearing.last, self.context.scenario.access
             level_db = self.context.broadcasts.last_levels(measured.aps)
             leading = (measured.gain_db - access.hysteresis_db >= level_db) & (
                 measured.gain_db >= access.min_gain_db
@@ -85,7 +79,7 @@ class ThresholdUe(BiddingUe):
 
     def _tune(self) -> None:
         """Listen for the thresholds that this UE would beat, and for any sign of room where rescue failed."""
-        measured = self.measurement
+        measured = self.hearing.last
         heard = measured.gain_db >= self.context.scenario.access.min_gain_db
         self.context.broadcasts.tune(self.ue, measured.aps, np.where(heard, measured.gain_db, -np.inf))
         for ap in self.serving.gain_db:
@@ -94,7 +88,7 @@ class ThresholdUe(BiddingUe):
             self._retune(ap, ANY_LEVEL_DB)
 
     def _retune(self, ap: int, level_db: float) -> None:
-        if (link := self.measurement.link(ap)) is not None:
+        if (link := self.hearing.last.link(ap)) is not None:
             self.context.broadcasts.retune(self.ue, link, level_db)
 
 

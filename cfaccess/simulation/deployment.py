@@ -59,6 +59,7 @@ class Deployment:
             streams,
             recorder,
         )
+        context.configure(scenario)
         self._ue_type, ap_type = POLICIES[scenario.access.policy]
         self.ues: dict[int, Ue] = {}
         self.aps = [ap_type(context, ap) for ap in range(scenario.network.aps)]
@@ -144,8 +145,8 @@ class Deployment:
         for key in changes:
             require_changeable(key)
         context, surveyed = self.context, self.context.wants_surveys
-        context.scenario = scenario = context.scenario.replace(changes)
-        context.timing = Timing(scenario)
+        scenario = context.scenario.replace(changes)
+        context.configure(scenario)
         context.air.configure(scenario.air)
         context.fronthaul.configure(scenario)
         context.radio.configure(scenario)

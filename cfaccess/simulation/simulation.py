@@ -14,7 +14,6 @@ from cfaccess.errors import InputError, require_choice
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
 from cfaccess.protocol.invariants import check_capacity
-from cfaccess.protocol.ue import State
 from cfaccess.results.recorder import EVENT_KINDS, Event, Recorder
 from cfaccess.results.result import Arrays, Result
 from cfaccess.results.summary import summarise
@@ -152,7 +151,7 @@ class Simulation:
         node, signal = self._deployment.ues[ue], self._context.radio.bodies[ue].signal
         serving = tuple(sorted(node.serving.gain_db))
         return UeStatus(
-            (node.state or State.ACCESSING).value,
+            node.state.value,
             serving,
             node.serving.master if serving else None,
             tuple(sorted(node.protected)),

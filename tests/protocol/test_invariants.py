@@ -70,7 +70,7 @@ def test_troubled_networks_settle(seed):
         (lambda nodes: nodes.ues.pop(1), "which has gone"),
         (lambda nodes: nodes.cpu.knowledge.forget(2), "The CPU has ap:2"),
         (lambda nodes: nodes.context.radio.transmit(0, (0, 1.0)), "ue:0 sends"),
-        (lambda nodes: nodes.ues[1].measurement.gain_db.put(0, 50), "instead of the stronger ue:1"),
+        (lambda nodes: nodes.ues[1].hearing.last.gain_db.put(0, 50), "instead of the stronger ue:1"),
         (lambda nodes: setattr(nodes.post, "sent", 0), "0 messages were sent"),
     ],
 )

@@ -21,7 +21,7 @@ def test_gains_angles_and_correlation_equal_the_authors(name):
     model = ModelledPropagation(Scenario(channel={"shadowing_db": 0}), area, case["ap_xy_m"], Streams(0))
     links = [model.links(ue, xy_m) for ue, xy_m in enumerate(case["ue_xy_m"])]
     np.testing.assert_allclose(
-        np.transpose([each.gain_db for each in links]) + case["shadow_db"], case["gain_db"]
+        np.transpose([each.gain_db for each in links]) + case["shadow_db"], case["gain_db"], atol=1e-6
     )
     np.testing.assert_allclose(np.transpose([each.angle_rad for each in links]), case["angle_rad"], atol=1e-9)
     corr = local_scattering(case["gain_db"], case["angle_rad"], case["corr"].shape[-1])

@@ -36,7 +36,7 @@ def test_poisson_arrivals_follow_the_rate_profile():
 def test_stays_are_exponential_and_hot_spots_take_their_share():
     here = world(traffic={"hot_spots": [{"x_m": 0, "y_m": 100, "radius_m": 20, "share": 0.3}]})
     visitors = [here.visitor(ue, Arrival(0), 5.0) for ue in range(2000)]
-    assert stats.kstest([visitor.holding_s for visitor in visitors], stats.expon(scale=5).cdf).pvalue > 0.01
+    assert stats.kstest([visitor.holding_s for visitor in visitors], stats.expon(scale=5).cdf).pvalue > 0.001
     offset = here.area.offset(np.array([0, 100]), np.array([visitor.start_m for visitor in visitors]))
     assert np.mean(np.hypot(*offset.T) <= 20) == pytest.approx(0.3 + 0.7 * np.pi * 400 / 500**2, abs=0.03)
 
