@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from cfaccess import phy, report, snapshot, testing
     from cfaccess.errors import InputError, InvariantError
     from cfaccess.plugins import register
+    from cfaccess.report.paper import reproduce
     from cfaccess.results.export import export_csv, export_mat
     from cfaccess.results.result import Result
     from cfaccess.scenario import Scenario
     from cfaccess.simulation import Simulation, run
-    from cfaccess.study.paper import reproduce
     from cfaccess.study.sweep import SweepResult, sweep
 
 _HOMES = {
@@ -29,7 +29,7 @@ _HOMES = {
     "export_csv": "results.export",
     "export_mat": "results.export",
     "register": "plugins",
-    "reproduce": "study.paper",
+    "reproduce": "report.paper",
     "run": "simulation",
     "sweep": "study.sweep",
 }
