@@ -4,13 +4,12 @@ import tempfile
 import time
 
 import cfaccess
-from cfaccess.study.sweep import sweep
 
 SCENARIO = cfaccess.Scenario(
-    duration_s=8.0, network={"aps": 36, "side_m": 300.0}, traffic={"mean_holding_s": 2.0, "initial_ues": 20}
+    duration_s=4.0, network={"aps": 36, "side_m": 300.0}, traffic={"mean_holding_s": 2.0, "initial_ues": 20}
 )
 RATES_PER_S = (8, 12)
-REPLICATIONS = 12
+REPLICATIONS = 16
 TARGET = 1.7
 
 
@@ -19,7 +18,7 @@ def timed(jobs: int, replications: int) -> tuple[float, list[str]]:
     vary = {"traffic.rate_per_s": RATES_PER_S}
     with tempfile.TemporaryDirectory() as out:
         start = time.perf_counter()
-        result = sweep(SCENARIO, out, vary=vary, replications=replications, jobs=jobs)
+        result = cfaccess.sweep(SCENARIO, out, vary=vary, replications=replications, jobs=jobs)
         elapsed_s = time.perf_counter() - start
     if len(result.failures):
         raise RuntimeError(result.failures["error"].iloc[0])

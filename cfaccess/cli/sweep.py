@@ -24,11 +24,11 @@ cfaccess sweep mine.toml --out theta --set "sweep.vary.cpu.theta=[0, 0.5, 1]"
 cfaccess sweep mine.toml --out study --scheduler tcp://127.0.0.1:8786
 """
 COLUMNS = {
-    "se.mean": "Mean SE, bit/s/Hz",
-    "se.p5": "95%-likely SE, bit/s/Hz",
-    "access_delay_s.mean": "Access delay, s",
-    "blocking_probability": "Blocking probability",
-    "messages_per_arrival": "Messages per arrival",
+    "se.mean": "Mean SE,\nbit/s/Hz",
+    "se.p5": "95%-likely\nSE",
+    "access_delay_s.mean": "Access delay,\ns",
+    "blocking_probability": "Share\nblocked",
+    "messages_per_arrival": "Messages\nper arrival",
 }
 MAX_LISTED = 10
 
@@ -93,11 +93,11 @@ def _print_means(result: "SweepResult") -> None:
     from rich.table import Table
 
     shown = {name: rows for name in COLUMNS if (rows := result.metric(name))["n"].any()}
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for key in result.keys:
-        table.add_column(printable(key), no_wrap=True)
+        table.add_column(printable(key).replace(".", ".\n", 1), no_wrap=True)
     for name in shown:
-        table.add_column(COLUMNS[name].replace(", ", ",\n"), justify="right", no_wrap=True)
+        table.add_column(COLUMNS[name], justify="right", no_wrap=True)
     points = result.metric("arrivals")
     for index in range(len(points)):
         labels = [printable(str(points[key][index])) for key in result.keys]

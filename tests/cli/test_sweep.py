@@ -36,7 +36,7 @@ def command(tmp_path, monkeypatch, capsys):
 def test_a_sweep_prints_its_means_and_is_extended(command, tmp_path):
     code, output, _ = command("study.toml", "--jobs", "1")
     assert code == 0
-    assert all(text in output for text in ("traffic.ues", "Access delay", "0 ± 0", "4 new, 0 reused"))
+    assert all(text in output for text in ("traffic.", "Access delay", "0 ± 0", "4 new, 0 reused"))
     assert (tmp_path / "out" / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
     _, output, _ = command("study.toml", "--set", "sweep.vary.traffic.ues=[3, 5, 9]")
