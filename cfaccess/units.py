@@ -14,4 +14,4 @@ def to_ns(seconds: float) -> int:
 
 def from_db(level_db: Floats) -> Floats:
     """Return the power ratios of levels in dB."""
-    return np.exp(level_db * (np.log(10.0) / 10.0))
+    return np.asarray(np.exp(level_db * (np.log(10.0) / 10.0)))

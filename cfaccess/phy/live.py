@@ -9,7 +9,7 @@ import numpy as np
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel
 from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
-from cfaccess.phy.lsfd import to_se, uatf_sinr
+from cfaccess.phy.lsfd import to_se, update_sinr
 from cfaccess.phy.moments import update_aps
 from cfaccess.phy.sampling import make_setup
 from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
@@ -84,6 +84,8 @@ class LivePhy:
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
         self._drift = np.zeros(aps)
+        self._refreshed = np.zeros(aps, dtype=bool)  # APs recomputed since the SINR was.
+        self._sinr = np.zeros(0)  # NaN where it is out of date.
         self._allocate(0)
         self._current: tuple[Complexes, Floats] | None = None
         self._averaged: Moments | None = None
@@ -110,6 +112,7 @@ class LivePhy:
             change_mw = abs(power_mw - signals.power_mw[index])
             self._touch(index, change_mw, near_ones=self._setup.combiner == L_MMSE)
         (self._switching.add if pilot == SWITCHING else self._switching.discard)(index)
+        self._sinr[:] = np.nan
         signals.pilot[index], signals.power_mw[index] = max(pilot, 0), power_mw
 
     def remove(self, ue: int) -> None:
@@ -139,11 +142,11 @@ class LivePhy:
 
     def install(self, weights: Weights) -> None:
         """Decode with these weights from now on."""
-        self._weights, self._current = weights, None
+        self._weights, self._current, self._sinr[:] = weights, None, np.nan
 
     def cut_off(self, aps: Bools) -> None:
         """Say which APs' estimates do not reach the CPU."""
-        self._cut_off, self._current = aps, None
+        self._cut_off, self._current, self._sinr[:] = aps, None, np.nan
 
     def take_changed(self) -> list[int]:
         """Return the APs whose statistics have changed since the last call."""
@@ -204,7 +207,8 @@ class LivePhy:
         if self._current is None:
             self._refresh()
             weights = _aligned(self._moments, self._signals.name, self._weights, self._cut_off)
-            self._current = weights, self._to_se(uatf_sinr(self._moments, weights, self._signals.power_mw))
+            update_sinr(self._sinr, self._refreshed, self._moments, weights, self._signals.power_mw)
+            self._current, self._refreshed[:] = (weights, self._to_se(self._sinr)), False
         return self._current
 
     def _to_se(self, sinr: Floats) -> Floats:
@@ -215,8 +219,10 @@ class LivePhy:
         if len(aps):
             channels = Channels(self._links.owner, self._links.value, self._links.extra)
             state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
+            served = self._moments.ue[aps, : self._setup.pilots]
+            self._sinr[served[np.arange(served.shape[1]) < self._moments.served[aps, None]]] = np.nan
             self._shared(lambda part: update_aps(part, *state), aps, 1.0)
-            self._stale[aps], self._drift[aps] = False, 0.0
+            self._stale[aps], self._refreshed[aps], self._drift[aps] = False, True, 0.0
 
     def _shared(self, work: Callable[[Ints], T], items: Ints, cost_each: float) -> list[T]:
         """Do `work` on consecutive parts of `items`, one part to a thread."""
@@ -255,8 +261,9 @@ class LivePhy:
             self._signals = Signals._make(np.pad(array, (0, more)) for array in self._signals)
             self._signals.name[size:] = -2
             self._spare = list(range(size + more - 1, size - 1, -1))
-            if size < self._setup.near:
-                self._allocate(min(size + more, self._setup.near))
+            self._sinr = np.full(size + more, np.nan)
+            if size < 2 * self._setup.near:
+                self._allocate(min(size + more, 2 * self._setup.near))
         index = self._spare.pop()
         self._signals.name[index], self._signals.pilot[index] = ue, 0
         return index

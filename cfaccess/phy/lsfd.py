@@ -7,7 +7,7 @@ matter. That system is as small as the pilot group, however many APs serve the U
 
 import numpy as np
 
-from cfaccess.arrays import Complexes, Floats, Ints
+from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel
 from cfaccess.phy.linalg import cholesky, solve_backward, solve_forward, squared
 from cfaccess.phy.state import Moments
@@ -105,15 +105,26 @@ def _optimal_weights(moments: Moments, power_mw: Floats, partial: bool) -> Compl
     return weights
 
 
-@kernel
 def uatf_sinr(moments: Moments, weights: Complexes, power_mw: Floats) -> Floats:
     """Return each UE's use-and-then-forget SINR under (L, m) weights; 0 for a UE that nobody decodes."""
+    sinr = np.zeros(len(power_mw))
+    update_sinr(sinr, np.ones(len(weights), dtype=bool), moments, weights, power_mw)
+    return sinr
+
+
+@kernel
+def update_sinr(sinr: Floats, changed: Bools, moments: Moments, weights: Complexes, power_mw: Floats) -> None:
+    """Compute the SINR anew for the UEs that a `changed` AP serves, and for those whose SINR is NaN."""
     ues = len(power_mw)
     start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
-    sinr = np.zeros(ues)
     coherent, sharers = np.zeros(ues, np.complex128), np.empty(ues, np.int64)
     sharer_of = np.full(ues, -1)
     for ue in range(ues):
+        outdated = np.isnan(sinr[ue])
+        for link in range(start[ue], start[ue + 1]):
+            outdated |= changed[aps[link]]
+        if not outdated:
+            continue
         signal, interference, count = 0.0, 0.0, 0
         for link in range(start[ue], start[ue + 1]):
             ap, row = aps[link], rows[link]
@@ -132,6 +143,4 @@ def uatf_sinr(moments: Moments, weights: Complexes, power_mw: Floats) -> Floats:
                 signal = power_mw[ue] * squared(coherent[ue])
             else:
                 interference += power_mw[other] * squared(coherent[other])
-        if interference > 0:
-            sinr[ue] = signal / interference
-    return sinr
+        sinr[ue] = signal / interference if interference > 0 else 0.0

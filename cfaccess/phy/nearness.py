@@ -26,7 +26,7 @@ def rank_cells(
                     cells[count], cells[served] = cells[served], cell
                     served += 1
             count += 1
-    near = min(count, max(limit, served))
+    near = count if count <= 2 * limit else max(limit, served)  # Lumping a few would save little.
     low, high = served, count - 1
     while near < count and low < high:  # Hoare's selection.
         pivot, left, right = gain[cells[near]], low, high

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import qmc
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.phy.lanes import WIDTH
@@ -51,6 +50,8 @@ def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats
     They are scrambled Sobol points, whitened to unit sample covariance: across all pilots if there are
     samples enough, else within each pilot. Their number is rounded up to whole chunks.
     """
+    from scipy.stats import qmc  # Slow to import, and not needed with the physical layer off.
+
     count = -(-samples // CHUNK) * CHUNK
     rng = np.random.default_rng(seed)
     dimensions = 2 * pilots * antennas

@@ -23,7 +23,7 @@ def require_fit(scenario: Scenario, inputs: Inputs) -> None:
     network, phy, pilots = scenario.network, scenario.phy, scenario.radio.pilots
     aps, antennas, ues = network.aps, network.antennas, _ues_at_once(scenario, inputs)
     links = ues * (aps if inputs.gains else min(aps, scenario.channel.nearest_aps))
-    near = min(max(phy.near_ues, pilots), ues + 16)
+    near = min(2 * max(phy.near_ues, pilots), ues + 16)
     needs = {
         "network.aps": aps * (12_000 + 100 * pilots),
         "the number of UEs present, or channel.nearest_aps": links * _BYTES_PER_LINK[scenario.access.policy]

@@ -38,7 +38,7 @@ def first_rows(gain: Floats, angle_rad: Floats, antennas: int, angular_spread_de
 def toeplitz_layout(antennas: int) -> Ints:
     """Return the (N, N) places of the entries R[a, b], a ≤ b, in a packed matrix that is a first row."""
     index = np.arange(antennas)
-    return np.abs(index[:, None] - index)
+    return np.asarray(np.abs(index[:, None] - index))
 
 
 def triangle_layout(antennas: int) -> Ints:

@@ -44,4 +44,4 @@ class Area:
         """Return the centres of the cells of a square grid of `count` cells, row by row."""
         side = math.isqrt(count)
         row, column = np.divmod(np.arange(count), side)
-        return (np.column_stack([column, row]) + 0.5) / side * self.size_m + self.origin_m
+        return np.asarray((np.column_stack([column, row]) + 0.5) / side * self.size_m + self.origin_m)

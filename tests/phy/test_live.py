@@ -97,7 +97,7 @@ def test_a_change_at_one_ap_concerns_only_that_ap():
     assert phy.take_changed() == [5]
 
 
-@pytest.mark.parametrize("settings", [{"near_ues": 32}, {"tolerance": 0.002}])
+@pytest.mark.parametrize("settings", [{"near_ues": 24}, {"tolerance": 0.002}])
 def test_approximations_stay_close_to_the_exact_path(settings):
     exact, rough = (live(*state_of("phy_paper_k50"), samples=256, **given) for given in ({}, settings))
     [exact], [rough] = exact.evaluate(np.arange(300)), rough.evaluate(np.arange(300))
