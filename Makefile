@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint validate bench studies docs clean
+
+demo: $(VENV)/installed
+	$(BIN)/cfaccess run paper --out out/demo --overwrite
+	$(BIN)/cfaccess report out/demo
+
+# The short run compiles the kernels once, instead of in every test process.
+test: $(VENV)/installed-dev
+	$(BIN)/python -c "import cfaccess; cfaccess.run(cfaccess.Scenario(duration_s=0.2, traffic={'initial_ues': 2}))"
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+validate: $(VENV)/installed
+	for check in random_access robustness approximations paper; do $(BIN)/python validation/$$check.py || exit 1; done
+
+bench: $(VENV)/installed
+	$(BIN)/python -m benchmarks $(ONLY)
+
+studies: $(VENV)/installed
+	for study in $(filter-out analysis/common.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
+
+docs: $(VENV)/installed
+	$(BIN)/python docs/scenario_reference.py
+
+clean:
+	find cfaccess -name '*.nb[ic]' -delete
+
+$(BIN)/python:
+	@$(PYTHON) -c "import sys; sys.exit(sys.version_info < (3, 11) and 'cfaccess needs Python 3.11 or later: make PYTHON=python3.12')"
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/installed

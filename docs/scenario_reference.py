@@ -1,0 +1,48 @@
+"""Rewrites the tables of scenarios.md from the settings themselves."""
+
+from pathlib import Path
+
+import tomli_w
+
+from cfaccess import Scenario
+from cfaccess.scenario import sections
+from cfaccess.scenario.events import CHANGEABLE, Event
+from cfaccess.scenario.fields import Section
+
+PAGE = Path(__file__).with_name("scenarios.md")
+MARK = "<!-- `make docs` writes everything below. -->\n"
+
+
+def table(title: str, model: type[Section], prefix: str = "") -> str:
+    """Return the reference of one section."""
+    lines = [
+        f"\n## {title}\n",
+        f"{model.__doc__}\n" if model is not Scenario else "",
+        "| Key | Default | Meaning |",
+    ]
+    lines.append("|---|---|---|")
+    for key, field in model.model_fields.items():
+        if field.description:
+            default = "required" if field.is_required() else field.get_default(call_default_factory=True)
+            if default not in (None, "required", {}):
+                default = f"`{tomli_w.dumps({'x': default})[4:].strip()}`"
+            star = " *" if f"{prefix}.{key}" in CHANGEABLE else ""
+            lines.append(f"| `{key}`{star} | {default or ''} | {' '.join(field.description.split())} |")
+    return "\n".join(line for line in lines if line) + "\n"
+
+
+def page() -> str:
+    """Return the page as it should be."""
+    parts = [PAGE.read_text(encoding="utf-8").partition(MARK)[0], MARK, table("Top level", Scenario)]
+    for name, field in Scenario.model_fields.items():
+        if isinstance(field.default, Section):
+            parts.append(table(f"`[{name}]`", type(field.default), name))
+    parts += [
+        table("`[[traffic.hot_spots]]`", sections.HotSpot),
+        table("`[[fronthaul.links]]`", sections.Link),
+    ]
+    return "".join([*parts, table("`[[events]]`", Event)])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

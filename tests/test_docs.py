@@ -1,0 +1,83 @@
+"""The docs' examples and the example scripts run, and the docs match the code."""
+
+import re
+import runpy
+import shlex
+import sys
+
+import pytest
+
+import cfaccess
+from cfaccess.cli import main
+from cfaccess.network.message import Message
+from cfaccess.results.recorder import EVENT_KINDS
+from cfaccess.results.tables import SCHEMAS
+from cfaccess.testing import _kinds
+from docs import scenario_reference
+from tests.support import ROOT, run_small
+
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
+    )
+
+
+def names(page):
+    return set(re.findall(r"`([\w.]+)", (ROOT / "docs" / page).read_text(encoding="utf-8")))
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
+)
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "example.py").write_text("\n".join(blocks(page, "python")), encoding="utf-8")
+    assert "cfaccess" in repr(runpy.run_path("example.py", run_name="__main__"))
+
+
+def test_the_tutorials_commands_run(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    for line in "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")).splitlines():
+        command, _, target = line.partition(" > ")
+        arguments = shlex.split(command, comments=True)
+        monkeypatch.setattr(sys, "argv", arguments + ["--set", "duration_s=0.4"] * (arguments[1] == "run"))
+        with pytest.raises(SystemExit) as stop:
+            main()
+        assert stop.value.code == 0, line
+        (tmp_path / (target or "output")).write_text(capsys.readouterr().out, encoding="utf-8")
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("scenarios/*.py")), ids=lambda path: path.name)
+def test_scenario_scripts_run(script, capsys):
+    runpy.run_path(str(script), run_name="__main__")
+    assert capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    "script", sorted(set(ROOT.glob("analysis/*.py")) - {ROOT / "analysis/common.py"}), ids=lambda p: p.name
+)
+def test_the_studies_settings_are_valid(script, monkeypatch):
+    monkeypatch.syspath_prepend(script.parent)
+    assert any(isinstance(value, cfaccess.Scenario) for value in runpy.run_path(str(script)).values())
+
+
+def test_the_scenario_reference_is_current():
+    assert scenario_reference.PAGE.read_text(encoding="utf-8") == scenario_reference.page(), "run `make docs`"
+
+
+def test_every_public_name_column_event_and_message_is_documented():
+    result = run_small()
+    columns = {name for schema in SCHEMAS.values() for name in schema.names}
+    assert {*SCHEMAS, *columns, *EVENT_KINDS, *result.summary, *result.final} - names("output.md") == set()
+    assert _kinds(Message) - names("protocol.md") == set()
+    assert set(cfaccess.__all__) - names("api.md") == set()
+    assert all(hasattr(cfaccess, name) for name in cfaccess.__all__)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
