@@ -1,0 +1,48 @@
+"""What the studies share. Each writes out/analysis/NAME.png, and resumes its sweeps from the folders beside it."""
+
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+import cfaccess
+from cfaccess.report import plot_sweep, style
+
+OUT = Path("out/analysis")
+POLICIES = {"access.policy": ["competitive", "threshold", "scalable"]}
+ACCESS_KINDS = [
+    *("bid", "grant", "reject", "evict", "offer", "release", "withdraw", "rescue", "protect", "unprotect"),
+    *("threshold", "beacon", "master_request", "join"),
+]
+
+
+def study(name: str, scenario: cfaccess.Scenario, **options: Any) -> cfaccess.SweepResult:
+    """Run a sweep, and stop if any of its runs failed."""
+    result = cfaccess.sweep(scenario, OUT / name, **options)
+    if len(result.failures):
+        raise SystemExit(result.failures["error"].iloc[0])
+    return result
+
+
+def signalling(result: cfaccess.Result) -> dict[str, float]:
+    """Return the access messages per arrival after the warm-up: all of them, and the requests alone."""
+    start_s = result.scenario.warmup_s
+    messages = result.table("messages", ["sent_s", "kind"])
+    kinds, arrivals = messages.kind[messages.sent_s >= start_s], (result.ues.arrival_s >= start_s).sum()
+    return {
+        "access_messages": kinds.isin(ACCESS_KINDS).sum() / arrivals,
+        "bids": kinds.isin(["bid", "master_request", "join"]).sum() / arrivals,
+    }
+
+
+def panel(ax: Axes, result: cfaccess.SweepResult, metric: str, x: str, **labels: Any) -> None:
+    """Plot a metric against a key, and print its table."""
+    plot_sweep(ax, result, metric, x)
+    ax.set(**labels)
+    print(f"\n{metric}\n{result.metric(metric).to_string(index=False, float_format='{:.4g}'.format)}")
+
+
+def save(figure: Figure, name: str) -> None:
+    """Write a study's figure."""
+    style.save(figure, OUT / f"{name}.png", dpi=100)

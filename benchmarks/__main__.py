@@ -1,0 +1,23 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all. Use an idle Linux machine."""
+
+import sys
+
+from benchmarks import protocol_rate, scaling, snapshot_se, startup, sweep_speedup
+
+BENCHMARKS = {
+    "startup": startup.main,
+    "peer": snapshot_se.main,
+    "protocol": protocol_rate.main,
+    "size": scaling.size,
+    "duration": scaling.duration,
+    "huge": scaling.huge,
+    "sweep": sweep_speedup.main,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+        sys.exit(f"There is no benchmark '{min(unknown)}'. Choose from: {', '.join(BENCHMARKS)}.")
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"== {name}", flush=True)
+        BENCHMARKS[name]()
+        sys.stdout.flush()

@@ -1,0 +1,60 @@
+"""Measuring in a fresh process, so that one benchmark's memory and caches do not touch another's."""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parent.parent
+ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def apart(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
+    """Call a function of this package in a new process. Return its figures, and the peak memory as `peak_mb`."""
+    code = (
+        f"import json, sys; from {function.__module__} import {function.__name__} as function; "
+        "from benchmarks.measure import peak_mb; "
+        "print(json.dumps({**function(*json.loads(sys.argv[1])), 'peak_mb': peak_mb()}))"
+    )
+    command = [sys.executable, "-c", code, json.dumps(arguments)]
+    return json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | ONE_THREAD))
+
+
+def peak_mb() -> float:
+    """Return this process's peak resident memory in MiB (Linux)."""
+    match = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
+    assert match
+    return int(match[1]) / 1024
+
+
+def timed_run(name: str, changes: dict[str, Any]) -> dict[str, Any]:
+    """Run a bundled scenario into a folder, after a tiny run that loads the kernels. Return the wall time."""
+    import cfaccess
+
+    scenario = cfaccess.Scenario.load(name, changes)
+    tiny = {
+        "network.aps": 4,
+        "traffic.ues": 2,
+        "traffic.initial_ues": 2,
+        "traffic.rate_per_s": 0,
+        "duration_s": 0.2,
+        "warmup_s": 0,
+    }
+    cfaccess.run(scenario.replace(tiny))
+    loaded_mb = peak_mb()
+    with tempfile.TemporaryDirectory() as folder:
+        start = time.perf_counter()
+        summary = cfaccess.run(scenario, Path(folder) / "run").summary
+        wall_s = time.perf_counter() - start
+    return {
+        "wall_s": wall_s,
+        "loaded_mb": loaded_mb,
+        "messages": sum(summary["messages"].values()),
+        "summary": summary,
+    }

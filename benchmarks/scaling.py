@@ -1,0 +1,40 @@
+"""How time and memory grow with the network and with the duration."""
+
+from benchmarks.measure import apart, timed_run
+
+
+def size() -> None:
+    """Print the cost of 1,024 APs against 100, at equal densities, over the same simulated time."""
+    changes = {"access.policy": "threshold", "duration_s": 4.0}
+    before, large, after = (apart(timed_run, name, changes) for name in ("paper", "large", "paper"))
+    small_s = (before["wall_s"] + after["wall_s"]) / 2
+    print(f"100 APs: {small_s / 4:.2f} s per simulated second, {before['peak_mb']:.0f} MiB")
+    print(f"1,024 APs: {large['wall_s'] / 4:.2f} s per simulated second, {large['peak_mb']:.0f} MiB")
+    added = (large["peak_mb"] - large["loaded_mb"]) / (before["peak_mb"] - before["loaded_mb"])
+    print(f"  {large['wall_s'] / small_s:.1f} times the time (target 15)")
+    print(
+        f"  {large['peak_mb'] / before['peak_mb']:.1f} times the memory, {added:.1f} without the libraries (target 15)"
+    )
+
+
+def duration() -> None:
+    """Print the cost of the paper's scenario for 100 s against 10 s."""
+    before, long, after = (
+        apart(timed_run, "paper", {"duration_s": duration_s}) for duration_s in (10, 100, 10)
+    )
+    short_s = (before["wall_s"] + after["wall_s"]) / 2
+    print(
+        f"10 s: {short_s:.1f} s, {before['peak_mb']:.0f} MiB; 100 s: {long['wall_s']:.1f} s, {long['peak_mb']:.0f} MiB"
+    )
+    print(f"  {long['wall_s'] / short_s:.1f} times the time (target 11)")
+
+
+def huge() -> None:
+    """Print the cost of 10,000 UEs arriving at 10,000 APs within ten seconds, and staying, with no PHY."""
+    network = {"network.aps": 10_000, "network.side_m": 5000.0, "phy.enabled": False}
+    traffic = {"arrivals": "uniform", "ues": 10_000, "mean_holding_s": float("inf")}
+    figures = apart(timed_run, "large", {**network, "traffic": traffic, "duration_s": 10.0, "settle": True})
+    print(
+        f"10,000 APs and UEs: {figures['wall_s'] / 60:.1f} min, {figures['peak_mb'] / 1024:.1f} GiB (target 8 GB)"
+    )
+    print(f"  {figures['messages']:,} messages, outcomes {figures['summary']['outcomes']}")
