@@ -24,6 +24,7 @@ MOST_ROWS = 1_000_000
 LEAST_SPAN_S = 2.0
 
 _BINS = 2000
+_SE_POINTS = 500  # In the longest stay.
 _PILOT_COLOURS = (*style.PALETTE[:6], "#332288", "#999933", "#882255", style.YELLOW)
 
 
@@ -87,7 +88,9 @@ def _collect(result: Result, scope: Scope, most_points: int) -> tuple[str, list[
     messages, blacklists = replay_tables.messages(result, scope, ues)
     events = replay_tables.events(result, scope, ues)
     positions, position_step_s = replay_tables.positions(result, scope, ues, least_step_s)
-    se, se_step_s = replay_tables.se(result, scope, ues, least_step_s)
+    se, se_step_s = replay_tables.se(
+        result, scope, ues, max(least_step_s, stays_s.to_numpy().max(initial=0) / _SE_POINTS)
+    )
 
     thinned = []
     if any(kind in result.summary["messages"] for kind in exchange.ROUTINE):

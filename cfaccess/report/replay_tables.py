@@ -11,7 +11,6 @@ from cfaccess.report import exchange, history
 from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 
-_SE_POINTS = 500
 _EVENTS = (*exchange.NOTED_EVENTS, "add", "drop", "fail", "recover")
 
 
@@ -80,7 +79,6 @@ def positions(
 def se(result: Result, scope: Scope, ues: pd.DataFrame, least_step_s: float) -> tuple[pd.DataFrame, float]:
     """Return each UE's mean SE in steps that begin at `time_s`, and the length of a step."""
     block_s = result.scenario.radio.block_s
-    least_step_s = max(least_step_s, (scope.end_s - scope.start_s) / _SE_POINTS)
     step_s = _multiple(block_s * (result.scenario.record.blocks or 1), least_step_s)
     none, parts = history.no_rows("blocks").assign(count=1), []
     for rows in result.chunks("blocks"):

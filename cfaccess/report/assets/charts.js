@@ -11,13 +11,14 @@ function shape(parent, tag, attributes = {}, text = "") {
   return parent.appendChild(element);
 }
 
-/** Draw a UE's SE over the replay's time. Returns a function that moves the cursor. */
+/** Draw a UE's SE over its stay. Returns a function that moves the cursor. */
 function drawSe(svg, run, ue) {
-  const { start_s, end_s, se_step_s } = run.settings;
+  const { se_step_s } = run.settings;
+  const start_s = Math.max(run.settings.start_s, ue.arrival_s);
+  const end_s = Math.min(run.settings.end_s, ue.departure_s ?? Infinity);
   const rows = run.se.rows(...run.se.range(ue.ue));
   svg.replaceChildren();
-  svg.toggleAttribute("hidden", !rows.length);
-  if (!rows.length) return () => {};
+  if (svg.toggleAttribute("hidden", !rows.length || end_s <= start_s)) return () => {};
 
   const [left, right, top, bottom] = [26, svg.clientWidth - 16, 18, svg.clientHeight - 18];
   const most = Math.max(0.1, ...rows.map((row) => Math.max(row.se, row.se_instant)));
