@@ -5,10 +5,8 @@ its pilots to the sets of samples in a different order, so that sampling errors 
 """
 
 import functools
-import math
 
 import numpy as np
-from scipy.special import ndtri
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.phy.lanes import WIDTH
@@ -47,26 +45,44 @@ def make_setup(
 def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats:
     """Return CN(0, I) samples as (chunks, pilots, N, BATCHES, 2, WIDTH), real and imaginary parts apart.
 
-    They are scrambled Sobol points, whitened to unit sample covariance: across all pilots if there are
-    samples enough, else within each pilot. Their number is rounded up to whole chunks.
+    Each pilot has a randomly shifted lattice rule in polar coordinates, in an order of its own. Phases are
+    periodic, which suits a lattice. The points are then whitened to unit sample covariance: across all pilots
+    if there are samples enough, else within each. Their number is rounded up to whole chunks.
     """
-    from scipy.stats import qmc  # Slow to import, and not needed with the physical layer off.
-
     count = -(-samples // CHUNK) * CHUNK
     rng = np.random.default_rng(seed)
-    dimensions = 2 * pilots * antennas
-    if dimensions <= qmc.Sobol.MAXDIM:
-        cube = qmc.Sobol(dimensions, rng=rng).random_base2(math.ceil(math.log2(count)))[:count]
-        normal = ndtri(cube + 2.0**-31)  # Sobol points are multiples of 2^−30, which include 0.
-    else:
-        normal = rng.standard_normal((count, dimensions))
-    points = (normal[:, 0::2] + 1j * normal[:, 1::2]).T / math.sqrt(2)
+    order = rng.permuted(np.tile(np.arange(count), (pilots, 1, 1)), axis=2)
+    cube = (
+        _lattice(count, 2 * antennas)[:, None] * order % count / count + rng.random((pilots, 2 * antennas, 1))
+    ) % 1
+    points: Complexes = (np.sqrt(-np.log1p(-cube[:, 0::2])) * np.exp(2j * np.pi * cube[:, 1::2])).reshape(
+        -1, count
+    )
     if count >= 2 * len(points):
         points = _whitened(points)
     elif count >= 2 * antennas:
         points = _whitened(points.reshape(pilots, antennas, count))
     points = points.reshape(pilots, antennas, -1, BATCHES, WIDTH).transpose(2, 0, 1, 3, 4)
     return np.ascontiguousarray(np.stack([points.real, points.imag], axis=4))
+
+
+@functools.lru_cache(maxsize=4)
+def _lattice(count: int, dimensions: int) -> Ints:
+    """Return the generating vector of a rank-1 lattice, each component in turn the best of some candidates.
+
+    The measure is the worst-case error for periodic functions with one derivative, at equal weights.
+    """
+    coprime = np.flatnonzero(np.gcd(np.arange(count // 2), count) == 1)
+    candidates = np.random.default_rng(0).permutation(coprime)[: min(128, max(8, 2**21 // count))]
+    x = candidates[:, None] * np.arange(count) % count / count
+    factors = 1 + min(0.2, 1.6 / dimensions) * 2 * np.pi**2 * (x * x - x + 1 / 6)
+    product, vector = np.ones(count), []
+    for _ in range(dimensions):
+        errors = factors @ product
+        best = np.argmax(errors <= errors.min() * (1 + 1e-9))  # Rounding must not decide between equals.
+        vector.append(candidates[best])
+        product = product * factors[best] / errors[best] * count
+    return np.array(vector)
 
 
 def _whitened(points: Complexes) -> Complexes:
