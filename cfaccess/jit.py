@@ -1,11 +1,14 @@
 """The two ways in which kernels are compiled: on first use, with the machine code cached on disk.
 
 Numba caches beside the source, or in the user's cache folder if the package is read-only. Where neither can be
-written, each process compiles for itself. It notices changes only to a kernel's own file, so run `make clean`
-after editing one that others call.
+written, each process compiles for itself.
 """
 
+import functools
+import inspect
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
 import numba
@@ -32,8 +35,16 @@ def leaf(function: Callable[P, R]) -> Callable[P, R]:
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH), "no_cfunc_wrapper": True}
+    # Numba notices changes only to a kernel's own file, and would run stale code of the kernels that it calls.
+    # It names cache files after the function, so the name carries a checksum of the whole subpackage.
+    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
         compiled = numba.njit(**options)(function)
     return cast(Callable[P, R], compiled)
+
+
+@functools.cache
+def _checksum(folder: Path) -> int:
+    return zlib.crc32(b"".join(path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py")))))
