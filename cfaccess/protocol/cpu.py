@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cfaccess.arrays import Floats
+from cfaccess.arrays import Bools, Floats
 from cfaccess.network.message import CPU, Message
 from cfaccess.network.node import Node
 from cfaccess.phy.live import Weights
@@ -58,6 +58,10 @@ class Cpu(Node):
         """Decide everything anew."""
         self._outdated, self._last_full_ns = True, -math.inf
         self._wake()
+
+    def data_stopped(self, aps: Bools) -> None:
+        """Forget the APs whose data no longer arrives. A UE that lived on there would skew the power rule."""
+        self._forget(aps)
 
     def handle(self, message: Message) -> None:
         match message:
@@ -157,8 +161,14 @@ class Cpu(Node):
         timing = self._context.timing
         self._upkeep.start(timing.renew_ns)
         silent = self.clock.now - self._heard_ns > timing.lease_ns
-        for ap in (silent & (self.knowledge.ue[:, 0] >= 0)).nonzero()[0].tolist():
+        for ap in self._forget(silent):
             self._context.journal.event("lease_expired", ap=ap)
+
+    def _forget(self, aps: Bools) -> list[int]:
+        """Drop the reports of those of the masked APs that serve anyone, and return them."""
+        forgotten: list[int] = (aps & (self.knowledge.ue[:, 0] >= 0)).nonzero()[0].tolist()
+        for ap in forgotten:
             self.knowledge.forget(ap)
             self._outdated = True
             self._wake()
+        return forgotten

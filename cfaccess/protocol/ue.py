@@ -286,9 +286,11 @@ class Ue(Node):
         if changed := measured is not self.hearing.last:
             self.clock.stir()
             lost, found = self.hearing.update(measured)
-            for ap, cause in lost.items():
-                if ap in self._dialogue.contacted:
-                    self._forget(ap, cause)
+            # The strongest goes last, so that the handover is not to an AP that is lost as well.
+            for ap in sorted(
+                lost.keys() & self._dialogue.contacted, key=lambda ap: (ap == self.serving.master, ap)
+            ):
+                self._forget(ap, lost[ap])
             for ap, cause in found.items():
                 self._try_again(ap, cause)
         for ap, reported_db in self.serving.gain_db.items():

@@ -128,7 +128,9 @@ class Deployment:
         self.expect_losses()
         context.clock.stir()
         context.fronthaul.set_failed(name, failed)
-        context.radio.cut_off(context.fronthaul.cut_off())
+        cut_off = context.fronthaul.cut_off()
+        context.radio.cut_off(cut_off)
+        self.cpu.mailbox.put(partial(self.cpu.data_stopped, cut_off))
         node: Ap | Cpu | None = self.cpu if name == CPU_NAME else None
         ap = -1
         if isinstance(name, str) and name.startswith("ap:") and name[3:].isdigit():

@@ -4,7 +4,8 @@ import pytest
 import cfaccess
 from cfaccess import Scenario
 from cfaccess.algorithms.selection import select_strongest
-from tests.support import INF, run_small
+from cfaccess.testing import TinyNetwork
+from tests.support import INF, run_small, small
 
 PHY = {"phy.enabled": True, "phy.samples": 64}
 STILL = {"traffic.arrivals": "none", "traffic.mean_holding_s": INF, "traffic.initial_ues": 8}
@@ -71,6 +72,30 @@ def test_nothing_is_decoded_while_the_cpu_is_down():
     se = run_small({**PHY, **STILL, "events": events}).blocks.groupby("block").se.mean()
     assert se.loc[150:250].max() == 0
     assert se.iloc[-1] == pytest.approx(se.loc[149], rel=0.05)
+
+
+def test_ues_that_leave_during_an_outage_do_not_hold_the_powers_down():
+    changes = {
+        "events": [{"at_s": 0.1, "fail": "ap:4"}],
+        "traffic.mean_holding_s": 0.3,
+        "traffic.rate_per_s": 20.0,
+    }
+    simulation = cfaccess.Simulation(small({**changes, "duration_s": 2.0}))
+    highest_mw = []
+    for time_s in np.arange(0.52, 2, 0.1):
+        simulation.run_until(time_s)
+        highest_mw.append(simulation.state()["data_power_mw"].max(initial=0))
+    assert np.median(highest_mw) == 100
+
+
+def test_aps_that_fail_together_cause_one_handover():
+    net = TinyNetwork([[9], [8], [7], [1]])
+    net.arrive(0)
+    net.settle()
+    net.fail("ap:0")
+    net.fail("ap:1")
+    net.settle()
+    assert net.finish().events.query("kind == 'handover'").ap.tolist() == [2]
 
 
 def test_the_cpu_updates_at_most_once_per_interval_and_takes_time_to_compute():
