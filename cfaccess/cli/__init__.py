@@ -1,6 +1,7 @@
 """The `cfaccess` command. Commands import what they need when they run, so that help is instant."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -53,11 +54,13 @@ def _options(
 
 def main() -> None:
     """Run the command line. Bad input exits with 2, a broken invariant with 3, and Ctrl-C with 130."""
-    from cfaccess.cli.terminal import printable
+    from cfaccess.cli.terminal import printable, show_warning
     from cfaccess.errors import InputError, InvariantError
 
     try:
-        app(prog_name="cfaccess")
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            app(prog_name="cfaccess")
     except (InputError, OSError) as error:
         typer.echo(f"Error: {printable(str(error))}", err=True)
         sys.exit(2)

@@ -3,12 +3,12 @@
 import math
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from cfaccess.cli.run import Changes, Source
-from cfaccess.cli.terminal import printable, progress_bar
+from cfaccess.cli.terminal import printable, progress_bar, show_warning
 
 if TYPE_CHECKING:
     from cfaccess.study.sweep import SweepResult
@@ -63,10 +63,8 @@ def sweep(
 
     try:
         with warnings.catch_warnings(), progress_bar("Simulating") as show:
-            warnings.showwarning = _show_warning
-            warnings.filterwarnings(
-                "ignore", r"\d+ of (\d+ runs failed|the runs come from)"
-            )  # Printed below.
+            # These two are printed below.
+            warnings.filterwarnings("ignore", r"\d+ of (\d+ runs failed|the runs come from)")
             result = study.sweep(scenario, out, jobs=jobs, scheduler=scheduler, progress=show)
     except KeyboardInterrupt:
         typer.echo("Stopped. Finished runs are kept, and the same command resumes.", err=True)
@@ -81,10 +79,6 @@ def sweep(
     _print_troubles(result)
     if failed:
         raise typer.Exit(1)
-
-
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    typer.echo(f"Warning: {printable(str(message))}", err=True)
 
 
 def _print_means(result: "SweepResult") -> None:
@@ -126,7 +120,7 @@ def _print_troubles(result: "SweepResult") -> None:
     from cfaccess.study.sweep.points import describe
 
     for text in result.warnings[:MAX_LISTED]:
-        _show_warning(text)
+        show_warning(text)
     for run in result.failures.head(MAX_LISTED).to_dict("records"):
         error = run.pop("error")
         typer.echo(printable(f"Failed: {describe(run)}: {error}"), err=True)

@@ -1,5 +1,6 @@
 """What the commands show in the terminal."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -8,6 +9,11 @@ from typing import Any
 def printable(text: str) -> str:
     """Return text with control characters, which a user's file may hold, spelt out."""
     return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
+
+
+def show_warning(message: object, *_: object, **__: object) -> None:
+    """Print a warning as one line. It can stand in for `warnings.showwarning`."""
+    print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 
 @contextmanager

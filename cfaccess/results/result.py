@@ -102,8 +102,15 @@ class Result:
 
     def chunks(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Read a table in pieces, if it is too large for memory."""
+        source = self._tables.get(name)
         with self._opened(name) as dataset:
-            for batch in dataset.to_batches(columns, batch_readahead=1):
+            # A dataset reads ahead of a slow consumer without bound.
+            on_disk = isinstance(source, Path)
+            for batch in (
+                pq.ParquetFile(source).iter_batches(columns=columns)
+                if on_disk
+                else dataset.to_batches(columns)
+            ):
                 if batch.num_rows:
                     yield batch.to_pandas()
 

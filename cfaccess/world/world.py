@@ -192,8 +192,9 @@ def _require_overlap(sites: formats.Sites, listed: list[Arrival], scenario: Scen
     starts = [a.track.xy_m[0] if a.track else a.xy_m for a in listed if a.track or a.xy_m is not None]
     if starts and (gap_m := KDTree(sites.xy_m).query(starts)[0].min()) > FARTHEST_M:
         raise InputError(
-            f"{scenario.mobility.trace_file or scenario.traffic.arrivals_file}: the nearest UE is {gap_m / 1e3:,.0f} km "
-            f"from the sites in {scenario.network.positions_file}. Give both files the same coordinates."
+            f"{scenario.mobility.trace_file or scenario.traffic.arrivals_file}: the nearest UE is "
+            f"{gap_m / 1e3:,.0f} km from the sites in {scenario.network.positions_file}. "
+            "Give both files the same coordinates."
         )
 
 
