@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 import cfaccess
 from cfaccess.report import style
 
-AT_S, STEP_S = 0.5, 0.025
+AT_S, STEP_S = 0.525, 0.025  # Just after a renewal, which is the worst time.
 BASE = cfaccess.Scenario(
     duration_s=1.5,
     network={"aps": 36, "side_m": 300.0},

@@ -45,9 +45,11 @@ class ThresholdUe(BiddingUe):
         return rank(self.hearing.gain_db(ap) - margin_db, self.ue) > rank(threshold.gain_db, threshold.rival)
 
     def _granted(self, grant: air.Grant) -> None:
-        if self._refused:
+        if self._refused or grant.protected:  # While it sought rescue it may have let a slot pass.
             self._refused.clear()
             self._tune()
+            for ap in self._not_ruled_out():
+                self._try_again(ap, "freed_slot")
         self._retune(grant.ap, -math.inf)
 
     def _turned_away(self, refusal: air.Refusal) -> None:
@@ -60,8 +62,21 @@ class ThresholdUe(BiddingUe):
             self._try_again(ap, "freed_slot")
 
     def _on_threshold(self, threshold: air.Threshold) -> None:
-        if threshold.free or not self.moving or threshold.ap in self._refused:
-            self._try_again(threshold.ap, "freed_slot")
+        ap = threshold.ap
+        if ap in self._refused:  # For a free slot a blocked UE waits its turn, or all would ask at once.
+            if not threshold.free or self._worth_a_bid(ap, "freed_slot"):
+                self._refused.remove(ap)
+        elif threshold.free or not self.moving:
+            self._try_again(ap, "freed_slot")
+
+    def _next_rescuer(self) -> int | None:
+        while (ap := super()._next_rescuer()) is not None:
+            threshold = self.context.broadcasts.last_message(ap)
+            if not isinstance(threshold, air.Threshold) or threshold.gain_db < math.inf:
+                break
+            self._refused.add(ap)  # All its slots are protected.
+            self._retune(ap, ANY_LEVEL_DB)
+        return ap
 
     def _reconsider(self, changed: bool) -> None:
         if changed:

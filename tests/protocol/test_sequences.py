@@ -283,6 +283,13 @@ def test_a_falling_threshold_hands_a_freed_slot_to_the_strongest_without_waking_
     net.expect("ue:1 -> ap:0 bid", "ap:0 -> ue:1 grant", kinds=["bid", "grant", "reject"])
 
 
+def test_blocked_ues_do_not_all_rush_at_a_freed_slot():
+    net = network([[9, -20, 7, 1]], 0, 1, 2, 3, policy="threshold")
+    assert not any(sent.kind == "rescue" for sent in net.sent)
+    net.remove_ue(0)
+    net.expect("ue:0 -> ap:0 release", "ue:2 -> ap:0 rescue", "ap:0 -> ue:2 grant")
+
+
 def test_a_scalable_ue_gets_its_pilot_from_its_master_and_joins_aps_within_40_db():
     net = network([[20, -10], [-19, 10], [-21, 0]], pilots=2, policy="scalable")
     net.arrive(0)
