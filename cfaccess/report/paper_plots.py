@@ -1,6 +1,6 @@
 """The panels of the paper's figures. Each function draws a `Reproduction` on the axis that it is given.
 
-Whiskers and bands are 95% bootstrap intervals over drops. Black diamonds are the published values.
+Whiskers and bands are 95% bootstrap intervals over drops. Diamonds are the published values.
 """
 
 from collections.abc import Sequence
@@ -36,8 +36,8 @@ LABELS = {
     "se_p5": "95%-likely SE (bit/s/Hz)",
     "se_mean": "Mean SE (bit/s/Hz)",
     "se_spread": r"$\mathrm{SE}_{\max} - \mathrm{SE}_{\min}$ (bit/s/Hz)",
-    "scalars_per_ue": "Statistics per UE (complex scalars)",
-    "multiplications_per_ue": "Weights per UE (complex multiplications)",
+    "scalars_per_ue": "Complex scalars sent per UE",
+    "multiplications_per_ue": "Complex multiplications per UE",
     "delta": "Share of serving links kept, δ",
     "ues": "Number of UEs, K",
     "aps": "Number of APs, L",
@@ -65,8 +65,11 @@ def plot_rescue(ax: Axes, result: Reproduction) -> None:
 
 def plot_se_distribution(ax: Axes, result: Reproduction, ues: int = 50) -> None:
     """Draw the distribution of SE over all UEs of all drops for each pilot scheme (`pilots` or `mr`)."""
-    for scheme in _rows(result, ["pilots", "mr"], ues=ues)["scheme"]:
+    rows = _rows(result, ["pilots", "mr"], ues=ues)
+    for scheme in rows["scheme"]:
         _cdf(ax, result.samples[scheme, ues]["se"], scheme)
+    if result.name == "pilots":
+        _magnify_tail(ax, 0.9 * rows["se_p5"].min(), 1.1 * rows["se_p5"].max())
     ax.legend(loc="lower right")
     ax.set_title(f"K = {ues}")
 
@@ -86,13 +89,15 @@ def plot_decoding_loss(ax: Axes, result: Reproduction) -> None:
     rows = _rows(result, ["decoding"], decoding="p-lsfd")
     gains = {end: -100 * rows[f"se_p5_gain{end}"] for end in ("", "_low", "_high", "_published")}
     _lines(ax, rows.assign(**{f"loss{end}": gain for end, gain in gains.items()}), "ues", "decoding", "loss")
-    ax.set_ylabel("Loss of 95%-likely SE against LSFD (%)")
+    ax.set_ylabel("Loss of 95%-likely SE (%)")
 
 
 def plot_power(ax: Axes, result: Reproduction, column: str = "se_spread") -> None:
     """Draw `se_spread`, `se_mean` or `se_p5` against θ for each pilot scheme (`power`)."""
     require_choice("column", column, ("se_spread", "se_mean", "se_p5"))
     _lines(ax, _rows(result, ["power"]), "theta", "scheme", column)
+    ax.margins(y=0.25)
+    ax.legend(loc="upper right", ncols=2)
 
 
 def plot_pilot_count(ax: Axes, result: Reproduction) -> None:
@@ -131,6 +136,14 @@ def _cdf(ax: Axes, se: Any, series: str, note: str = "") -> None:
     ax.set_xlim(left=0, auto=True)
 
 
+def _magnify_tail(ax: Axes, from_se: float, to_se: float) -> None:
+    """Repeat the curves in an inset around the 5th percentile, where the schemes differ most."""
+    inset = ax.inset_axes((0.11, 0.56, 0.3, 0.4), xlim=(from_se, to_se), ylim=(0, 0.1), yticks=[0, 0.05, 0.1])
+    for line in ax.lines:
+        inset.plot(*line.get_data())[0].set(color=line.get_color(), linewidth=1)
+    inset.tick_params(labelsize=7, length=2, pad=1)
+
+
 def _bars(ax: Axes, rows: pd.DataFrame, x: str, series: str, y: str) -> None:
     groups = rows[x].unique().tolist()
     width = 0.8 / rows[series].nunique()
@@ -139,9 +152,10 @@ def _bars(ax: Axes, rows: pd.DataFrame, x: str, series: str, y: str) -> None:
         places[part.index] = part[x].map(groups.index) - 0.4 + (index + 0.5) * width
         ax.bar(places[part.index], part[y], 0.92 * width, color=LOOKS[name][1], label=LOOKS[name][0])
     ax.vlines(places, rows[f"{y}_low"], rows[f"{y}_high"], color=style.INK, linewidth=1)
-    _published(ax, places + width / 4, rows, y)
+    if f"{y}_published" in rows:
+        _diamonds(ax, places + width / 4, rows[f"{y}_published"], style.INK, "Published")
     ax.set_xticks(range(len(groups)), [LOOKS[name][0] if x == "scheme" else str(name) for name in groups])
-    ax.set(xlabel=LABELS[x], ylabel=LABELS[y], ylim=(0, 1.3 * rows[y].max() or 1))
+    ax.set(xlabel=LABELS[x], ylabel=LABELS[y], ylim=(0, 1.4 * rows[y].max() or 1))
     ax.xaxis.grid(False)
     ax.legend(loc="upper right", ncols=3, columnspacing=1, handlelength=1.2)
 
@@ -151,12 +165,11 @@ def _lines(ax: Axes, rows: pd.DataFrame, x: str, series: str, y: str) -> None:
         label, colour, marker, line = LOOKS[name]
         ax.plot(part[x], part[y], color=colour, marker=marker, linestyle=line, label=label)
         ax.fill_between(part[x], part[f"{y}_low"], part[f"{y}_high"], color=colour, alpha=0.18, linewidth=0)
-    _published(ax, rows[x], rows, y)
+        if f"{y}_published" in rows:
+            _diamonds(ax, part[x], part[f"{y}_published"], colour, f"{label}, published")
     ax.set(xlabel=LABELS[x], ylabel=LABELS.get(y, y), xticks=rows[x].unique())
     ax.legend()
 
 
-def _published(ax: Axes, places: Any, rows: pd.DataFrame, y: str) -> None:
-    if f"{y}_published" in rows:
-        look: dict[str, Any] = {"color": style.INK, "markeredgecolor": "white", "markeredgewidth": 0.5}
-        ax.plot(places, rows[f"{y}_published"], "D", label="Published", zorder=3, **look)
+def _diamonds(ax: Axes, x: Any, y: Any, colour: str, label: str) -> None:
+    ax.plot(x, y, "D", markerfacecolor="white", markeredgecolor=colour, markersize=4, label=label, zorder=3)

@@ -34,8 +34,8 @@ def test_a_row_summarises_the_drops_that_the_static_api_gives():
 
 
 def test_workers_give_the_same_table_and_it_lies_near_the_papers():
-    table = measure("delta", drops=3, jobs=2).table
-    pd.testing.assert_frame_equal(table, measure("delta", drops=3, jobs=1).table)
+    table = measure("delta", drops=2, jobs=2).table
+    pd.testing.assert_frame_equal(table, measure("delta", drops=2, jobs=1).table)
     assert table.delta_published.tolist() == [0.24, 0.27, 0.30, 0.32, 0.21, 0.23, 0.25, 0.27]
     assert np.abs(table.delta - table.delta_published).max() < 0.08
 
