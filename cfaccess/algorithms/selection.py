@@ -34,7 +34,7 @@ def loser(slots: Mapping[int, Rank], protected: Collection[int], bidder: Rank, r
 
 def rescue_order(by_strength: Sequence[int], rule: str) -> Iterator[int]:
     """Return the order in which a UE without an AP asks those that it hears, given strongest first."""
-    return iter(by_strength) if rule == "strongest" else reversed(by_strength)
+    return reversed(by_strength) if rule == "last" else iter(by_strength if rule == "strongest" else ())
 
 
 def by_strength(gain_db: Floats, min_gain_db: float = -np.inf) -> Ints:
@@ -57,7 +57,7 @@ def select_competitive(
     held: list[set[int]] = [set() for _ in range(ues)]
 
     def protect_if_last(ue: int) -> None:
-        if len(held[ue]) == 1:
+        if len(held[ue]) == 1 and rescue != "none":
             protected[min(held[ue])].add(ue)
 
     def bid(ue: int, ap: int, rescued: bool) -> bool:

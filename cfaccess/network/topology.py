@@ -46,7 +46,7 @@ def node_name(name: str, ap_names: Sequence[str]) -> str:
         if Counter(ap_names)[name] > 1:
             raise InputError(f"More than one site is called '{name}'. Name the AP by its row, as ap:N.")
         return f"ap:{ap_names.index(name)}"
-    if match := re.fullmatch(r"\s*ap\s*:\s*([0-9]{1,9})\s*", name, re.IGNORECASE):
+    if match := re.fullmatch(r"\s*ap\s*:\s*([0-9]{1,99})\s*", name, re.IGNORECASE):
         if int(match[1]) >= len(ap_names):
             raise InputError(f"There is no {name}: the APs run from ap:0 to ap:{len(ap_names) - 1}.")
         return f"ap:{int(match[1])}"

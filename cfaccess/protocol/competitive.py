@@ -26,9 +26,9 @@ class BiddingUe(Ue):
             ap = self._next_rescuer()
             return None if ap is None else (air.Rescue, ap, "rescue")
         self._last_ap = min(held) if len(held) == 1 else None
-        if len(held) == 1:
-            kind, aps = air.Protect, held - self.protected - self._dialogue.unanswering
-            return (kind, min(aps), "rescue") if aps else None
+        if len(held) == 1 and self.context.scenario.access.rescue != "none":
+            aps = held - self.protected - self._dialogue.unanswering
+            return (air.Protect, min(aps), "rescue") if aps else None
         aps = self.protected - self._dialogue.unanswering
         return (air.Unprotect, min(aps), "freed_slot") if aps else None
 

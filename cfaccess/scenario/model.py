@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
@@ -79,6 +79,10 @@ class Scenario(Section, metaclass=_Validating):
     record: sections.Record = sections.Record()
     events: tuple[Event, ...] = ()
     sweep: sections.Sweep = sections.Sweep()
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **settings: Any) -> None: ...
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

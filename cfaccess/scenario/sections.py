@@ -24,7 +24,7 @@ from cfaccess.scenario.fields import (
 MAX_UES = 10_000_000
 Combining = Literal["lp-mmse", "l-mmse", "mr"]
 Decoding = Literal["p-lsfd", "lsfd", "equal"]
-Rescue = Literal["last", "strongest"]
+Rescue = Literal["last", "strongest", "none"]
 
 
 class Network(Section):
@@ -172,7 +172,8 @@ class Access(Section):
     policy: Literal["competitive", "threshold", "scalable"] = "competitive"
     """Algorithm 1; the same with broadcast thresholds; or the Scalable scheme, which also picks pilots."""
     rescue: Rescue = "last"
-    """Where a UE with no AP turns first: the last AP that it tried (the paper), or its strongest."""
+    """Where a UE with no AP turns first: the `last` AP that it tried (the paper), or its `strongest`. With `none`
+    there is no rescue or protection, which is the paper's benchmark: each AP serves its τp strongest UEs."""
     competition_rule: Annotated[Choice, choice_of("competition_rule")] = "strongest"
     """Who wins a slot: `strongest`, or a plug-in (competitive policy only)."""
     min_gain_db: Extended = Field(default=-math.inf, le=1000)

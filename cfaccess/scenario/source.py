@@ -1,5 +1,6 @@
 """Finding scenario files and reading their TOML."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -45,8 +46,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
+        line = re.search(r"at line (\d+)", str(error))
+        shown = " That line is " + ascii(text.split("\n")[int(line[1]) - 1][:80]) + "." if line else ""
         raise InputError(
-            f"{path} is not valid TOML: {error}. "
+            f"{path} is not valid TOML: {error}.{shown} "
             'Write key = value, with text in "straight quotes" and numbers like 0.5.'
         ) from None
     if _deeper_than(tables, MAX_DEPTH):

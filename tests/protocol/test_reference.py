@@ -43,6 +43,16 @@ def test_scalable_ues_that_come_at_once_spread_over_the_pilots(tmp_path):
     )
 
 
+@pytest.mark.parametrize("policy", ["competitive", "threshold"])
+def test_without_rescue_each_ap_serves_its_strongest_ues(tmp_path, policy):
+    gain_db = np.random.default_rng(0).normal(0, 8, (4, 12))
+    expected = gain_db >= np.sort(gain_db, axis=1)[:, [-2]]
+    result = from_gains(tmp_path, gain_db, 2, {"access.rescue": "none", "access.policy": policy})
+    assert np.array_equal(result.final["serving"], expected)
+    assert np.array_equal(select_competitive(gain_db, 2, "none"), expected)
+    assert result.summary["outcomes"]["blocked"] == np.sum(~expected.any(axis=0))
+
+
 def algorithm_1(gain_db, tau_p, rescue):
     """The pseudocode with blacklists, mended: every eviction blacklists, and a failed rescue moves on."""
     aps, ues = gain_db.shape

@@ -30,7 +30,7 @@ KEYS = sorted(flatten(Scenario().model_dump()))
         ("seed = true", "expected a number"),
         ("network = 3", "expected a table"),
         ("warmup_s = 10", "less than duration_s"),
-        ("seed = 1,5", "line 1"),
+        ("# fine\nseed = 1,5", "line 2.*'seed = 1,5'"),
         ("seed = " + "[" * 5000, "nested"),
         ("a." * 5000 + "a = 1", "nested"),
         ("[[events]]\nat_s = 1", "exactly one of"),
