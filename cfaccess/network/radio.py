@@ -10,7 +10,8 @@ from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
 from cfaccess.network.pilot_sensing import PilotSensing
-from cfaccess.phy.live import ApStatistics, BlockValues, LivePhy, Weights
+from cfaccess.phy.live import LivePhy
+from cfaccess.phy.values import ApStatistics, BlockValues, Weights
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, from_db, to_ns
 from cfaccess.world.propagation import Links

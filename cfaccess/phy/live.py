@@ -1,8 +1,6 @@
 """The physical layer of a running network, which recomputes only the APs that a change concerns."""
 
-from collections.abc import Callable, Collection
-from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple, TypeVar
+from collections.abc import Collection
 
 import numpy as np
 
@@ -13,42 +11,13 @@ from cfaccess.phy.lsfd import to_se, update_sinr
 from cfaccess.phy.moments import update_aps
 from cfaccess.phy.sampling import make_setup
 from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
+from cfaccess.phy.values import SWITCHING, ApStatistics, BlockValues, Weights
+from cfaccess.phy.workers import Workers
 from cfaccess.scenario import Scenario
 from cfaccess.world.link_table import LinkTable
 from cfaccess.world.streams import Streams
 
-SWITCHING = -1
-"""The pilot of a UE that draws a new one in every block."""
 SWITCHING_DRAWS = 8  # Pilot draws over which an AP averages its statistics when pilots switch.
-PARALLEL_FROM = 16  # APs' worth of work below which threads cost more than they save.
-
-T = TypeVar("T")
-
-
-class Weights(NamedTuple):
-    """LSFD weights: AP l's estimate of UE ue[l, j] counts with value[l, j]."""
-
-    ue: Ints
-    value: Complexes
-
-
-class ApStatistics(NamedTuple):
-    """One AP's rows of `Moments`, with UEs by id: n near ones, of which it serves the first m."""
-
-    ue: Ints
-    mean: Complexes
-    variance: Floats
-    noise: Floats
-    far: Floats
-
-
-class BlockValues(NamedTuple):
-    """The SE of K UEs in consecutive blocks."""
-
-    blocks: Ints
-    ue: Ints
-    se: Floats  # (K,)
-    se_instant: Floats  # (blocks, K)
 
 
 class LivePhy:
@@ -71,7 +40,7 @@ class LivePhy:
         )
         self._pool = gaussian_pool(streams.get("fading"), len(layout))
         self._switch_key = int(streams.get("switching").integers(2**63))
-        self._threads, self._helpers = threads, ThreadPoolExecutor(max(threads - 1, 1))
+        self._workers = Workers(threads)
 
         self._links = LinkTable(aps, int(layout.max()) + 1)
         self._index: dict[int, int] = {}  # From a UE's id to its place in the signals.
@@ -192,13 +161,13 @@ class LivePhy:
 
     def close(self) -> None:
         """Stop the threads."""
-        self._helpers.shutdown()
+        self._workers.close()
 
     def _evaluate(self, blocks: Ints) -> BlockValues:
         weights, se = self._weights_and_se()
         state = self._moments, self._receivers, self._signals, weights, self._setup, self._pool
-        # One block at an AP costs about a fiftieth of that AP's moments.
-        parts = self._shared(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 50)
+        # One block at an AP costs about a fortieth of that AP's moments.
+        parts = self._workers.share(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
         ues = sorted(self._index)
         places = [self._index[ue] for ue in ues]
         return BlockValues(blocks, np.array(ues), se[places], self._to_se(np.concatenate(parts)[:, places]))
@@ -221,17 +190,8 @@ class LivePhy:
             state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
             served = self._moments.ue[aps, : self._setup.pilots]
             self._sinr[served[np.arange(served.shape[1]) < self._moments.served[aps, None]]] = np.nan
-            self._shared(lambda part: update_aps(part, *state), aps, 1.0)
+            self._workers.share(lambda part: update_aps(part, *state), aps)
             self._stale[aps], self._refreshed[aps], self._drift[aps] = False, True, 0.0
-
-    def _shared(self, work: Callable[[Ints], T], items: Ints, cost_each: float) -> list[T]:
-        """Do `work` on consecutive parts of `items`, one part to a thread."""
-        threads = min(self._threads, len(items), int(2 * len(items) * cost_each / PARALLEL_FROM))
-        if threads <= 1:
-            return [work(items)]
-        mine, *others = np.array_split(items, threads)
-        futures = [self._helpers.submit(work, part) for part in others]
-        return [work(mine), *(future.result() for future in futures)]
 
     def _touch(self, index: int, change_mw: float, near_ones: bool) -> None:
         aps, columns = self._links.cells[index]

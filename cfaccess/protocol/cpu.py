@@ -7,8 +7,8 @@ import numpy as np
 from cfaccess.arrays import Bools, Floats
 from cfaccess.network.message import CPU, Message
 from cfaccess.network.node import Node
-from cfaccess.phy.live import Weights
 from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.values import Weights
 from cfaccess.protocol.context import Context, Update
 from cfaccess.protocol.cpu_knowledge import Knowledge
 from cfaccess.protocol.cpu_plan import Plan, make_plan

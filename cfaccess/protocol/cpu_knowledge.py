@@ -6,8 +6,8 @@ import numpy as np
 
 from cfaccess.algorithms.view import LinkList, NetworkView, strongest_aps
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.live import ApStatistics
 from cfaccess.phy.state import Moments
+from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Survey
 from cfaccess.protocol.fronthaul_messages import Association, Statistics
 from cfaccess.scenario import Scenario

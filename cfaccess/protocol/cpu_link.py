@@ -6,7 +6,7 @@ import numpy as np
 
 from cfaccess.network.message import Message, ue_address
 from cfaccess.network.node import Node
-from cfaccess.phy.live import ApStatistics
+from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Config
 from cfaccess.protocol.context import Context
 from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics

@@ -12,7 +12,7 @@ from cfaccess.algorithms.power import set_powers
 from cfaccess.algorithms.selection import one_ue_per_pilot
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Floats, Ints
-from cfaccess.phy.live import SWITCHING
+from cfaccess.phy.values import SWITCHING
 from cfaccess.protocol.cpu_knowledge import Knowledge
 from cfaccess.world.streams import Streams
 

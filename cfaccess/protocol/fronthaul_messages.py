@@ -11,7 +11,7 @@ import numpy as np
 
 from cfaccess.arrays import Ints
 from cfaccess.network.message import HEADER_BYTES, Message
-from cfaccess.phy.live import ApStatistics
+from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Survey
 
 ID_BYTES = 4

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.live import BlockValues
+from cfaccess.phy.values import BlockValues
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 
 BIN = 0.001  # bit/s/Hz; the resolution of the summary's percentiles.

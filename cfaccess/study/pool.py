@@ -16,11 +16,11 @@ from cfaccess.errors import require_whole
 T = TypeVar("T")
 R = TypeVar("R")
 
-ONE_THREAD = {
+WORKER_ENVIRONMENT = {
     f"{library}_THREADS": "1"
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
-}
-"""The environment of a worker. The cores are already taken by the other workers."""
+} | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
+"""The environment of a worker. The other workers have taken the cores, and a large run is no memory leak."""
 
 
 def worker_count(jobs: int | None) -> int:
@@ -42,7 +42,7 @@ def run_tasks(
         with threadpool_limits(1):
             yield from enumerate(map(function, tasks))
         return
-    executor = loky.ProcessPoolExecutor(workers, env=ONE_THREAD)
+    executor = loky.ProcessPoolExecutor(workers, env=WORKER_ENVIRONMENT)
     pending = {}
     try:
         pending = {executor.submit(function, task): index for index, task in enumerate(tasks)}

@@ -3,9 +3,10 @@ import pytest
 
 from cfaccess import Scenario
 from cfaccess.phy import spectral_efficiency
-from cfaccess.phy.live import SWITCHING, LivePhy, Weights
+from cfaccess.phy.live import LivePhy
 from cfaccess.phy.lsfd import decoding_weights
 from cfaccess.phy.static import NetworkState
+from cfaccess.phy.values import SWITCHING, Weights
 from cfaccess.world.correlation import pack_triangle, triangle_layout
 from cfaccess.world.streams import Streams
 from tests.phy import plain

@@ -107,7 +107,8 @@ def test_mat_counts_from_one(result, tmp_path):
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
 def test_mat_opens_in_octave(result, tmp_path):
     cfaccess.export_mat(result, tmp_path / "run.mat")
-    script = "load run.mat; printf('%d %d %.9f %s', summary.arrivals, nnz(final.serving), mean(blocks.se), ues.name_names{ues.name(10)})"
+    values = "summary.arrivals, nnz(final.serving), mean(blocks.se), ues.name_names{ues.name(10)}"
+    script = f"load run.mat; printf('%d %d %.9f %s', {values})"
     output = subprocess.check_output(
         ["octave", "--no-gui", "--norc", "--quiet", "--eval", script], cwd=tmp_path
     )

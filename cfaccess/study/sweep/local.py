@@ -15,7 +15,7 @@ from typing import Any
 
 import loky
 
-from cfaccess.study.pool import ONE_THREAD
+from cfaccess.study.pool import WORKER_ENVIRONMENT
 from cfaccess.study.sweep.worker import Outcome, Task, execute
 
 CRASHED = "The worker process died in this run: it crashed, was killed, or ran out of memory."
@@ -65,7 +65,9 @@ class _Worker:
 
     @staticmethod
     def _start() -> Any:
-        return loky.ProcessPoolExecutor(1, initializer=_follow, initargs=(os.getpid(),), env=ONE_THREAD)
+        return loky.ProcessPoolExecutor(
+            1, initializer=_follow, initargs=(os.getpid(),), env=WORKER_ENVIRONMENT
+        )
 
 
 def _follow(parent: int) -> None:

@@ -1,0 +1,34 @@
+"""What the live physical layer exchanges with the rest of the simulator. UEs go by their ids."""
+
+from typing import NamedTuple
+
+from cfaccess.arrays import Complexes, Floats, Ints
+
+SWITCHING = -1
+"""The pilot of a UE that draws a new one in every block."""
+
+
+class Weights(NamedTuple):
+    """LSFD weights: AP l's estimate of UE ue[l, j] counts with value[l, j]."""
+
+    ue: Ints
+    value: Complexes
+
+
+class ApStatistics(NamedTuple):
+    """One AP's rows of `Moments`, with UEs by id: n near ones, of which it serves the first m."""
+
+    ue: Ints
+    mean: Complexes
+    variance: Floats
+    noise: Floats
+    far: Floats
+
+
+class BlockValues(NamedTuple):
+    """The SE of K UEs in consecutive blocks."""
+
+    blocks: Ints
+    ue: Ints
+    se: Floats  # (K,)
+    se_instant: Floats  # (blocks, K)
