@@ -12,7 +12,7 @@ from cfaccess.report import style
 
 AT_S, STEP_S = 0.525, 0.025  # Just after a renewal, which is the worst time.
 BASE = cfaccess.Scenario(
-    duration_s=1.5,
+    duration_s=1.1,
     network={"aps": 36, "side_m": 300.0},
     traffic={"arrivals": "batch", "ues": 18, "mean_holding_s": math.inf},
     access={"rescue": "strongest"},
@@ -27,13 +27,19 @@ CROWD = BASE.replace(
     }
 )
 OUTAGE = BASE.replace(
-    {"events": [{"at_s": AT_S, "fail": f"ap:{ap}"} for ap in range(12)], "access.lease_s": 0.5}
+    {
+        "events": [
+            event
+            for ap in range(12)
+            for event in ({"at_s": AT_S - 0.25, "fail": f"ap:{ap}"}, {"at_s": AT_S, "recover": f"ap:{ap}"})
+        ]
+    }
 )
 
 
 def course(result: cfaccess.Result) -> dict[str, float]:
     """Return the UEs served, or the SE, step by step; and when it came within 2% of its last value for good."""
-    timeline = result.timeline[result.timeline.time_s > AT_S - 0.2]
+    timeline = result.timeline[result.timeline.time_s > AT_S - 0.35]
     values = timeline.se if result.scenario.phy.enabled else timeline.served
     unsettled = timeline.time_s[np.abs(values / values.iloc[-1] - 1) > 0.02]
     steps = {f"at {time_s - AT_S:.3f}": value for time_s, value in zip(timeline.time_s, values, strict=True)}
@@ -64,6 +70,6 @@ if __name__ == "__main__":
     rescue = study("rescue", crowded, vary=vary, replications=12)
     with style.figure(columns=3) as (figure, axes):
         plot_course(axes[0], crowd, title="200 UEs arrive at once", ylabel="UEs served")
-        plot_course(axes[1], outage, title="A third of the APs fail", ylabel="Mean SE (bit/s/Hz)")
+        plot_course(axes[1], outage, title="A third of the APs fail, and return at 0", ylabel="Mean SE (bit/s/Hz)")
         panel(axes[2], rescue, "se.mean", "traffic.ues", title="Rescue, with 144 slots", xlabel="UEs")
     save(figure, "recovery")
