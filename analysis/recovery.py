@@ -70,6 +70,8 @@ if __name__ == "__main__":
     rescue = study("rescue", crowded, vary=vary, replications=12)
     with style.figure(columns=3) as (figure, axes):
         plot_course(axes[0], crowd, title="200 UEs arrive at once", ylabel="UEs served")
-        plot_course(axes[1], outage, title="A third of the APs fail, and return at 0", ylabel="Mean SE (bit/s/Hz)")
+        plot_course(
+            axes[1], outage, title="A third of the APs fail, and return at 0", ylabel="Mean SE (bit/s/Hz)"
+        )
         panel(axes[2], rescue, "se.mean", "traffic.ues", title="Rescue, with 144 slots", xlabel="UEs")
     save(figure, "recovery")

@@ -6,7 +6,9 @@ from benchmarks.measure import apart, timed_run
 def size() -> None:
     """Print the cost of 1,024 APs against 100, at equal densities, over the same simulated time."""
     changes = {"access.policy": "threshold", "duration_s": 4.0}
-    before, large, after = (apart(timed_run, name, changes) for name in ("paper", "large", "paper"))
+    # The small network sees few arrivals, so it is run on two replications, before and after.
+    runs = ("paper", 0), ("large", 0), ("paper", 1)
+    before, large, after = (apart(timed_run, name, {**changes, "replication": index}) for name, index in runs)
     small_s = (before["wall_s"] + after["wall_s"]) / 2
     print(f"100 APs: {small_s / 4:.2f} s per simulated second, {before['peak_mb']:.0f} MiB")
     print(f"1,024 APs: {large['wall_s'] / 4:.2f} s per simulated second, {large['peak_mb']:.0f} MiB")

@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks.measure import ONE_THREAD, ROOT, apart, timed_run
 
 CASE = ROOT / "tests" / "data" / "phy_paper_k50.npz"
-SAMPLES, SEEDS, REPEATS = 256, 12, 3
+SAMPLES, SEEDS, REPEATS = 256, 12, 2
 
 
 def ours(samples: int, seeds: int) -> dict[str, Any]:

@@ -70,14 +70,14 @@ class Radio:
         self, clock: Clock, world: World, on_blocks: Callable[[BlockValues], None], threads: int
     ) -> None:
         scenario = world.scenario
-        self._clock, self._world, self._on_blocks = clock, world, on_blocks
+        self._clock, self._world = clock, world
         aps = len(world.ap_xy_m)
         self.bodies: dict[int, Body] = {}
         self.decoded: list[Collection[int]] = [[] for _ in range(aps)]
         self._silent_aps: set[int] = set()
         self.phy = None
         if scenario.phy.enabled:
-            self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, threads)
+            self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, on_blocks, threads)
         self.sensing = PilotSensing(aps, scenario.radio.pilots if scenario.access.policy == "scalable" else 0)
         self.block_ns = to_ns(scenario.radio.block_s)
         self._next_block = -(-to_ns(scenario.warmup_s) // self.block_ns)
@@ -188,22 +188,26 @@ class Radio:
     def install(self, weights: Weights) -> None:
         """Let the CPU decode with these weights."""
         if self.phy:
-            self.catch_up()
+            self._pass_blocks()
             self.phy.install(weights)
 
     def catch_up(self) -> None:
-        """Evaluate the blocks that began before now."""
+        """Evaluate and record the blocks that began before now."""
+        if self.phy:
+            self._pass_blocks()
+            self.phy.wait()
+
+    def _pass_blocks(self) -> None:
         end = -(-self._clock.now // self.block_ns)
         while self.phy and self.phy.transmitting and self._next_block < end:
             blocks = np.arange(self._next_block, min(end, self._next_block + MAX_BLOCKS_AT_ONCE))
             self._next_block += len(blocks)
-            for values in self.phy.evaluate(blocks):
-                self._on_blocks(values)
+            self.phy.evaluate(blocks)
         self._next_block = max(self._next_block, end)
 
     def _before_change(self) -> LivePhy | None:
         if self.phy:
-            self.catch_up()
+            self._pass_blocks()
             if self._statistics_wanted and self._survey.due_ns is None:
                 self._plan_survey()
         return self.phy
@@ -219,7 +223,7 @@ class Radio:
 
     def _hand_out_statistics(self) -> None:
         assert self.phy
-        self.catch_up()
+        self._pass_blocks()
         aps, self._asked = sorted({*self.phy.take_changed(), *self._asked}), set()
         for ap in aps:
             self.on_statistics(ap, self.phy.statistics(ap))

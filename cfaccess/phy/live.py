@@ -1,11 +1,11 @@
 """The physical layer of a running network, which recomputes only the APs that a change concerns."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel
+from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned
 from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
 from cfaccess.phy.lsfd import to_se, update_sinr
 from cfaccess.phy.moments import update_aps
@@ -24,7 +24,13 @@ class LivePhy:
     """The true state of every transmitting UE, and the SE that follows from it."""
 
     def __init__(
-        self, scenario: Scenario, aps: int, layout: Ints, streams: Streams, threads: int = 1
+        self,
+        scenario: Scenario,
+        aps: int,
+        layout: Ints,
+        streams: Streams,
+        on_blocks: Callable[[BlockValues], None],
+        threads: int = 1,
     ) -> None:
         phy, self._radio = scenario.phy, scenario.radio
         pilots = self._radio.pilots
@@ -40,7 +46,8 @@ class LivePhy:
         )
         self._pool = gaussian_pool(streams.get("fading"), len(layout))
         self._switch_key = int(streams.get("switching").integers(2**63))
-        self._workers = Workers(threads)
+        self._workers, self._on_blocks = Workers(threads), on_blocks
+        self._pending: Callable[[], BlockValues] | None = None
 
         self._links = LinkTable(aps, int(layout.max()) + 1)
         self._index: dict[int, int] = {}  # From a UE's id to its place in the signals.
@@ -140,15 +147,24 @@ class LivePhy:
             moments.far[ap, :served].copy(),
         )
 
-    def evaluate(self, blocks: Ints) -> list[BlockValues]:
-        """Return the SE of every transmitting UE in blocks during which the state is the present one."""
+    def evaluate(self, blocks: Ints) -> None:
+        """Begin on the SE of every transmitting UE, in blocks during which the state is the present one.
+
+        The fading draws run in the background, while the protocol goes on. Their values reach `on_blocks`, in
+        order, by the next `wait` at the latest.
+        """
         if not self._switching:
-            return [self._evaluate(blocks)]
-        values = []
+            self._evaluate(blocks)
+            return
         for block in blocks.tolist():
             self._draw_pilots(block)
-            values.append(self._evaluate(np.array([block])))
-        return values
+            self._evaluate(np.array([block]))
+
+    def wait(self) -> None:
+        """Finish the evaluation that has begun."""
+        pending, self._pending = self._pending, None
+        if pending:
+            self._on_blocks(pending())
 
     def se(self) -> dict[int, float]:
         """Return the present SE of every transmitting UE."""
@@ -163,19 +179,25 @@ class LivePhy:
         """Stop the threads."""
         self._workers.close()
 
-    def _evaluate(self, blocks: Ints) -> BlockValues:
+    def _evaluate(self, blocks: Ints) -> None:
+        self.wait()
         weights, se = self._weights_and_se()
-        state = self._moments, self._receivers, self._signals, weights, self._setup, self._pool
+        signals = Signals._make(
+            array.copy() for array in self._signals
+        )  # The rest changes only after a wait.
+        state = self._moments, self._receivers, signals, weights, self._setup, self._pool
         # One block at an AP costs about a fortieth of that AP's moments.
-        parts = self._workers.share(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
+        sinr = self._workers.start(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
         ues = sorted(self._index)
         places = [self._index[ue] for ue in ues]
-        return BlockValues(blocks, np.array(ues), se[places], self._to_se(np.concatenate(parts)[:, places]))
+        self._pending = lambda: BlockValues(
+            blocks, np.array(ues), se[places], self._to_se(np.concatenate(sinr())[:, places])
+        )
 
     def _weights_and_se(self) -> tuple[Complexes, Floats]:
         if self._current is None:
             self._refresh()
-            weights = _aligned(self._moments, self._signals.name, self._weights, self._cut_off)
+            weights = aligned_weights(self._moments, self._signals.name, self._weights, self._cut_off)
             update_sinr(self._sinr, self._refreshed, self._moments, weights, self._signals.power_mw)
             self._current, self._refreshed[:] = (weights, self._to_se(self._sinr)), False
         return self._current
@@ -186,6 +208,7 @@ class LivePhy:
     def _refresh(self) -> None:
         aps = self._stale.nonzero()[0]
         if len(aps):
+            self.wait()
             channels = Channels(self._links.owner, self._links.value, self._links.extra)
             state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
             served = self._moments.ue[aps, : self._setup.pilots]
@@ -197,7 +220,7 @@ class LivePhy:
         aps, columns = self._links.cells[index]
         gain, name = self._links.value[aps, columns], self._signals.name[index]
         flags = self._stale, self._changed, self._drift
-        _mark(
+        mark_concerned(
             aps,
             gain,
             name,
@@ -258,42 +281,3 @@ class LivePhy:
         return Moments(
             moments.ue.copy(), moments.near.copy(), moments.served.copy(), mean, variance, noise, far
         )
-
-
-@kernel
-def _mark(
-    aps: Ints,
-    gain: Floats,
-    name: int,
-    change_mw: float,
-    near_ones: bool,
-    decoded: Ints,
-    receivers: Receivers,
-    tolerance: float,
-    stale: Bools,
-    changed: Bools,
-    drift: Floats,
-) -> None:
-    """Mark the APs that serve a UE, those that it is near if `near_ones`, and those whose far sum has drifted."""
-    for link, ap in enumerate(aps):
-        near = gain[link] >= receivers.near_floor[ap]
-        concerned = near and near_ones
-        if gain[link] <= receivers.near_floor[ap]:
-            drift[ap] += change_mw * gain[link]
-            concerned |= drift[ap] / receivers.interference[ap] >= tolerance
-        for served in decoded[ap]:
-            concerned |= served == name
-        if concerned:
-            stale[ap] = changed[ap] = True
-
-
-@kernel
-def _aligned(moments: Moments, name: Ints, weights: Weights, cut_off: Bools) -> Complexes:
-    """Return the installed weights in the order of each AP's served UEs; 0 where there is none."""
-    aligned = np.zeros(moments.noise.shape, np.complex128)
-    for ap in range(len(aligned)):
-        for row in range(0 if cut_off[ap] else moments.served[ap]):
-            for place in range(weights.ue.shape[1]):
-                if weights.ue[ap, place] == name[moments.ue[ap, row]]:
-                    aligned[ap, row] = weights.value[ap, place]
-    return aligned

@@ -328,11 +328,11 @@ class Phy(Section):
     """Compute statistics, weights and SE."""
     combining: Combining = "lp-mmse"
     """The APs' combiner."""
-    samples: Whole = Field(default=512, ge=16, le=2**20)
-    """Samples behind each expectation. MR needs none."""
+    samples: Whole = Field(default=384, ge=16, le=2**20)
+    """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
     near_ues: Whole = Field(default=50, ge=1)
     """An AP that hears more than twice this many UEs treats only this many one by one, and lumps the rest."""
-    tolerance: Real = Field(default=0.002, ge=0, le=0.1)
+    tolerance: Real = Field(default=0.005, ge=0, le=0.1)
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
 
 

@@ -22,7 +22,9 @@ def add_ue(phy, corr, ue, pilot, power):
 def live(corr, serving, pilot, power, tau_p, threads=1, **settings):
     """A live physical layer in this state, with P-LSFD weights installed."""
     scenario = Scenario(radio={"pilots": tau_p}, phy={"samples": 4096, "tolerance": 0, **settings})
-    phy = LivePhy(scenario, len(corr), triangle_layout(corr.shape[-1]), Streams(1), threads)
+    recorded = []
+    phy = LivePhy(scenario, len(corr), triangle_layout(corr.shape[-1]), Streams(1), recorded.append, threads)
+    phy.values = lambda blocks: (phy.evaluate(blocks), phy.wait(), recorded.pop())[-1]
     for ue in range(len(pilot)):
         add_ue(phy, corr, ue, pilot[ue], power[ue])
     for ap, row in enumerate(serving):
@@ -40,7 +42,7 @@ def state_of(name):
 
 
 def test_mean_instantaneous_se_meets_the_textbook():
-    [values] = live(*state_of("textbook")).evaluate(np.arange(16384))
+    values = live(*state_of("textbook")).values(np.arange(16384))
     assert (
         rms(values.se_instant.mean(axis=0) - reference("textbook")["se_instant_mean_lp_mmse_p_lsfd"]) < 0.05
     )
@@ -52,7 +54,7 @@ def test_mean_instantaneous_se_meets_the_textbook():
 def test_instantaneous_se_is_distributed_as_when_drawing_every_channel(combining, antennas, ues, pilots):
     state = plain.random_network(3, antennas=antennas, ues=ues)
     se, instant = plain.spectral_efficiency(*state, pilots, combining, "p-lsfd", blocks=12_000)
-    [values] = live(*state, pilots, combining=combining).evaluate(np.arange(12_000))
+    values = live(*state, pilots, combining=combining).values(np.arange(12_000))
     assert rms(values.se - se) < 0.04
     for quantile in (0.1, 0.5, 0.9):
         assert (
@@ -62,7 +64,7 @@ def test_instantaneous_se_is_distributed_as_when_drawing_every_channel(combining
 
 
 def test_fading_is_independent_between_blocks():
-    [values] = live(*state_of("textbook")).evaluate(np.arange(4000))
+    values = live(*state_of("textbook")).values(np.arange(4000))
     lagged = [np.corrcoef(column[1:], column[:-1])[0, 1] for column in values.se_instant.T]
     assert np.max(np.abs(lagged)) < 4 / np.sqrt(4000)
 
@@ -98,16 +100,16 @@ def test_a_change_at_one_ap_concerns_only_that_ap():
     assert phy.take_changed() == [5]
 
 
-@pytest.mark.parametrize("settings", [{"near_ues": 24}, {"tolerance": 0.002}])
+@pytest.mark.parametrize("settings", [{"near_ues": 24}, {"tolerance": 0.005}])
 def test_approximations_stay_close_to_the_exact_path(settings):
     exact, rough = (live(*state_of("phy_paper_k50"), samples=256, **given) for given in ({}, settings))
-    [exact], [rough] = exact.evaluate(np.arange(300)), rough.evaluate(np.arange(300))
+    exact, rough = exact.values(np.arange(300)), rough.values(np.arange(300))
     assert 0 < rms(exact.se - rough.se) < 0.02
     assert rms(np.mean(exact.se_instant - rough.se_instant, axis=0)) < 0.02
 
 
 def test_threads_do_not_change_the_result():
-    [one], [two] = (live(*state_of("phy_paper_k50"), n, samples=64).evaluate(np.arange(20)) for n in (1, 2))
+    one, two = (live(*state_of("phy_paper_k50"), n, samples=64).values(np.arange(20)) for n in (1, 2))
     assert np.array_equal(one.se, two.se)
     assert np.array_equal(one.se_instant, two.se_instant)
 
@@ -120,7 +122,7 @@ def test_switching_ues_draw_uniform_pilots_and_get_the_se_of_each_block():
         phy.set_signal(ue, SWITCHING, power[ue])
     drawn = []
     for block in range(300):
-        [values] = phy.evaluate(np.array([block]))
+        values = phy.values(np.array([block]))
         drawn.append([phy.pilot(ue) for ue in range(3)])
         if block < 10:
             static = spectral_efficiency(

@@ -92,6 +92,13 @@ def test_every_block_has_a_row_for_each_transmitting_ue_and_totals_equal_the_tab
     assert (result.timeline.air_bytes + result.timeline.fronthaul_bytes).sum() == messages.bytes.sum()
 
 
+def test_threads_change_nothing():
+    scenario = Scenario.load("paper", {"duration_s": 0.4, "phy.samples": 64, "traffic.rate_per_s": 40})
+    one, two = (cfaccess.run(scenario, threads=threads) for threads in (1, 2))
+    assert one.summary == two.summary
+    assert one.blocks.equals(two.blocks)
+
+
 def test_thinning_the_tables_changes_no_total():
     keys = ("messages", "blocks", "events", "positions", "updates", "ues")
     whole, thin, none = (
