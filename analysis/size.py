@@ -5,6 +5,7 @@ from common import POLICIES, panel, save, signalling, study
 import cfaccess
 from cfaccess.report import style
 
+SCENARIO = cfaccess.Scenario(phy={"enabled": False}, record={"events": 0})
 SIDES = [6, 10, 16, 32]
 WARMUPS_S = [0.15 + side**2 / 1000 for side in SIDES]  # A competitive UE needs a millisecond for each AP.
 POINTS = {
@@ -18,8 +19,7 @@ POINTS = {
 }
 
 if __name__ == "__main__":
-    scenario = cfaccess.Scenario(phy={"enabled": False}, record={"events": 0})
-    result = study("size", scenario, paired=POINTS, vary=POLICIES, replications=3, measure=signalling)
+    result = study("size", SCENARIO, paired=POINTS, vary=POLICIES, replications=3, measure=signalling)
     x = {"x": "network.aps", "xlabel": "APs", "xscale": "log", "yscale": "log"}
     with style.figure(columns=2) as (figure, axes):
         panel(axes[0], result, "access_messages", ylabel="Access messages per arrival", **x)

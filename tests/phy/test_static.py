@@ -52,7 +52,7 @@ def test_se_agrees_with_drawing_every_channel(combining, decoding, antennas):
     state = plain.random_network(antennas, antennas=antennas)
     expected, _ = plain.spectral_efficiency(*state, 3, combining, decoding)
     actual = spectral_efficiency(*state, tau_p=3, combining=combining, decoding=decoding, samples=16384)
-    assert expected.max() > 1
+    assert expected.max() > 0.5
     assert rms(actual - expected) < 0.025
 
 

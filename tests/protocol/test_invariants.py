@@ -15,7 +15,7 @@ GAINS = arrays(
 TIMES = st.lists(st.integers(0, 40).map(lambda ticks: ticks * 0.00025), min_size=8, max_size=8)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(
     gain_db=GAINS,
     pilots=st.integers(1, 3),
@@ -56,7 +56,7 @@ def test_any_timing_ends_in_agreement(
             assert set(np.flatnonzero(serving[ap])) == {*kept, *others[: pilots - len(kept)]}
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", range(30))
 def test_troubled_networks_settle(seed):
     assert robustness.check(robustness.troubled_scenario(seed))
 

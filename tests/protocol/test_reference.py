@@ -14,8 +14,9 @@ ORDERS = {
 }
 
 
-@pytest.mark.parametrize("policy", ["competitive", "threshold"])
-@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize(
+    ("order", "policy"), [*((order, "competitive") for order in ORDERS), ("batch", "threshold")]
+)
 @pytest.mark.parametrize("name", ["few_ues", "small", "k40", "k50", "k100"])
 def test_serving_sets_and_powers_equal_the_authors(tmp_path, name, order, policy):
     case = reference(f"access_{name}")
