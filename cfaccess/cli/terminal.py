@@ -59,7 +59,10 @@ def _summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
         )
     if (access := summary.get("random_access")) and access["mean_delay_s"] is not None:
         text = f"{access['success_probability']:.1%} succeed, in {1e3 * access['mean_delay_s']:.1f} ms on average"
-        yield "Random access", f"{text}; {access['collision_probability']:.3%} of opportunities collide"
+        yield (
+            "Random access",
+            f"{text}; {100 * access['collision_probability']:.3g}% of opportunities collide",
+        )
     if se["mean"] is not None:
         text = (
             f"{se['mean']:.2f} mean, {se['p5']:.2f} 95%-likely, {se['instant_mean']:.2f} mean instantaneous"
