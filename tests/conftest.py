@@ -14,6 +14,11 @@ settings.load_profile("seeded")
 SAMPLES = Path(__file__).parents[2] / "shared" / "samples"
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Keep file contents out of test names: they may hold a time stamp, and parallel workers must agree."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.fixture
 def sample():
     """Return the path of a third-party file kept outside the repository, or skip without it."""

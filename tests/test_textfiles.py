@@ -54,7 +54,7 @@ def test_a_named_or_declared_code_page_is_used(read):
         (b"PK\x03\x04\x14\x00", None, "xlsx"),
         (b"\x89PNG\r\n\x1a\n\x01\x02", None, "binary"),
         (bytes(64), None, "binary"),
-        (gzip.compress(b"abc" * 9)[:-6], None, "cut short"),
+        (gzip.compress(b"abc" * 9, mtime=0)[:-6], None, "cut short"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(read, data, encoding, message):
