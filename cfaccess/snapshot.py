@@ -23,11 +23,10 @@ from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
 from cfaccess.phy.static import NetworkState
-from cfaccess.scenario import Scenario
-from cfaccess.units import from_db
+from cfaccess.scenario import Scenario, require_scenario
+from cfaccess.units import MAX_GAIN_DB, from_db
 from cfaccess.world.correlation import unpack
 from cfaccess.world.geometry import Area
-from cfaccess.world.propagation import MAX_GAIN_DB
 from cfaccess.world.streams import Streams
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import Inputs, World
@@ -167,7 +166,12 @@ def draw(
     """
     scenario = _changed(scenario, {"seed": seed, "replication": replication})
     inputs = Inputs.read(scenario)
-    world = World(inputs.resolve(scenario), inputs)
+    scenario = inputs.resolve(scenario)
+    if (
+        scenario.channel.nearest_aps < scenario.network.aps
+    ):  # The arrays are dense, so nothing would be saved.
+        scenario = scenario.replace({"channel.nearest_aps": scenario.network.aps})
+    world = World(scenario, inputs)
     traffic = world.scenario.traffic
     listed = {traffic.initial_ues + row: arrival for row, arrival in enumerate(inputs.listed or [])}
     if ues is None:
@@ -275,10 +279,10 @@ def _own(name: str, value: ArrayLike | None, shape: tuple[int, ...], dtype: type
 
 def _changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
     """Return the scenario, or the paper's, with those of `changes` that are not None."""
-    if not isinstance(scenario, Scenario | None):
-        raise InputError(f"scenario must be a Scenario, not {scenario!r:.60}. Read files with Scenario.load.")
+    scenario = Scenario() if scenario is None else scenario
+    require_scenario(scenario)
     given = {key: value for key, value in changes.items() if value is not None}
-    return (scenario or Scenario()).replace(given)
+    return scenario.replace(given)
 
 
 def _block(scenario: Scenario) -> tuple[float, int, int]:

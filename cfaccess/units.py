@@ -5,6 +5,8 @@ import numpy as np
 from cfaccess.arrays import Floats
 
 NS_PER_S = 1_000_000_000
+MAX_GAIN_DB = 200.0
+"""A gain over noise above this is a mistake, such as a linear gain or a path loss."""
 
 
 def to_ns(seconds: float) -> int:

@@ -61,6 +61,11 @@ def test_gains_follow_the_path_loss_without_shadowing():
     np.testing.assert_allclose(drop.corr[..., 0, 0], 10 ** (drop.gain_db / 10))
 
 
+def test_a_drop_has_every_link():
+    scenario = Scenario(network={"aps": 9}, channel={"nearest_aps": 4})
+    assert np.isfinite(snapshot.draw(scenario, ues=3).gain_db).all()
+
+
 def test_replications_differ_and_more_ues_extend_a_drop():
     few, many = snapshot.draw(SMALL, ues=3), snapshot.draw(SMALL, ues=6)
     assert np.array_equal(few.gain_db, many.gain_db[:, :3])
@@ -99,7 +104,7 @@ def test_a_drop_without_ues():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: snapshot.draw(50), "must be a Scenario"),
+        (lambda: snapshot.draw(50), "Expected a Scenario"),
         (lambda: snapshot.draw(ues=-1), "whole number"),
         (lambda: snapshot.from_arrays(), "either gain_db"),
         (lambda: snapshot.from_arrays(ONES[:0]), "at least one AP"),

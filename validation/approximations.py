@@ -2,7 +2,8 @@
 
     python validation/approximations.py
 
-Errors are rms over every block and UE of `se`, and over UEs of the mean of `se_instant`, in bit/s/Hz.
+Errors are rms over every block and UE of `se`, and over UEs of the mean of `se_instant`, in bit/s/Hz. The last case
+needs 5 GB of memory.
 """
 
 import sys
@@ -31,7 +32,7 @@ def network(side: int, duration_s: float, **changes: Any) -> cfaccess.Scenario:
 CASES = {
     "phy.tolerance, 100 APs": (network(10, 1.0), {"phy.tolerance": 0}),
     "phy.near_ues and phy.tolerance, 576 APs": (network(24, 0.3), {"phy.tolerance": 0, "phy.near_ues": 1000}),
-    "channel.nearest_aps, 3,136 APs": (network(56, 0.16, warmup_s=0.11), {"channel.nearest_aps": 3136}),
+    "channel.nearest_aps, 6,400 APs": (network(80, 0.16, warmup_s=0.11), {"channel.nearest_aps": 6400}),
 }
 
 

@@ -18,8 +18,7 @@ from cfaccess.errors import InputError, require_whole
 from cfaccess.formats.archives import Archive, open_archive
 from cfaccess.formats.correlation import scaled_to_gains
 from cfaccess.formats.source import MAX_COORDINATE_M
-
-MAX_GAIN_DB = 200.0
+from cfaccess.units import MAX_GAIN_DB
 
 
 @dataclass(frozen=True)

@@ -214,8 +214,12 @@ class Radio:
 
     def _set_channel(self, ue: int, body: Body) -> None:
         if phy := self._before_change():
-            packed = self._world.propagation.packed_correlation(ue, body.links)
-            phy.set_channel(ue, body.links.aps, from_db(body.links.gain_db), packed)
+            links, propagation = body.links, self._world.propagation
+            packed, unlinked = (
+                propagation.packed_correlation(ue, links),
+                propagation.unlinked_gain(body.xy_m, links),
+            )
+            phy.set_channel(ue, links.aps, from_db(links.gain_db), packed, unlinked)
 
     def _plan_survey(self) -> None:
         # APs measure a fifth of an interval ahead of the CPU's update, so that their reports are in time.

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
+from cfaccess.phy.background import Background
 from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned
 from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
 from cfaccess.phy.lsfd import to_se, update_sinr
@@ -50,6 +51,7 @@ class LivePhy:
         self._pending: Callable[[], BlockValues] | None = None
 
         self._links = LinkTable(aps, int(layout.max()) + 1)
+        self._background = Background(aps, self._setup)
         self._index: dict[int, int] = {}  # From a UE's id to its place in the signals.
         self._spare: list[int] = []
         self._switching: set[int] = set()
@@ -66,8 +68,11 @@ class LivePhy:
         self._current: tuple[Complexes, Floats] | None = None
         self._averaged: Moments | None = None
 
-    def set_channel(self, ue: int, aps: Ints, gain: Floats, packed: Complexes) -> None:
-        """Add a UE, or give it new links: their APs, linear gains and packed correlation matrices."""
+    def set_channel(self, ue: int, aps: Ints, gain: Floats, packed: Complexes, unlinked: float = 0.0) -> None:
+        """Add a UE, or give it new links: their APs, linear gains and packed correlation matrices.
+
+        `unlinked` is the sum of its gains to all other APs, over the number of APs.
+        """
         if ue in self._index:
             self._unlink(self._index[ue])
         else:
@@ -75,6 +80,7 @@ class LivePhy:
         index = self._index[ue]
         cells = self._links.add(index, aps, gain)
         self._links.extra[cells] = packed
+        self._background.set(index, unlinked)
         self._touch(index, self._signals.power_mw[index], near_ones=True)
 
     def set_signal(self, ue: int, pilot: int, power_mw: float) -> None:
@@ -126,6 +132,7 @@ class LivePhy:
 
     def take_changed(self) -> list[int]:
         """Return the APs whose statistics have changed since the last call."""
+        self._follow_background()
         changed: list[int] = self._changed.nonzero()[0].tolist()
         self._changed[:] = False
         return changed
@@ -182,9 +189,7 @@ class LivePhy:
     def _evaluate(self, blocks: Ints) -> None:
         self.wait()
         weights, se = self._weights_and_se()
-        signals = Signals._make(
-            array.copy() for array in self._signals
-        )  # The rest changes only after a wait.
+        signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
         state = self._moments, self._receivers, signals, weights, self._setup, self._pool
         # One block at an AP costs about a fortieth of that AP's moments.
         sinr = self._workers.start(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
@@ -206,15 +211,22 @@ class LivePhy:
         return to_se(sinr, self._radio.pilots, self._radio.block_samples)
 
     def _refresh(self) -> None:
+        self._follow_background()
         aps = self._stale.nonzero()[0]
         if len(aps):
             self.wait()
-            channels = Channels(self._links.owner, self._links.value, self._links.extra)
+            background = self._background.sums_for(aps, self._signals)
+            channels = Channels(self._links.owner, self._links.value, self._links.extra, background)
             state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
             served = self._moments.ue[aps, : self._setup.pilots]
             self._sinr[served[np.arange(served.shape[1]) < self._moments.served[aps, None]]] = np.nan
             self._workers.share(lambda part: update_aps(part, *state), aps)
             self._stale[aps], self._refreshed[aps], self._drift[aps] = False, True, 0.0
+
+    def _follow_background(self) -> None:
+        if self._background.exists:
+            drifted = self._background.drifted(self._signals, self._receivers.interference)
+            self._stale[drifted] = self._changed[drifted] = True
 
     def _touch(self, index: int, change_mw: float, near_ones: bool) -> None:
         aps, columns = self._links.cells[index]
@@ -236,6 +248,7 @@ class LivePhy:
     def _unlink(self, index: int) -> None:
         self._touch(index, self._signals.power_mw[index], near_ones=True)
         self._links.remove(index)
+        self._background.set(index, 0.0)
 
     def _new_index(self, ue: int) -> int:
         if not self._spare:

@@ -63,8 +63,7 @@ def update_aps(
         pilot, power_mw, source = np.empty(near, np.int64), np.empty(near), np.empty(near, np.int64)
         far_data, residual, sampled = receivers.far_data[ap], receivers.residual[ap], np.empty(near, np.bool_)
         local = Local(pilot, power_mw, of_ues[0], of_pilots[0], far_data, of_pilots[1], of_ues[1], of_ues[2])
-        sums = np.zeros((setup.pilots + 1, channels.packed.shape[2]), np.complex128)
-        gather(local, sums, ap, cells[:count], channels, signals, setup)
+        gather(local, channels.background.copy(), ap, cells[:count], channels, signals, setup)
         estimate(local, setup.pilot_energy)
 
         joined = near if setup.combiner == L_MMSE else served

@@ -46,7 +46,7 @@ def rank_cells(
 def gather(
     local: Local, sums: Complexes, ap: int, cells: Ints, channels: Channels, signals: Signals, setup: Setup
 ) -> None:
-    """Fill in the near UEs and the far sums. `sums` is zeroed room for τp + 1 packed matrices."""
+    """Fill in the near UEs and the far sums. `sums` is a copy of the background, to add to."""
     packed, near, pilots = channels.packed[ap], len(local.pilot), setup.pilots
     for index in range(near):
         ue = channels.ue[ap, cells[index]]

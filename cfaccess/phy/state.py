@@ -34,6 +34,7 @@ class Channels(NamedTuple):
     ue: Ints  # (L, C), −1 in an empty cell
     gain: Floats  # (L, C)
     packed: Complexes  # (L, C, entries) correlation over noise
+    background: Complexes  # (τp + 1, entries) what UEs without a link add to each pilot and to the data
 
 
 class Signals(NamedTuple):

@@ -1,5 +1,5 @@
 """Validated settings."""
 
-from cfaccess.scenario.model import FILE_KEYS, PLUGIN_KEYS, Scenario, load_saved, lookup
+from cfaccess.scenario.model import FILE_KEYS, PLUGIN_KEYS, Scenario, load_saved, lookup, require_scenario
 
-__all__ = ["FILE_KEYS", "PLUGIN_KEYS", "Scenario", "load_saved", "lookup"]
+__all__ = ["FILE_KEYS", "PLUGIN_KEYS", "Scenario", "load_saved", "lookup", "require_scenario"]

@@ -140,6 +140,12 @@ class Scenario(Section, metaclass=_Validating):
         return tomli_w.dumps(tables)
 
 
+def require_scenario(value: object) -> None:
+    """Refuse an argument that is not a Scenario, such as the path of one."""
+    if not isinstance(value, Scenario):
+        raise InputError(f"Expected a Scenario, not {value!r:.60}. Use Scenario.load(name_or_path).")
+
+
 def load_saved(path: Path) -> Scenario:
     """Read the scenario of a finished run, whose plug-ins need not be present any more."""
     return _validate(read_toml(path), str(path), {"folder": path.parent, "any_plugin": True})

@@ -94,7 +94,7 @@ class Channel(Section):
     angular_spread_deg: Real = Field(default=15.0, ge=0, le=360)
     """Standard deviation of the angle of arrival."""
     nearest_aps: Whole = Field(default=1024, ge=1)
-    """A UE has links to this many of the nearest APs. L or more is exact."""
+    """A UE has links to this many of the nearest APs. The others hear it as part of a mean field. L is exact."""
 
 
 class HotSpot(Section):

@@ -12,14 +12,14 @@ from cfaccess.arrays import Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError
 from cfaccess.formats import Gains
 from cfaccess.scenario import Scenario
-from cfaccess.units import from_db
+from cfaccess.units import MAX_GAIN_DB, from_db
 from cfaccess.world import correlation
 from cfaccess.world.geometry import Area
 from cfaccess.world.shadowing import ShadowField
 from cfaccess.world.streams import Streams
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
-MAX_GAIN_DB = 200.0
+SAMPLED_APS = 1024  # They stand for all when the gains beyond a UE's links are summed.
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +43,9 @@ class Propagation(Protocol):
     def packed_correlation(self, ue: int, links: Links) -> Complexes:
         """Return one packed correlation matrix for each link."""
 
+    def unlinked_gain(self, xy_m: Floats, links: Links) -> float:
+        """Return the expected sum of the linear gains to the APs that `links` lacks, over the number of APs."""
+
 
 class ModelledPropagation:
     """Path loss and shadowing by position, or a user's gain model, with local scattering."""
@@ -63,27 +66,42 @@ class ModelledPropagation:
         self._index = None
         if channel.nearest_aps < len(ap_xy_m):
             self._index = KDTree(ap_xy_m, boxsize=area.size_m if area.wrap else None)
+        self._sample = streams.get("unlinked").permutation(len(ap_xy_m))[:SAMPLED_APS]
         self.layout = correlation.toeplitz_layout(network.antennas)
 
     def links(self, ue: int, xy_m: Floats) -> Links:
         aps = self._all_aps
         if self._index is not None:
             aps = np.sort(np.atleast_1d(self._index.query(xy_m, self._channel.nearest_aps)[1]))
-        dx_m, dy_m = self._area.offset(self._ap_xy_m[aps], xy_m).T
-        distance_m = np.sqrt(dx_m**2 + dy_m**2 + self._network.height_m**2)
-        gain_db = self._gain_db(aps, xy_m, distance_m) - self._noise_dbm
-        return Links(aps, gain_db, np.arctan2(dy_m, dx_m))
+        distance_m, angle_rad = self._geometry(aps, xy_m)
+        gain_db = self._path_db(aps, xy_m, distance_m)
+        if self._model is None:
+            gain_db += self._shadow.at(xy_m, aps)
+        return Links(aps, gain_db - self._noise_dbm, angle_rad)
 
     def packed_correlation(self, ue: int, links: Links) -> Complexes:
         return correlation.first_rows(
             from_db(links.gain_db), links.angle_rad, len(self.layout), self._channel.angular_spread_deg
         )
 
-    def _gain_db(self, aps: Ints, xy_m: Floats, distance_m: Floats) -> Floats:
+    def unlinked_gain(self, xy_m: Floats, links: Links) -> float:
+        if self._index is None or not len(aps := np.setdiff1d(self._sample, links.aps, assume_unique=True)):
+            return 0.0
+        gain_db = self._path_db(aps, xy_m, self._geometry(aps, xy_m)[0]) - self._noise_dbm
+        if self._model is None:  # The mean of a log-normal factor.
+            gain_db += math.log(10) / 20 * self._channel.shadowing_db**2
+        return float(from_db(gain_db).sum()) / len(self._sample)
+
+    def _geometry(self, aps: Ints, xy_m: Floats) -> tuple[Floats, Floats]:
+        """Return the distances in three dimensions, and the angles."""
+        dx_m, dy_m = self._area.offset(self._ap_xy_m[aps], xy_m).T
+        return np.sqrt(dx_m**2 + dy_m**2 + self._network.height_m**2), np.arctan2(dy_m, dx_m)
+
+    def _path_db(self, aps: Ints, xy_m: Floats, distance_m: Floats) -> Floats:
+        """Return the paper's gains before shadowing, or those of the user's model."""
         channel = self._channel
         if self._model is None:
-            path_db = channel.gain_at_1m_db - 10 * channel.path_loss_exponent * np.log10(distance_m)
-            return path_db + self._shadow.at(xy_m, aps)
+            return channel.gain_at_1m_db - 10 * channel.path_loss_exponent * np.log10(distance_m)
         with plugins.blamed("gain_model", channel.model):
             output = self._model(distance_m, self._ap_xy_m[aps], xy_m.copy())
             gain_db = checked("its gain_db", output, aps.shape, float, minus_inf=True)
@@ -119,3 +137,6 @@ class TabulatedPropagation:
         return correlation.first_rows(
             from_db(links.gain_db), links.angle_rad, len(self.layout), self._channel.angular_spread_deg
         )
+
+    def unlinked_gain(self, xy_m: Floats, links: Links) -> float:
+        return 0.0
