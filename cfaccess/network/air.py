@@ -1,15 +1,13 @@
-"""Control messages over the air: one to one, and broadcasts from an AP."""
+"""Control messages over the air, from one node to another."""
 
 import numpy as np
 import simpy
 
-from cfaccess.arrays import Floats, Ints
 from cfaccess.network.clock import Clock
-from cfaccess.network.message import ALL_UES, Message, ap_address, ue_address
+from cfaccess.network.message import Message
 from cfaccess.network.post import LOST, Packet, Post, uniforms
 from cfaccess.scenario import sections
 from cfaccess.units import to_ns
-from cfaccess.world.link_table import LinkTable
 
 
 class Air:
@@ -34,14 +32,10 @@ class Air:
     def carry(self, packet: Packet) -> None:
         """Take a packet that the post has accepted to its addressee, or lose it."""
         delay_ns = self.delay_ns(packet)
-        if delay_ns is None or (self.loss and self.loses()):
+        if delay_ns is None or (self.loss and next(self._chance) < self.loss):
             self.post.close(packet, LOST)
         else:
             self.clock.after(delay_ns, self._arrive, packet)
-
-    def loses(self) -> bool:
-        """Draw whether one reception fails."""
-        return next(self._chance) < self.loss
 
     def delay_ns(self, packet: Packet) -> int | None:
         """Draw a packet's delay; None if a test wants it lost."""
@@ -55,63 +49,3 @@ class Air:
 
     def _arrive(self, event: simpy.Timeout) -> None:
         self.post.deliver(event.value, event)  # type: ignore[arg-type]
-
-
-class Broadcasts:
-    """Each AP's broadcasts of a level in dB, which any UE that hears the AP may receive.
-
-    A broadcast is one transmission, and one message in the accounts; each UE loses it independently. Running
-    every UE's process for every broadcast would cost L·K. So a UE is woken only by levels at or below the one
-    that it has tuned to, and otherwise looks up the last broadcast when it needs it.
-    """
-
-    def __init__(self, air: Air, aps: int) -> None:
-        self._air = air
-        self._tuned = LinkTable(aps)
-        self._level_db = np.full(aps, -np.inf)
-        self._last: list[Packet | None] = [None] * aps
-
-    def send(self, message: Message, ap: int, level_db: float) -> None:
-        """Broadcast a message that announces a level."""
-        packet = self._air.post.accept(message, ap_address(ap), ALL_UES)
-        delay_ns = self._air.delay_ns(packet)
-        if delay_ns is None:
-            self._air.post.close(packet, LOST)
-        else:
-            self._air.clock.after(delay_ns, lambda _: self._arrive(packet, ap, level_db))
-
-    def tune(self, ue: int, aps: Ints, level_db: Floats) -> None:
-        """Wake a UE for broadcasts of `aps` at or below its levels, and for no others."""
-        self.untune(ue)
-        self._tuned.add(ue, aps, level_db)
-
-    def retune(self, ue: int, link: int, level_db: float) -> None:
-        """Change one of the levels given to `tune`."""
-        aps, columns = self._tuned.cells[ue]
-        self._tuned.value[aps[link], columns[link]] = level_db
-
-    def untune(self, ue: int) -> None:
-        """Wake a UE no more."""
-        if ue in self._tuned.cells:
-            self._tuned.remove(ue)
-
-    def last_levels(self, aps: Ints) -> Floats:
-        """Return the levels that `aps` broadcast last, −inf before the first; NaN where reception fails."""
-        level_db = self._level_db[aps]
-        if self._air.loss:
-            level_db[self._air.rng.random(len(aps)) < self._air.loss] = np.nan
-        return level_db
-
-    def last_message(self, ap: int) -> Message | None:
-        """Return an AP's last broadcast; None if there is none or reception fails."""
-        packet = self._last[ap]
-        return None if packet is None or (self._air.loss and self._air.loses()) else packet.message
-
-    def _arrive(self, packet: Packet, ap: int, level_db: float) -> None:
-        air, last = self._air, self._last[ap]
-        if last is None or packet.sent_ns >= last.sent_ns:  # Receivers ignore one that was overtaken.
-            self._last[ap], self._level_db[ap] = packet, level_db
-            for ue in sorted(self._tuned.owner[ap][self._tuned.value[ap] >= max(level_db, -1e300)].tolist()):
-                if not (air.loss and air.loses()):
-                    air.post.nodes[ue_address(ue)].mailbox.put(packet.message)
-        air.post.close(packet, air.clock.now)

@@ -18,9 +18,7 @@ class Port:
         self._own_rate_bps, self._own_latency_s = rate_bps, latency_s
         self.up = True
         self._free_ns = 0
-        self._queue: deque[tuple[int, int]] = (
-            deque()
-        )  # When each waiting message will have left, and its size.
+        self._queue: deque[tuple[int, int]] = deque()  # Each waiting message's time of leaving, and size.
         self._queued_bytes = 0
         self.messages = self.offered_bytes = self.delivered_bytes = self.lost_bytes = 0
         self.queued = self.waited_ns = 0  # Messages let in, and their summed time queueing and being sent.

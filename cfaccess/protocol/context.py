@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 from cfaccess.algorithms.cost import DecodingCost
-from cfaccess.network.air import Air, Broadcasts
+from cfaccess.network.air import Air
+from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.preambles import PreambleChannel

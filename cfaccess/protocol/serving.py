@@ -21,9 +21,6 @@ class Trigger:
         """Return when the next one will be due, if it goes on holding."""
         return min(self._since_ns.values()) + trigger_ns
 
-    def __contains__(self, ap: int) -> bool:
-        return ap in self._since_ns
-
 
 class ServingSet:
     """The APs that a UE believes serve it.

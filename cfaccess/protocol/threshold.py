@@ -31,14 +31,13 @@ class ThresholdUe(BiddingUe):
         measured = self.hearing.last
         links = self.hearing.links()
         while len(links):
-            links = links[
-                ~(measured.gain_db[links] < self.context.broadcasts.last_levels(measured.aps[links]))
-            ]
+            level_db = self.context.broadcasts.last_levels(self.ue, measured.aps[links])
+            links = links[measured.gain_db[links] >= level_db]
             yield from measured.aps[links[:8]].tolist()
             links = links[8:]
 
     def _worth_a_bid(self, ap: int, cause: str) -> bool:
-        threshold = self.context.broadcasts.last_message(ap)
+        threshold = self.context.broadcasts.last_message(self.ue, ap)
         if not isinstance(threshold, air.Threshold):
             return True
         margin_db = 0.0 if cause == "arrival" or threshold.free else self._margin_db()
@@ -71,7 +70,7 @@ class ThresholdUe(BiddingUe):
 
     def _next_rescuer(self) -> int | None:
         while (ap := super()._next_rescuer()) is not None:
-            threshold = self.context.broadcasts.last_message(ap)
+            threshold = self.context.broadcasts.last_message(self.ue, ap)
             if not isinstance(threshold, air.Threshold) or threshold.gain_db < math.inf:
                 break
             self._refused.add(ap)  # All its slots are protected.
@@ -83,12 +82,11 @@ class ThresholdUe(BiddingUe):
             self._tune()
         if self.moving:
             measured, access = self.hearing.last, self.context.scenario.access
-            level_db = self.context.broadcasts.last_levels(measured.aps)
+            level_db = self.context.broadcasts.last_levels(self.ue, measured.aps)
             leading = (measured.gain_db - access.hysteresis_db >= level_db) & (
                 measured.gain_db >= access.min_gain_db
             )
-            unknown = [ap for ap in measured.aps[np.isnan(level_db)].tolist() if ap in self._trigger]
-            aps = [ap for ap in [*measured.aps[leading].tolist(), *unknown] if ap not in self.serving.gain_db]
+            aps = [ap for ap in measured.aps[leading].tolist() if ap not in self.serving.gain_db]
             for ap in self._trigger.due(aps, self.clock.now, self.context.timing.trigger_ns):
                 self._try_again(ap, "movement")
 

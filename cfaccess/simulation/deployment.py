@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from cfaccess.errors import InputError
-from cfaccess.network.air import Air, Broadcasts
+from cfaccess.network.air import Air
+from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.message import ue_address

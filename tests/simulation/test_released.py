@@ -34,7 +34,7 @@ def test_a_sweep_folder_of_format_1_opens_whole():
         ({}, "afc68c6c488fc6a9"),
         (
             {"access.policy": "threshold", "air.loss": 0.1, "mobility.model": "gauss-markov"},
-            "a4af03bd5f2c3d0f",
+            "d230a58bdb2e1026",
         ),
         (
             {"access.policy": "scalable", "access.random_access": True, "fronthaul.topology": "stripe"},

@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+
+from cfaccess.network.air import Air
+from cfaccess.network.broadcasts import Broadcasts
+from cfaccess.network.clock import Clock
+from cfaccess.network.message import ue_address
+from cfaccess.network.node import Node
+from cfaccess.network.post import Post
+from cfaccess.protocol.air_messages import Threshold
+from cfaccess.scenario import sections
+
+UES, AP = 4000, np.array([0])
+
+
+class Listener(Node):
+    def __init__(self, clock, ue):
+        super().__init__(clock, ue_address(ue))
+        self.levels = []
+
+    def handle(self, message):
+        self.levels.append(message.gain_db)
+
+
+def after_broadcasts(levels, loss):
+    """One AP broadcasts these levels, and every UE is woken by those that it receives."""
+    clock = Clock()
+    post = Post(clock, lambda *_: None)
+    broadcasts = Broadcasts(Air(clock, post, sections.Air(loss=loss), np.random.default_rng(0)), aps=1)
+    ues = [Listener(clock, ue) for ue in range(UES)]
+    for ue, node in enumerate(ues):
+        post.nodes[node.address] = node
+        broadcasts.tune(ue, AP, np.array([100.0]))
+    for level_db in levels:
+        broadcasts.send(Threshold(0, level_db, -1, False), 0, level_db)
+        clock.run(clock.now + 10**6, 10**6)
+    return broadcasts, [node.levels for node in ues]
+
+
+@pytest.mark.parametrize("loss", [0.0, 0.3])
+def test_a_ue_looks_up_the_last_broadcast_that_reached_it_however_often_it_looks(loss):
+    broadcasts, received = after_broadcasts([1.0, 2.0, 3.0], loss)
+    for _ in range(2):
+        for ue, levels in enumerate(received):
+            message = broadcasts.last_message(ue, 0)
+            assert (message and message.gain_db) == (levels[-1] if levels else None)
+            assert broadcasts.last_levels(ue, AP).item() == (levels[-1] if levels else -np.inf)
+
+
+def test_ues_lose_broadcasts_independently():
+    _, received = after_broadcasts([1.0, 2.0], loss=0.3)
+    lost = np.array([[level not in levels for level in (1.0, 2.0)] for levels in received])
+    assert lost.mean(axis=0) == pytest.approx([0.3, 0.3], abs=0.025)
+    assert lost.all(axis=1).mean() == pytest.approx(0.09, abs=0.015)
+    assert (lost[1:] & lost[:-1]).mean() == pytest.approx(0.09, abs=0.015)
