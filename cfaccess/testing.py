@@ -69,7 +69,8 @@ class TinyNetwork(Simulation):
         gains = checked("gain_db", gain_db, ("L", "K"), float, minus_inf=True)
         sizes = {"network.aps": len(gains), "network.layout": "random", "radio.pilots": pilots}
         scenario = Scenario().replace({**_DEFAULTS, **sizes, **(settings or {})})
-        self._build(scenario, Inputs(gains=Gains(gains)), 1, None)
+        self._gains = Gains(gains)
+        super().__init__(scenario, threads=1)
         self.sent: list[Sent] = []
         self._shape, self._expected = gains.shape, 0
         self._arrived: set[int] = set()
@@ -127,6 +128,9 @@ class TinyNetwork(Simulation):
         serving: Bools = np.zeros(self._shape, dtype=bool)
         serving[:, state["ue"]] = state["serving"]
         return serving
+
+    def _read_inputs(self, scenario: Scenario) -> Inputs:
+        return Inputs(gains=self._gains)
 
     def _disturb(self, disturbance: _Disturbance) -> None:
         require_choice("The kind of message", disturbance.pattern[0], sorted(_kinds(Message)))

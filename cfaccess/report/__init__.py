@@ -17,7 +17,6 @@ from cfaccess.report.exchange import ue_exchange
 from cfaccess.report.map_plot import plot_map
 from cfaccess.report.overview import save_overview
 from cfaccess.report.page import write_report
-from cfaccess.report.paper import reproduce
 from cfaccess.report.sequence_chart import plot_sequence
 from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
 from cfaccess.report.time_plots import (
@@ -46,7 +45,6 @@ __all__ = [
     "plot_sweep",
     "plot_ues",
     "plot_ues_distribution",
-    "reproduce",
     "save_overview",
     "save_sweep_plots",
     "style",

@@ -49,9 +49,7 @@ def ue_exchange(
     and `note`, which gives the reason for each `reject` and `evict`.
     """
     ue = require_whole("The UE", ue, 0)
-    if ue >= (arrivals := result.summary["arrivals"]):
-        known = f"Choose one from 0 to {arrivals - 1}." if arrivals else "No UE arrived in it."
-        raise InputError(f"This run has no UE {ue}. {known}")
+    _require_arrived(result, ue)
     if not start_s <= end_s:
         raise InputError(f"The start ({start_s:g} s) must not be after the end ({end_s:g} s).")
     if not result.scenario.record.messages:
@@ -120,6 +118,17 @@ def blacklist_steps(rows: pd.DataFrame) -> pd.DataFrame:
     overtaken = rows.sent_s < rows.groupby(["ue", "ap", "direction"]).sent_s.cummax()
     rows = rows[~overtaken]
     return rows[["time_s", "ue", "ap"]].assign(kind=np.where(rows.kind.isin(_BANS), "ban", "lift"))
+
+
+def _require_arrived(result: Result, ue: int) -> None:
+    """Ids can have gaps, where planned UEs never came. So only the UEs table can tell, if it kept this one."""
+    every = result.scenario.record.ues
+    if every and ue % every == 0 and result.table("ues", ["ue"], ds.field("ue") == ue).empty:
+        ids = result.table("ues", ["ue"]).ue
+        known = (
+            f"The nearest is {ids[(ids - ue).abs().idxmin()]}." if len(ids) else "Its table of UEs is empty."
+        )
+        raise InputError(f"This run has no UE {ue}. {known}")
 
 
 def _numbers(nodes: pd.Series, prefix: str) -> Ints:

@@ -15,8 +15,7 @@ from cfaccess.errors import InputError
 from cfaccess.report import run_page, style, sweep_page
 from cfaccess.results.result import MARKER, Result
 from cfaccess.study.sweep import SweepResult
-
-SWEEP_MARKER = "sweep.json"
+from cfaccess.study.sweep.folder import MARKER as SWEEP_MARKER
 
 
 def write_report(

@@ -58,7 +58,7 @@ def reproduce(
     """Run experiments, and write NAME.png, NAME.pdf and NAME.csv for each as soon as it is done.
 
     Args:
-        names: one or more of `cfaccess.study.paper.NAMES`; None or `all` for all of them.
+        names: one or more experiments, such as `pilots`; None or `all` for all of them.
         out: the folder, which may hold other files.
         drops: drops per experiment.
         seed: seed of the drops.

@@ -17,7 +17,7 @@ from cfaccess.network.post import IN_FLIGHT, Post
 from cfaccess.protocol.context import Update
 from cfaccess.results.block_log import BlockLog
 from cfaccess.results.message_log import MessageLog
-from cfaccess.results.tables import TableSink, write_table
+from cfaccess.results.tables import TableSink
 from cfaccess.results.ue_log import UeLog
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.world import World
@@ -141,7 +141,7 @@ class Recorder:
         }
         tables = {name: sink.close() for name, sink in sinks.items()}
         if isinstance(ues := tables["ues"], Path):
-            write_table(pq.read_table(ues).sort_by("ue"), ues)
+            pq.write_table(pq.read_table(ues).sort_by("ue"), ues)
         else:
             tables["ues"] = ues.sort_by("ue")
         return tables

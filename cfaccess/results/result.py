@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 from cfaccess import storage
 from cfaccess.errors import InputError, require_choice
 from cfaccess.results.summary import FORMAT_VERSION
-from cfaccess.results.tables import SCHEMAS, write_table
+from cfaccess.results.tables import SCHEMAS
 from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
 
 MARKER = "summary.json"
@@ -63,6 +63,7 @@ class Result:
         final: Arrays | Path,
     ) -> None:
         self.scenario, self.summary, self._tables, self._final = scenario, summary, tables, final
+        self._origin: tuple[Path, str] | None = None  # The summary's file and its text.
 
     @classmethod
     def load(cls, folder: str | Path) -> "Result":
@@ -71,7 +72,7 @@ class Result:
         if not (folder / MARKER).is_file():
             raise InputError(f"{folder} is not a run folder: it has no {MARKER}. `cfaccess run` writes one.")
         with _reading(folder / MARKER):
-            summary = json.loads((folder / MARKER).read_text(encoding="utf-8"))
+            summary = json.loads(text := (folder / MARKER).read_text(encoding="utf-8"))
             version = summary["format_version"]
             newer = version > FORMAT_VERSION
         if newer:
@@ -83,13 +84,16 @@ class Result:
             with _reading(path):
                 if missing := sorted({*SCHEMAS[name].names} - {*pq.read_schema(path).names}):
                     raise KeyError(missing[0])
-        return cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
+        result = cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
+        result._origin = folder / MARKER, text
+        return result
 
     @cached_property
     def final(self) -> Arrays:
         """The arrays of final.npz: the state of the UEs that were present at the end."""
         if not isinstance(self._final, Path):
             return self._final
+        self._require_unchanged()
         with _reading(self._final), np.load(self._final, allow_pickle=False) as arrays:
             return dict(arrays)
 
@@ -118,33 +122,48 @@ class Result:
         """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
         with storage.new_folder(Path(folder), overwrite, MARKER, DERIVED) as scratch:
             write_scenario(self.scenario, scratch)
-            self._write(scratch)
+            write_results(self, scratch)
 
     def __repr__(self) -> str:
         summary = self.summary
         return f"<Result {summary['fingerprint']}: {summary['arrivals']} arrivals in {summary['simulated_s']:g} s>"
 
-    def _write(self, folder: Path) -> None:
-        for name, table in self._tables.items():
-            path = folder / f"{name}.parquet"
-            if not isinstance(table, Path):
-                write_table(table, path)
-            elif table != path:
-                shutil.copyfile(table, path)
-        if isinstance(self._final, Path):
-            shutil.copyfile(self._final, folder / "final.npz")
-        else:
-            np.savez_compressed(folder / "final.npz", allow_pickle=False, **self._final)
-        (folder / MARKER).write_text(
-            json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
-        )
+    def _require_unchanged(self) -> None:
+        """Tables are read late, and must not come from a run that has since replaced this one."""
+        if self._origin:
+            path, text = self._origin
+            with _reading(path):
+                replaced = path.read_text(encoding="utf-8") != text
+            if replaced:
+                raise InputError(
+                    f"Another run has replaced the one in {path.parent}. Load it, or repeat this one."
+                )
 
     @contextmanager
     def _opened(self, name: str) -> Iterator[ds.Dataset]:
         require_choice("The table", name, SCHEMAS)
+        self._require_unchanged()
         source = self._tables[name]
         with _reading(source if isinstance(source, Path) else Path(name)):
             yield ds.dataset(source)
+
+
+def write_results(result: Result, folder: Path) -> None:
+    """Write the tables that are not yet in the folder, the final state and the summary."""
+    result._require_unchanged()
+    for name, table in result._tables.items():
+        path = folder / f"{name}.parquet"
+        if not isinstance(table, Path):
+            pq.write_table(table, path)
+        elif table != path:
+            shutil.copyfile(table, path)
+    if isinstance(result._final, Path):
+        shutil.copyfile(result._final, folder / "final.npz")
+    else:
+        np.savez_compressed(folder / "final.npz", allow_pickle=False, **result._final)
+    (folder / MARKER).write_text(
+        json.dumps(result.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
+    )
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:

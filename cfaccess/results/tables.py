@@ -31,11 +31,6 @@ SCHEMAS = {
 }
 
 
-def write_table(table: pa.Table, path: Path) -> None:
-    """Write a whole table."""
-    pq.write_table(table, path)
-
-
 class TableSink:
     """Collects one table. With a folder it streams there, so that memory stays flat."""
 
@@ -72,7 +67,7 @@ class TableSink:
         if self._path is None:
             return pa.concat_tables([self._schema.empty_table(), *self._parts])
         if self._writer is None:
-            write_table(self._schema.empty_table(), self._path)
+            pq.write_table(self._schema.empty_table(), self._path)
         else:
             self._writer.close()
         return self._path

@@ -10,9 +10,8 @@ from cfaccess.world import traffic
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import World
 
-LONGEST_WAIT_NS = (
-    2 * NS_PER_S
-)  # A moving network may never be quiet, so a sequential arrival waits no longer.
+LONGEST_WAIT_NS = 2 * NS_PER_S
+"""A moving network may never be quiet, so a sequential arrival waits no longer."""
 
 
 class Population:

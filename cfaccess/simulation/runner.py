@@ -7,7 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from cfaccess import storage
-from cfaccess.results.result import DERIVED, MARKER, Result, write_scenario
+from cfaccess.errors import InputError
+from cfaccess.results.result import DERIVED, MARKER, Result, write_results, write_scenario
 from cfaccess.scenario import Scenario
 from cfaccess.simulation.simulation import Simulation
 
@@ -30,22 +31,16 @@ def run(
         threads: threads for the physical layer. Results do not depend on it.
         progress: called now and then with the simulated time.
     """
-
-    def prepared(folder: Path | None) -> Simulation:
-        simulation = Simulation.__new__(Simulation)
-        simulation._build(scenario, None, threads, folder)
-        if progress:
-            simulation._pulse = lambda: progress(simulation.now_s)
-        return simulation
-
+    if not callable(progress) and progress is not None:
+        raise InputError(f"progress must be a function, not {progress!r:.60}.")
     if out is None:
-        return prepared(None).run()
+        return _Run(scenario, threads, None, progress).run()
     with storage.new_folder(Path(out), overwrite, MARKER, DERIVED) as scratch:
-        simulation = prepared(scratch)
+        simulation = _Run(scenario, threads, scratch, progress)
         write_scenario(simulation.scenario, scratch)
-        with _stopping_gently(simulation):
+        with simulation.stopping_gently():
             result = simulation.run()
-            result._write(scratch)
+            write_results(result, scratch)
         if result.summary["partial"] and (Path(out) / MARKER).exists():
             raise KeyboardInterrupt  # A stump is no reason to lose the whole run that is there.
     if result.summary["partial"]:
@@ -53,19 +48,36 @@ def run(
     return Result.load(out)
 
 
-@contextmanager
-def _stopping_gently(simulation: Simulation) -> Iterator[None]:
-    """Let Ctrl-C or a termination signal stop the simulation between two events."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
+class _Run(Simulation):
+    """A simulation that can stream its tables to a folder, report its progress and be stopped by a signal."""
 
-    def stop(*_: object) -> None:
-        simulation._interrupted = True
+    def __init__(
+        self,
+        scenario: Scenario,
+        threads: int | None,
+        folder: Path | None,
+        progress: Callable[[float], None] | None,
+    ) -> None:
+        self._folder, self._progress = folder, progress
+        super().__init__(scenario, threads=threads)
 
-    previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+    @contextmanager
+    def stopping_gently(self) -> Iterator[None]:
+        """Let Ctrl-C or a termination signal stop the simulation between two events."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def stop(*_: object) -> None:
+            self._interrupted = True
+
+        previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+        try:
+            yield
+        finally:
+            for number, handler in previous.items():
+                signal.signal(number, handler)
+
+    def _pulse(self) -> None:
+        if self._progress:
+            self._progress(self.now_s)

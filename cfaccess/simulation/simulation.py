@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from cfaccess.arrays import checked
-from cfaccess.errors import InputError, require_choice
+from cfaccess.errors import InputError, require_choice, require_whole
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
 from cfaccess.protocol.invariants import check_capacity
 from cfaccess.results.recorder import EVENT_KINDS, Event, Recorder
 from cfaccess.results.result import Arrays, Result
 from cfaccess.results.summary import summarise
-from cfaccess.scenario import Scenario
+from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.scenario import events as script
 from cfaccess.simulation.deployment import Deployment, Part
 from cfaccess.simulation.population import Population
@@ -63,27 +63,24 @@ class Simulation:
             on it.
     """
 
-    def __init__(self, scenario: Scenario, *, threads: int | None = None) -> None:
-        self._build(scenario, None, threads, None)
+    _folder: Path | None = None  # Where a subclass wants the tables to stream to.
 
-    def _build(
-        self, scenario: Scenario, inputs: Inputs | None, threads: int | None, folder: Path | None
-    ) -> None:
-        if not isinstance(scenario, Scenario):
-            raise InputError(f"Expected a Scenario, not {scenario!r:.60}. Use Scenario.load(name_or_path).")
-        inputs = inputs or Inputs.read(scenario)
+    def __init__(self, scenario: Scenario, *, threads: int | None = None) -> None:
+        require_scenario(scenario)
+        threads = (
+            min(usable_cores(), MAX_THREADS) if threads is None else require_whole("threads", threads, 1)
+        )
+        inputs = self._read_inputs(scenario)
         self.scenario = scenario = inputs.resolve(scenario)
         require_fit(scenario, inputs)
         self._clock, self._world = Clock(), World(scenario, inputs)
-        self._recorder = Recorder(self._clock, self._world, folder)
-        threads = threads or min(usable_cores(), MAX_THREADS)
+        self._recorder = Recorder(self._clock, self._world, self._folder)
         self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
         self._context = self._deployment.context
         self._population = Population(self._world, self._deployment, self._recorder)
         self._end_ns = to_ns(scenario.duration_s)
         self._running = self._settling = self._interrupted = False
         self._result: Result | None = None
-        self._pulse: Callable[[], None] = lambda: None
         self._checked_ns = -1
         self._sample_ns = to_ns(min(scenario.record.timeline_s, 1e9))
         self._next_sample_ns = self._sample_ns
@@ -214,6 +211,12 @@ class Simulation:
             self._population.restart_poisson()
 
     # Inside.
+
+    def _read_inputs(self, scenario: Scenario) -> Inputs:
+        return Inputs.read(scenario)
+
+    def _pulse(self) -> None:
+        """Let a subclass look up from the events now and then."""
 
     def _schedule(self, index: int, event: script.Event) -> None:
         part = event.fail or event.recover

@@ -5,6 +5,8 @@ import itertools
 import os
 from pathlib import Path
 
+import loky
+
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario
 from cfaccess.world.traffic import is_counted
@@ -14,8 +16,8 @@ _BYTES_PER_LINK = {"competitive": 550, "threshold": 70, "scalable": 150}
 
 
 def usable_cores() -> int:
-    """Return how many cores this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return how many cores this process may use, given its affinity and a container's quota."""
+    return int(loky.cpu_count())
 
 
 def require_fit(scenario: Scenario, inputs: Inputs) -> None:

@@ -12,6 +12,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from cfaccess.errors import require_whole
+from cfaccess.simulation.sizing import usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -25,7 +26,7 @@ WORKER_ENVIRONMENT = {
 
 def worker_count(jobs: int | None) -> int:
     """Return `jobs`, checked; or for None, the number of cores that this process may use."""
-    return int(loky.cpu_count()) if jobs is None else require_whole("jobs", jobs, 1)
+    return usable_cores() if jobs is None else require_whole("jobs", jobs, 1)
 
 
 def run_tasks(

@@ -53,7 +53,7 @@ def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
 @pytest.mark.parametrize(
     ("options", "said"),
     [
-        (["--ue", 2], "Choose one from 0 to 1"),
+        (["--ue", 2], "no UE 2. The nearest is 1"),
         (["--ue", 0, "--from", 2, "--until", 1], "must not be after"),
         (["--ue", 0, "--chart", "ue.bmp"], "png, pdf, svg"),
     ],

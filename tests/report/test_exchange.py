@@ -75,3 +75,12 @@ def test_an_exchange_holds_all_of_a_ues_messages_in_order(story):
 def test_a_run_without_messages_names_the_setting():
     with pytest.raises(InputError, match=r"record\.messages = 1"):
         ue_exchange(run_small({"record.messages": 0}), 0)
+
+
+def test_ids_with_gaps_can_be_traced():
+    late = {"traffic.arrivals": "uniform", "traffic.window_s": 1e6, "events": [{"at_s": 0.1, "crowd": 1}]}
+    result = run_small({**late, "traffic.initial_ues": 1, "traffic.ues": 20})
+    assert result.ues.ue.tolist() == [0, 21]
+    assert "grant" in set(ue_exchange(result, 21).kind)
+    with pytest.raises(InputError, match=r"no UE 1\. The nearest is 0"):
+        ue_exchange(result, 1)

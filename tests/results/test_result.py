@@ -32,6 +32,15 @@ def test_a_saved_run_loads_whole(result, tmp_path):
     assert all(np.array_equal(loaded.final[name], array) for name, array in result.final.items())
 
 
+def test_a_result_never_reads_the_run_that_replaced_it(tmp_path):
+    first = cfaccess.run(small(), tmp_path / "run")
+    cfaccess.run(small({"seed": 2}), tmp_path / "run", overwrite=True)
+    for read in (lambda: first.ues, lambda: first.final, lambda: first.save(tmp_path / "copy")):
+        with pytest.raises(InputError, match="Another run has replaced"):
+            read()
+    assert not (tmp_path / "copy").exists()
+
+
 def test_streaming_to_disk_gives_the_same_tables(tmp_path, monkeypatch):
     in_memory = cfaccess.run(small())
     monkeypatch.setattr("cfaccess.results.message_log.FLUSH_ROWS", 50)

@@ -99,6 +99,12 @@ def test_threads_change_nothing():
     assert one.blocks.equals(two.blocks)
 
 
+@pytest.mark.parametrize("options", [{"threads": 0}, {"threads": -1}, {"threads": "2"}, {"progress": True}])
+def test_bad_options_of_a_run_are_named(options):
+    with pytest.raises(InputError, match=f"{min(options)} must be"):
+        cfaccess.run(small(), **options)
+
+
 def test_thinning_the_tables_changes_no_total():
     keys = ("messages", "blocks", "events", "positions", "updates", "ues")
     whole, thin, none = (

@@ -114,11 +114,13 @@ def test_the_folder_holds_what_was_returned(tmp_path):
 
 def test_a_study_is_extended_by_its_new_runs_only(tmp_path, started):
     sweep(SMALL, tmp_path, vary={RATE: [10, 20]}, replications=2)
+    (tmp_path / "report.html").write_text("of the smaller study")
     steps = []
     more = {"vary": {RATE: [5, 10.0, 20]}, "replications": 3}
     extended = sweep(SMALL, tmp_path, **more, progress=lambda *step: steps.append(step))
     assert (len(started), extended.reused) == (9, 4)
     assert steps == [(done, 9) for done in range(4, 10)]
+    assert not (tmp_path / "report.html").exists()
     pd.testing.assert_frame_equal(extended.runs, sweep(SMALL, **more).runs)
 
 

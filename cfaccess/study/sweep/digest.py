@@ -181,10 +181,8 @@ def _state(value: Any) -> list[Any]:
         return [value.func]
     if isinstance(value, staticmethod | classmethod):
         return [value.__func__]
-    if callable(value) and "__wrapped__" in getattr(
-        value, "__dict__", ()
-    ):  # Numba's and functools' wrappers.
-        return [value.__wrapped__]
+    if callable(value) and "__wrapped__" in getattr(value, "__dict__", ()):
+        return [value.__wrapped__]  # Numba's and functools' wrappers.
     try:
         reduce: Any = copyreg.dispatch_table.get(type(value))
         recipe = reduce(value) if reduce else value.__reduce_ex__(4)

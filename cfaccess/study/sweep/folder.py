@@ -15,7 +15,7 @@ from cfaccess.study.sweep.worker import Outcome
 
 FORMAT_VERSION = 1
 MARKER = "sweep.json"
-_DERIVED = ("runs.parquet", "summary.csv", "sweep.png")
+_DERIVED = ("runs.parquet", "summary.csv", "sweep.png", "report.html")
 _SCRATCH = ".*.partial.*"
 
 

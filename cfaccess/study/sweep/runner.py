@@ -10,7 +10,7 @@ import pandas as pd
 
 from cfaccess import __version__
 from cfaccess.errors import InputError
-from cfaccess.scenario import Scenario
+from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.study.pool import worker_count
 from cfaccess.study.sweep import cluster, local
 from cfaccess.study.sweep.folder import claimed, load_run, require_usable, save_run
@@ -79,8 +79,7 @@ def sweep(
 
 
 def _with_study(scenario: Scenario, **parts: Any) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"Expected a Scenario, not {scenario!r:.60}. Use Scenario.load(name_or_path).")
+    require_scenario(scenario)
     return scenario.replace({f"sweep.{name}": part for name, part in parts.items() if part is not None})
 
 
