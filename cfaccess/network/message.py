@@ -1,8 +1,9 @@
 """The base of all messages, and node addresses."""
 
 import math
-from dataclasses import dataclass
 from typing import ClassVar
+
+from msgspec import Struct
 
 HEADER_BYTES = 8
 
@@ -30,9 +31,8 @@ Contest = tuple[float, int, float]
 NO_CONTEST: Contest = (math.nan, -1, math.nan)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Message:
-    """A fact on its way from one node to another."""
+class Message(Struct, frozen=True, eq=False, gc=False):
+    """A fact on its way from one node to another. It is a `Struct` because frozen dataclasses are slow to make."""
 
     kind: ClassVar[str]
     payload_bytes: ClassVar[int] = 0

@@ -12,32 +12,30 @@ Mail = Message | Callable[[], None]
 
 
 class Mailbox:
-    """A first-in, first-out queue with one reader, who never abandons a wait, so nothing is swallowed."""
+    """A first-in, first-out queue with one reader, who never abandons a wait, so nothing is swallowed.
 
-    __slots__ = ("_asleep", "_bell", "_clock", "items")
+    Attributes:
+        bell: what the reader yields to sleep until there is mail.
+    """
+
+    __slots__ = ("_clock", "_sleeping", "bell", "items")
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self._bell, self._asleep = clock, clock.env.event(), False
+        self._clock, self.bell = clock, clock.env.event()
+        self._sleeping = self.bell.callbacks
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:
         """Add mail. The reader wakes later in this instant."""
         self.items.append(mail)
-        if self._asleep:
-            self._asleep = False
-            self._clock.after(0, self._bell.callbacks.pop())
+        if self._sleeping:
+            self._clock.after(0, self._sleeping.pop())
 
     def hand(self, mail: Mail, event: simpy.Event) -> None:
         """Add mail from a callback of `event`, and wake the reader within it. That saves a second event."""
         self.items.append(mail)
-        if self._asleep:
-            self._asleep = False
-            self._bell.callbacks.pop()(event)
-
-    def wait(self) -> simpy.Event:
-        """Return what the reader yields to sleep until there is mail."""
-        self._asleep = True
-        return self._bell
+        if self._sleeping:
+            self._sleeping.pop()(event)
 
 
 class Timer:
@@ -124,7 +122,7 @@ class Node:
         self.cancel_timers()
 
     def _live(self) -> Generator[simpy.Event, None, None]:
-        items = self.mailbox.items
+        items, bell = self.mailbox.items, self.mailbox.bell
         while True:
             while items:
                 mail = items.popleft()
@@ -132,4 +130,4 @@ class Node:
                     self.handle(mail)
                 elif self.up:
                     mail()
-            yield self.mailbox.wait()
+            yield bell

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 import simpy
+from msgspec import Struct
 
 from cfaccess.network.clock import Clock
 from cfaccess.network.message import Message
@@ -13,14 +14,14 @@ LOST, IN_FLIGHT = -1, -2
 """What stands for the time of receipt of a message that was not delivered."""
 
 
-class Packet:
+class Packet(Struct, eq=False, gc=False):
     """A message in its envelope."""
 
-    __slots__ = ("dst", "message", "sent_ns", "size", "src")
-
-    def __init__(self, message: Message, src: int, dst: int, sent_ns: int) -> None:
-        self.message, self.src, self.dst, self.sent_ns = message, src, dst, sent_ns
-        self.size = message.size()
+    message: Message
+    src: int
+    dst: int
+    sent_ns: int
+    size: int
 
 
 class Post:
@@ -39,7 +40,7 @@ class Post:
 
     def accept(self, message: Message, src: int, dst: int) -> Packet:
         """Take a message for delivery."""
-        packet = Packet(message, src, dst, self._clock.now)
+        packet = Packet(message, src, dst, self._clock.now, message.size())
         self.in_flight[packet] = None
         self.sent += 1
         self.sent_bytes += packet.size

@@ -4,17 +4,18 @@ Each carries its sender's serial number, by which the receiver drops duplicates 
 is the authority on its slots: a UE believes the last thing that the AP told it.
 """
 
-from dataclasses import dataclass
+from math import nan
 from typing import ClassVar
 
+from msgspec import Struct
+
 from cfaccess.arrays import Floats, Ints
-from cfaccess.network.message import HEADER_BYTES, NO_CONTEST, Contest, Message
+from cfaccess.network.message import HEADER_BYTES, Contest, Message
 
 NO_PILOT = -2
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Survey:
+class Survey(Struct, frozen=True, eq=False):
     """A UE's position and its gains to its strongest APs, for pilot schemes that need them."""
 
     serial: int
@@ -27,8 +28,7 @@ class Survey:
         return 8 + 4 * len(self.aps)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class FromUe(Message):
+class FromUe(Message, frozen=True):
     """A message from a UE to an AP."""
 
     ue: int
@@ -36,8 +36,7 @@ class FromUe(Message):
     payload_bytes = 6
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Claim(FromUe):
+class Claim(FromUe, frozen=True):
     """A message that states the UE's gain."""
 
     gain_db: float
@@ -48,11 +47,10 @@ class Claim(FromUe):
         return HEADER_BYTES + self.payload_bytes + (self.survey.size() if self.survey else 0)
 
     def contest(self) -> Contest:
-        return self.gain_db, *NO_CONTEST[1:]
+        return self.gain_db, -1, nan
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Bid(Claim):
+class Bid(Claim, frozen=True):
     """Asks for a slot. The UE must lead the weakest incumbent by `margin_db`."""
 
     margin_db: float
@@ -61,44 +59,38 @@ class Bid(Claim):
     protect: ClassVar[bool] = False
 
 
-class Rescue(Bid):
+class Rescue(Bid, frozen=True):
     """Asks for a protected slot, because the UE has no AP."""
 
-    __slots__ = ()
     kind = "rescue"
     protect = True
 
 
-class Protect(Rescue):
+class Protect(Rescue, frozen=True):
     """Asks the UE's last AP to keep it, whoever else bids."""
 
-    __slots__ = ()
     kind = "protect"
 
 
-class Unprotect(Bid):
+class Unprotect(Bid, frozen=True):
     """Gives up protection, because the UE has another AP again."""
 
-    __slots__ = ()
     kind = "unprotect"
 
 
-class MasterRequest(Rescue):
+class MasterRequest(Rescue, frozen=True):
     """Scalable policy: asks an AP to be the UE's master and choose its pilot."""
 
-    __slots__ = ()
     kind = "master_request"
 
 
-class Join(Bid):
+class Join(Bid, frozen=True):
     """Scalable policy: asks an AP to serve the UE whenever it is the strongest on its pilot there."""
 
-    __slots__ = ()
     kind = "join"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Report(Claim):
+class Report(Claim, frozen=True):
     """A new gain, with what the UE believes. The AP answers only if it disagrees."""
 
     served: bool
@@ -109,30 +101,26 @@ class Report(Claim):
     payload_bytes = 14
 
 
-class Renew(Report):
+class Renew(Report, frozen=True):
     """The same, sent periodically to renew a lease."""
 
-    __slots__ = ()
     kind = "renew"
     upkeep = True
 
 
-class Release(FromUe):
+class Release(FromUe, frozen=True):
     """Gives a slot back."""
 
-    __slots__ = ()
     kind = "release"
 
 
-class Withdraw(Release):
+class Withdraw(Release, frozen=True):
     """Leaves an AP's waiting list."""
 
-    __slots__ = ()
     kind = "withdraw"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Preamble(Message):
+class Preamble(Message, frozen=True):
     """A random-access preamble, as one AP hears it."""
 
     ue: int
@@ -140,8 +128,7 @@ class Preamble(Message):
     kind = "preamble"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class FromAp(Message):
+class FromAp(Message, frozen=True):
     """A message from an AP to a UE."""
 
     ap: int
@@ -149,8 +136,7 @@ class FromAp(Message):
     payload_bytes = 6
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Grant(FromAp):
+class Grant(FromAp, frozen=True):
     """The UE holds a slot, for the gain that the AP has on record. A Scalable master adds the pilot."""
 
     gain_db: float
@@ -160,11 +146,10 @@ class Grant(FromAp):
     payload_bytes = 10
 
     def contest(self) -> Contest:
-        return self.gain_db, *NO_CONTEST[1:]
+        return self.gain_db, -1, nan
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Refusal(FromAp):
+class Refusal(FromAp, frozen=True):
     """The UE holds no slot. The rival is the UE that it would have to beat, or that beat it; −1 if none."""
 
     gain_db: float
@@ -177,22 +162,19 @@ class Refusal(FromAp):
         return self.gain_db, self.rival, self.rival_gain_db
 
 
-class Reject(Refusal):
+class Reject(Refusal, frozen=True):
     """The UE's bid lost."""
 
-    __slots__ = ()
     kind = "reject"
 
 
-class Evict(Refusal):
+class Evict(Refusal, frozen=True):
     """The UE's slot has gone to another."""
 
-    __slots__ = ()
     kind = "evict"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Offer(FromAp):
+class Offer(FromAp, frozen=True):
     """Lifts the blacklist entry: the UE would now win. `cause` is `freed_slot` or `movement`."""
 
     cause: str
@@ -200,15 +182,13 @@ class Offer(FromAp):
     payload_bytes = 7
 
 
-class Released(FromAp):
+class Released(FromAp, frozen=True):
     """Acknowledges a release or withdrawal. Sent only where messages can be lost."""
 
-    __slots__ = ()
     kind = "released"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Config(Message):
+class Config(Message, frozen=True):
     """The pilot and data power that the CPU has chosen. A higher version replaces a lower one."""
 
     version: int
@@ -218,16 +198,14 @@ class Config(Message):
     payload_bytes = 10
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class PreambleResponse(Message):
+class PreambleResponse(Message, frozen=True):
     """Admits the sender of a preamble."""
 
     kind = "preamble_response"
     payload_bytes = 6
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Threshold(Message):
+class Threshold(Message, frozen=True):
     """Broadcast on change: the gain that wins a slot, the UE that holds it, and whether a slot is free."""
 
     ap: int
@@ -238,12 +216,11 @@ class Threshold(Message):
     payload_bytes = 11
 
     def contest(self) -> Contest:
-        return NO_CONTEST[0], self.rival, self.gain_db
+        return nan, self.rival, self.gain_db
 
 
-class Beacon(Threshold):
+class Beacon(Threshold, frozen=True):
     """The same, broadcast periodically."""
 
-    __slots__ = ()
     kind = "beacon"
     upkeep = True

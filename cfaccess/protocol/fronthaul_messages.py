@@ -5,7 +5,6 @@ number replaces a lower one, so losses and reordering need no further care than 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,8 +16,7 @@ from cfaccess.protocol.air_messages import Survey
 ID_BYTES = 4
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Association(Message):
+class Association(Message, frozen=True):
     """Whom an AP serves and their gains; by UE, the pilots of those that it is Scalable master of, and surveys."""
 
     ap: int
@@ -34,8 +32,7 @@ class Association(Message):
         return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + len(self.pilots) + surveys
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Statistics(Message):
+class Statistics(Message, frozen=True):
     """An AP's moments. Means are sent only for UEs that share a pilot; the others are zero."""
 
     ap: int
@@ -54,8 +51,7 @@ class Statistics(Message):
         return HEADER_BYTES + 6 + (ID_BYTES + 1) * len(self.moments.ue) + values
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Heartbeat(Message):
+class Heartbeat(Message, frozen=True):
     """Renews the AP's lease, and names the last message of each kind, so that the CPU sees what was lost."""
 
     ap: int
@@ -67,15 +63,13 @@ class Heartbeat(Message):
     upkeep = True
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Resend(Message):
+class Resend(Message, frozen=True):
     """Asks an AP for its association and statistics again."""
 
     kind = "resend"
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Schedule(Message):
+class Schedule(Message, frozen=True):
     """The CPU's decisions for the UEs of one AP.
 
     Attributes:

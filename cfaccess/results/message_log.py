@@ -1,6 +1,7 @@
 """The messages table, the message totals and the fingerprint."""
 
 import hashlib
+import struct
 import zlib
 from collections import Counter
 from collections.abc import Callable
@@ -16,6 +17,7 @@ from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.units import NS_PER_S
 
 STATUSES = ("delivered", "lost", "in_flight")
+_ROW = struct.Struct("<6qdqd")
 
 
 class _Codes(dict[str, int]):
@@ -32,8 +34,7 @@ class MessageLog:
     def __init__(self, folder: Path | None, keep_every: int) -> None:
         self.sink, self._keep_every = TableSink("messages", folder), keep_every
         self._codes = _Codes()
-        self._fields: list[int] = []
-        self._contests: list[float] = []
+        self._rows: list[bytes] = []
         self._hash = hashlib.sha256()
         self.counts: Counter[str] = Counter()
         self.bytes: Counter[str] = Counter()
@@ -42,21 +43,26 @@ class MessageLog:
     def add(self, packet: Packet, received_ns: int) -> None:
         """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
         message = packet.message
-        self._fields += (
-            packet.sent_ns,
-            received_ns,
-            self._codes[message.kind],
-            packet.src,
-            packet.dst,
-            packet.size,
+        code, (gain_db, rival, rival_db) = self._codes[message.kind], message.contest()
+        self._rows.append(
+            _ROW.pack(
+                packet.sent_ns,
+                received_ns,
+                code,
+                packet.src,
+                packet.dst,
+                packet.size,
+                gain_db,
+                rival,
+                rival_db,
+            )
         )
-        self._contests += message.contest()
-        if len(self._contests) >= 3 * FLUSH_ROWS:
+        if len(self._rows) >= FLUSH_ROWS:
             self.flush()
 
     def recorded(self) -> int:
         """Return how many packets have been recorded."""
-        return self.counts.total() + len(self._contests) // 3
+        return self.counts.total() + len(self._rows)
 
     def fingerprint(self) -> str:
         """Return a hash of the times, kinds, addresses and sizes of all messages."""
@@ -65,14 +71,13 @@ class MessageLog:
 
     def flush(self) -> None:
         """Count and store the packets that have gathered."""
-        if not self._fields:
+        if not self._rows:
             return
-        fields = np.array(self._fields, dtype="<i8").reshape(-1, 6)
-        contests = np.array(self._contests).reshape(-1, 3)
-        self._fields, self._contests = [], []
+        rows, self._rows = np.frombuffer(b"".join(self._rows), "<i8").reshape(-1, 9), []
+        fields = rows[:, :6]
         self._hash.update(fields.tobytes())
         before = self.counts.total()
-        _, received_ns, code, _, _, size = fields.T
+        _, received_ns, code, _, _, size = fields.T.copy()
         for kind, number in self._codes.items():
             of_kind = code == number
             self.counts[kind] += int(of_kind.sum())
@@ -85,8 +90,7 @@ class MessageLog:
 
         kept = np.arange(-before % self._keep_every, len(fields), self._keep_every)
         kept = kept[np.argsort(fields[kept, 0], kind="stable")]
-        sent_ns, received_ns, code, src, dst, size = fields[kept].T
-        gain_db, rival, rival_gain_db = contests[kept].T
+        sent_ns, received_ns, code, src, dst, size, gain_db, rival, rival_db = rows[kept].T.copy()
         kinds = {number: kind for kind, number in self._codes.items()}
         self.sink.add_columns(
             sent_ns / NS_PER_S,
@@ -96,12 +100,12 @@ class MessageLog:
             _named(dst, address_name),
             size,
             _named(status[kept], STATUSES.__getitem__),
-            gain_db,
-            pa.array(rival.astype(np.int64), mask=rival < 0),
-            rival_gain_db,
+            gain_db.view("<f8"),
+            pa.array(rival, mask=rival < 0),
+            rival_db.view("<f8"),
         )
 
 
 def _named(numbers: Ints, name: Callable[[int], str]) -> pa.Array:
-    distinct, index = np.unique(numbers, return_inverse=True)
-    return pa.array([name(number) for number in distinct.tolist()], pa.string()).take(index)
+    coded = pa.array(numbers).dictionary_encode()
+    return pa.array(map(name, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
