@@ -1,4 +1,4 @@
-"""Small kernels with which the live physical layer keeps track of changes."""
+"""Small kernels with which a running network keeps track of changes, weights and statistics."""
 
 import numpy as np
 
@@ -45,3 +45,27 @@ def aligned_weights(moments: Moments, name: Ints, weights: Weights, cut_off: Boo
                 if weights.ue[ap, place] == name[moments.ue[ap, row]]:
                     aligned[ap, row] = weights.value[ap, place]
     return aligned
+
+
+@kernel
+def watched_columns(
+    ue: Ints, mean: Complexes, variance: Floats, watch: Ints
+) -> tuple[Ints, Complexes, Floats]:
+    """Return one AP's statistics of the UEs that it serves, and of those in the sorted list `watch`."""
+    kept, count = np.empty(len(ue), np.int64), 0
+    for column in range(len(ue)):
+        place = np.searchsorted(watch, ue[column])
+        if column < len(mean) or (place < len(watch) and watch[place] == ue[column]):
+            kept[count], count = column, count + 1
+    shape = len(mean), count
+    kept_ue, kept_mean, kept_variance = (
+        np.empty(count, np.int64),
+        np.empty(shape, mean.dtype),
+        np.empty(shape),
+    )
+    for column in range(count):
+        kept_ue[column] = ue[kept[column]]
+        for row in range(len(mean)):
+            kept_mean[row, column] = mean[row, kept[column]]
+            kept_variance[row, column] = variance[row, kept[column]]
+    return kept_ue, kept_mean, kept_variance

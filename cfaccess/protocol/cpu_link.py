@@ -6,11 +6,14 @@ import numpy as np
 
 from cfaccess.network.message import Message, ue_address
 from cfaccess.network.node import Node
+from cfaccess.phy.bookkeeping import watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Config
 from cfaccess.protocol.context import Context
 from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics
 from cfaccess.protocol.member import Member
+
+NOBODY = np.zeros(0, dtype=np.int64)
 
 
 class CpuLink:
@@ -41,16 +44,9 @@ class CpuLink:
         """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
         scenario = self._context.scenario
         if scenario.cpu.decoding == "p-lsfd":
-            watch = self._schedule.watch
-            keep = np.zeros(len(moments.ue), dtype=bool)
-            if watch is not None and len(watch):
-                keep = watch.take(watch.searchsorted(moments.ue), mode="clip") == moments.ue
-            keep[: len(moments.noise)] = True
-            moments = moments._replace(
-                ue=moments.ue[keep],
-                mean=moments.mean.compress(keep, axis=1),
-                variance=moments.variance.compress(keep, axis=1),
-            )
+            watch = NOBODY if self._schedule.watch is None else self._schedule.watch
+            ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
+            moments = ApStatistics(ue, mean, variance, moments.noise, moments.far)
         self._statistics_serial += 1
         message = Statistics(self._ap, self._statistics_serial, moments, scenario.fronthaul.bits_per_value)
         self._context.fronthaul.to_cpu(message, self._ap)

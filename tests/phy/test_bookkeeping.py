@@ -1,0 +1,49 @@
+"""The small kernels against plain NumPy and Python."""
+
+import numpy as np
+import pytest
+
+from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned, watched_columns
+from cfaccess.phy.state import Moments, Receivers
+from cfaccess.phy.values import Weights
+
+
+@pytest.mark.parametrize(("served", "watched"), [(0, 0), (0, 9), (3, 0), (3, 9), (12, 9), (3, 30)])
+def test_an_ap_reports_the_columns_of_served_and_watched_ues(served, watched):
+    rng = np.random.default_rng(watched)
+    ue, watch = rng.permutation(30)[:12], np.sort(rng.permutation(30)[:watched])
+    mean, variance = rng.normal(size=(served, 12)) * (1 + 2j), rng.random((served, 12))
+    keep = (np.arange(12) < served) | np.isin(ue, watch)
+    kept = watched_columns(ue, mean, variance, watch)
+    for ours, whole in zip(kept, (ue, mean, variance), strict=True):
+        np.testing.assert_array_equal(ours, whole[..., keep], strict=True)
+
+
+def test_weights_follow_their_ues_and_are_zero_where_missing_or_cut_off():
+    moments = Moments.empty(aps=3, served=2, near=3)
+    moments.ue[:], moments.served[:] = [[0, 1, 2], [2, 0, 1], [1, 2, 0]], [2, 1, 2]
+    name = np.array([70, 80, 90])
+    weights = Weights(np.array([[80, 60], [70, 90], [80, 90]]), np.array([[1j, 2], [3, 4], [5, 6]]))
+    aligned = aligned_weights(moments, name, weights, np.array([False, False, True]))
+    np.testing.assert_array_equal(aligned, [[0, 1j], [4, 0], [0, 0]])
+
+
+@pytest.mark.parametrize("near_ones", [False, True])
+def test_a_change_concerns_serving_aps_near_ones_and_those_that_have_drifted(near_ones):
+    rng = np.random.default_rng(1)
+    aps, gain = rng.permutation(60)[:40], rng.random(40)
+    decoded, drift = rng.integers(0, 12, (60, 2)), rng.random(60)
+    floor, interference = rng.random(60), 1 + rng.random(60)
+    unused = np.zeros(0)
+    receivers = Receivers(unused, unused, unused, unused, unused, floor, interference)
+
+    far = gain < floor[aps]
+    expected_drift, expected = drift.copy(), np.zeros(60, dtype=bool)
+    expected_drift[aps[far]] += 0.5 * gain[far]
+    drifted = expected_drift[aps] >= 0.7 * interference[aps]
+    expected[aps] = (decoded[aps] == 7).any(axis=1) | np.where(far, drifted, near_ones)
+
+    stale, changed = np.zeros(60, dtype=bool), np.zeros(60, dtype=bool)
+    mark_concerned(aps, gain, 7, 0.5, near_ones, decoded, receivers, 0.7, stale, changed, drift)
+    np.testing.assert_array_equal([stale, changed], [expected, expected])
+    np.testing.assert_allclose(drift, expected_drift)
