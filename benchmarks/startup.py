@@ -6,13 +6,17 @@ import sys
 import tempfile
 import time
 
+from cfaccess import Result
+
 
 def main() -> None:
-    """Print the wall times, with an empty cache of kernels at first."""
+    """Print the wall times, with an empty cache of kernels at first. Fail if the two runs differ."""
     with tempfile.TemporaryDirectory() as folder:
         environment = os.environ | {"NUMBA_CACHE_DIR": folder, "NUMBA_DEBUG_CACHE": "1"}
-        run = ["run", "paper", "--out", f"{folder}/run", "--overwrite", "--set", "duration_s=0.2"]
-        for label, arguments in (("--help", ["--help"]), ("First run", run), ("Second run", run)):
+        run = ["run", "paper", "--set", "duration_s=0.2", "--out"]
+        first, second = f"{folder}/first", f"{folder}/second"
+        commands = {"--help": ["--help"], "First run": [*run, first], "Second run": [*run, second]}
+        for label, arguments in commands.items():
             start = time.perf_counter()
             output = subprocess.check_output(
                 [sys.executable, "-m", "cfaccess", *arguments], env=environment, text=True
@@ -20,3 +24,7 @@ def main() -> None:
             print(
                 f"{label}: {time.perf_counter() - start:.2f} s, {output.count('data saved')} kernels compiled"
             )
+        blocks = Result.load(first).blocks
+        if blocks.empty or not blocks.equals(Result.load(second).blocks):
+            sys.exit("Freshly compiled kernels and cached ones do not give the same SE")
+        print(f"Both runs give the same {len(blocks)} values of SE, bit for bit")

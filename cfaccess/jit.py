@@ -35,6 +35,9 @@ def leaf(function: Callable[P, R]) -> Callable[P, R]:
 
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH), "no_cfunc_wrapper": True}
+    # A callee that is not inlined exists in several copies that round differently. Which one runs would depend on
+    # what was compiled or loaded first, and a first run would differ from a second.
+    options["forceinline"] = True
     # Numba notices changes only to a kernel's own file, and would run stale code of the kernels that it calls.
     # It names cache files after the function, so the name carries a checksum of the whole subpackage.
     function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
