@@ -3,9 +3,12 @@
 import time
 from collections.abc import Generator
 
+import numpy as np
 import simpy
 
 from benchmarks.measure import apart, timed_run
+
+ROUNDS = 15
 
 
 def ping_pong(messages: int = 200_000) -> dict[str, float]:
@@ -28,10 +31,10 @@ def ping_pong(messages: int = 200_000) -> dict[str, float]:
 
 
 def main() -> None:
-    """Print the best rates of three rounds, and their ratio."""
-    rounds = [(apart(ping_pong), apart(timed_run, "paper", {"phy.enabled": False})) for _ in range(3)]
-    bare = max(each[0]["rate"] for each in rounds)
-    ours = max(each[1]["messages"] / each[1]["wall_s"] for each in rounds)
-    print(
-        f"Protocol: {ours:,.0f} messages/s, recorded; ping-pong {bare:,.0f}; ratio {ours / bare:.2f} (target 0.33)"
-    )
+    """Print the median rates and ratio over rounds in which the two take turns, and the ratio's quartiles."""
+    rounds = [(apart(ping_pong), apart(timed_run, "paper", {"phy.enabled": False})) for _ in range(ROUNDS)]
+    bare = np.array([each[0]["rate"] for each in rounds])
+    ours = np.array([each[1]["messages"] / each[1]["wall_s"] for each in rounds])
+    low, ratio, high = np.quantile(ours / bare, [0.25, 0.5, 0.75])
+    print(f"Protocol: {np.median(ours):,.0f} messages/s, recorded; ping-pong {np.median(bare):,.0f}")
+    print(f"  ratio {ratio:.2f}, quartiles {low:.2f} and {high:.2f} (target 0.33)")
