@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Floats
 
@@ -18,22 +18,10 @@ class DecodingCost(NamedTuple):
     p_lsfd_multiplications: float
 
 
-def incidence(view: NetworkView) -> sparse.csr_array:
-    """Return the (L, K) serving matrix in sparse form."""
-    links = view.served
-    return sparse.csr_array((np.ones(len(links.ap), bool), (links.ap, links.ue)), (view.aps, view.ues))
-
-
-def partners(view: NetworkView) -> sparse.csr_array:
-    """Return the sparse (K, K) matrix whose row k marks P_k, the UEs that share an AP with UE k."""
-    serving = incidence(view)
-    return serving.T.tocsr() @ serving
-
-
-def decoding_cost(view: NetworkView, partner_matrix: sparse.csr_array | None = None) -> DecodingCost:
+def decoding_cost(view: NetworkView, partner_sets: Sets | None = None) -> DecodingCost:
     """Return the table's entries, summed over the UEs that have an AP."""
     aps = np.bincount(view.served.ue, minlength=view.ues).astype(float)
-    shared = np.diff((partners(view) if partner_matrix is None else partner_matrix).indptr).astype(float)
+    shared = np.diff((partner_sets or partners(view)).start).astype(float)
 
     def scalars(ues: Floats | int) -> float:
         return float(np.sum(ues * aps + ((aps * ues) ** 2 + ues * aps) / 2))

@@ -23,12 +23,11 @@ def weakest(slots: Mapping[int, Rank], protected: Collection[int]) -> Rank | Non
     return min((standing for ue, standing in slots.items() if ue not in protected), default=None)
 
 
-def loser(slots: Mapping[int, Rank], protected: Collection[int], bidder: Rank, rescue: bool) -> Rank:
+def loser(incumbent: Rank | None, bidder: Rank, rescue: bool) -> Rank:
     """Return who goes without the slot when `bidder` competes for a full AP: the paper's k*.
 
-    A bidder that is being rescued beats any unprotected UE.
+    `incumbent` is the AP's `weakest`. A bidder that is being rescued beats it whatever its gain.
     """
-    incumbent = weakest(slots, protected)
     return incumbent if incumbent is not None and (rescue or incumbent < bidder) else bidder
 
 
@@ -63,7 +62,7 @@ def select_competitive(
     def bid(ue: int, ap: int, rescued: bool) -> bool:
         bidder = rank(float(gain_db[ap, ue]), ue)
         if len(slots[ap]) == tau_p:
-            evicted = -loser(slots[ap], protected[ap], bidder, rescued)[1]
+            evicted = -loser(weakest(slots[ap], protected[ap]), bidder, rescued)[1]
             if evicted == ue:
                 return False
             del slots[ap][evicted]

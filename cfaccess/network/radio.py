@@ -30,10 +30,10 @@ class Measurement:
 
     def link(self, ap: int) -> int | None:
         """Return the place of an AP in the arrays, if it has one."""
-        if ap < len(self.aps) and self.aps[ap] == ap:
+        if ap < len(self.aps) and self.aps.item(ap) == ap:
             return ap
         place = bisect.bisect_left(self.aps.data, ap)
-        return place if place < len(self.aps) and self.aps[place] == ap else None
+        return place if place < len(self.aps) and self.aps.item(place) == ap else None
 
     def of(self, ap: int) -> float:
         """Return the gain to one AP."""

@@ -55,9 +55,9 @@ class CompetingAp(Ap):
         member.offers = 0
         if member.ue not in self.slots and len(self.slots) == self.capacity:
             bidder = member.rank[0] - margin_db, member.rank[1]
-            lost = self.members[-loser(self.slots, self.protected, bidder, protect)[1]]
+            rival = weakest(self.slots, self.protected)
+            lost = self.members[-loser(rival, bidder, protect)[1]]
             if lost is member:
-                rival = weakest(self.slots, self.protected)
                 self._turn_away(member, rival and self.members[-rival[1]], protect)
                 if was_waited_for:
                     self._review("freed_slot")
@@ -101,7 +101,7 @@ class CompetitiveAp(CompetingAp):
 
     def _review(self, cause: str) -> None:
         free = self.capacity - len(self.slots)
-        incumbents = sorted((r for ue, r in self.slots.items() if ue not in self.protected), reverse=True)
+        incumbents = sorted([r for ue, r in self.slots.items() if ue not in self.protected], reverse=True)
         challengers = []
         for standing in reversed(self._ranking):
             if -standing[1] in self.slots:

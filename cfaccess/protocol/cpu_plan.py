@@ -3,9 +3,9 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
-from cfaccess.algorithms.cost import DecodingCost, decoding_cost, partners
+from cfaccess.algorithms.cost import DecodingCost, decoding_cost
+from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.pilots import assign_pilots
 from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated, relabel
 from cfaccess.algorithms.power import set_powers
@@ -27,7 +27,7 @@ class Plan:
         changed: (K,) whether that is new in this plan.
         decoded: (L, τp) the UE in each reported slot, or −1 where the AP is not to decode.
         decoding: the network with only the decoded links.
-        partners: sparse (K, K); row k marks the UEs that are decoded at one of UE k's APs.
+        partners: for each UE, the UEs that are decoded at one of its APs.
     """
 
     view: NetworkView
@@ -38,7 +38,7 @@ class Plan:
     changed: Bools
     decoded: Ints
     decoding: NetworkView
-    partners: sparse.csr_array
+    partners: Sets
     cost: DecodingCost
     pilot_changes: int = 0
     power_changes: int = 0
@@ -83,12 +83,10 @@ def make_plan(
     new_pilot, new_power = pilot != old_pilot, power_mw != old_power_mw
     changed = ~known | new_pilot | new_power
     versions[changed] = version
-    partner_matrix = partners(decoding)
+    partner_sets = partners(decoding)
     counts = int(np.sum(known & new_pilot)), int(np.sum(known & new_power))
-    cost = decoding_cost(decoding, partner_matrix)
-    return Plan(
-        view, ids, versions, pilot, power_mw, changed, decoded, decoding, partner_matrix, cost, *counts
-    )
+    cost = decoding_cost(decoding, partner_sets)
+    return Plan(view, ids, versions, pilot, power_mw, changed, decoded, decoding, partner_sets, cost, *counts)
 
 
 def _pilots(view: NetworkView, old: Ints, full: bool, streams: Streams, version: int) -> Ints:

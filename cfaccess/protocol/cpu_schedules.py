@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
-from cfaccess.algorithms.cost import incidence
+from cfaccess.algorithms.partners import watched
 from cfaccess.arrays import Ints
 from cfaccess.protocol.cpu_plan import Plan
 from cfaccess.protocol.fronthaul_messages import Schedule
@@ -60,11 +60,12 @@ class Schedules:
         scenario = plan.view.scenario
         if not scenario.phy.enabled or scenario.cpu.decoding != "p-lsfd":
             return {}
-        watched = (incidence(plan.decoding) @ plan.partners).sorted_indices()
-        ids, start = plan.ue[watched.indices], watched.indptr.tolist()
+        sets = watched(plan.decoding, plan.partners)
+        ids, start = plan.ue[sets.member], sets.start.tolist()
         changed = {}
         for ap, schedule in enumerate(self.last):
             watch = ids[start[ap] : start[ap + 1]]
+            watch.sort()
             if watch.tobytes() != (b"" if schedule.watch is None else schedule.watch.tobytes()):
                 changed[ap] = watch.copy()
         return changed

@@ -13,6 +13,9 @@ class Trigger:
 
     def due(self, holding: list[int], now_ns: int, trigger_ns: int) -> list[int]:
         """Return those of the APs `holding` now that have held at every call for `trigger_ns`."""
+        if not holding:
+            self._since_ns.clear()
+            return []
         since_ns = {ap: self._since_ns.get(ap, now_ns) for ap in holding}
         self._since_ns = {ap: start_ns for ap, start_ns in since_ns.items() if now_ns - start_ns < trigger_ns}
         return [ap for ap in holding if ap not in self._since_ns]
