@@ -22,7 +22,7 @@ class Mailbox:
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self.bell = clock, clock.env.event()
-        self._sleeping = self.bell.callbacks
+        self._sleeping = self.bell.callbacks  # SimPy puts the reader's resumption here when it yields.
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:

@@ -2,18 +2,21 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from cfaccess.network.message import Message, ue_address
 from cfaccess.network.node import Node
 from cfaccess.phy.bookkeeping import watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Config
 from cfaccess.protocol.context import Context
-from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics
+from cfaccess.protocol.fronthaul_messages import (
+    NO_WATCH_LIST,
+    Association,
+    Heartbeat,
+    Resend,
+    Schedule,
+    Statistics,
+)
 from cfaccess.protocol.member import Member
-
-NOBODY = np.zeros(0, dtype=np.int64)
 
 
 class CpuLink:
@@ -44,7 +47,7 @@ class CpuLink:
         """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
         scenario = self._context.scenario
         if scenario.cpu.decoding == "p-lsfd":
-            watch = NOBODY if self._schedule.watch is None else self._schedule.watch
+            watch = self._schedule.watch
             ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
             moments = ApStatistics(ue, mean, variance, moments.noise, moments.far)
         self._statistics_serial += 1
@@ -67,7 +70,7 @@ class CpuLink:
             self.slots_changed()
             self._context.radio.ask_for_statistics(self._ap)
         elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
-            if message.watch is not None and message.watch is not self._schedule.watch:
+            if message.watch is not NO_WATCH_LIST and message.watch is not self._schedule.watch:
                 self._context.radio.ask_for_statistics(self._ap)
             self._schedule = message
             self._decode()

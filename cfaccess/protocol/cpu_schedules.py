@@ -66,6 +66,6 @@ class Schedules:
         for ap, schedule in enumerate(self.last):
             watch = ids[start[ap] : start[ap + 1]]
             watch.sort()
-            if watch.tobytes() != (b"" if schedule.watch is None else schedule.watch.tobytes()):
+            if watch.tobytes() != schedule.watch.tobytes():
                 changed[ap] = watch.copy()
         return changed

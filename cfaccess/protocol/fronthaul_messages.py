@@ -14,6 +14,8 @@ from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Survey
 
 ID_BYTES = 4
+NO_WATCH_LIST: Ints = np.zeros(0, dtype=np.int64)
+"""What a schedule holds until the CPU first names UEs to watch."""
 
 
 class Association(Message, frozen=True):
@@ -86,10 +88,8 @@ class Schedule(Message, frozen=True):
     power_mw: Sequence[float] = ()
     relay: Sequence[int] = ()
     muted: Sequence[int] = ()
-    watch: Ints | None = None
+    watch: Ints = NO_WATCH_LIST
     kind = "schedule"
 
     def size(self) -> int:
-        return (
-            HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * (0 if self.watch is None else len(self.watch))
-        )
+        return HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * len(self.watch)
