@@ -192,6 +192,8 @@ class Access(Section):
     """Contend with preambles before AP selection."""
     retries: Whole = Field(default=3, ge=0, le=100)
     """Repeats of an unanswered bid."""
+    force_upkeep: bool = False
+    """Run timeouts, renewals and leases even if nothing can be lost, as a fair baseline for a run with failures."""
     renew_interval_s: Interval = 0.25
     """Time between renewals of a slot. Renewals run only where messages or nodes can be lost."""
     lease_s: Interval = 3.0
