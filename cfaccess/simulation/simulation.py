@@ -20,8 +20,9 @@ from cfaccess.results.summary import summarise
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.scenario import events as script
 from cfaccess.simulation.deployment import Deployment, Part
+from cfaccess.simulation.machine import usable_cores
 from cfaccess.simulation.population import Population
-from cfaccess.simulation.sizing import require_fit, usable_cores
+from cfaccess.simulation.sizing import require_fit
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import Inputs, World

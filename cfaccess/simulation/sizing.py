@@ -1,23 +1,14 @@
 """Whether a scenario fits this machine, judged before anything large is built."""
 
-import contextlib
 import itertools
-import os
-from pathlib import Path
-
-import loky
 
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario
+from cfaccess.simulation.machine import memory_bytes
 from cfaccess.world.traffic import is_counted
 from cfaccess.world.world import Inputs
 
 _BYTES_PER_LINK = {"competitive": 550, "threshold": 70, "scalable": 150}
-
-
-def usable_cores() -> int:
-    """Return how many cores this process may use, given its affinity and a container's quota."""
-    return int(loky.cpu_count())
 
 
 def require_fit(scenario: Scenario, inputs: Inputs) -> None:
@@ -37,7 +28,7 @@ def require_fit(scenario: Scenario, inputs: Inputs) -> None:
             aps * (receivers + 48 * pilots * near) + links * 20 * antennas
         )
         needs["phy.samples"] = 64 * phy.samples * pilots * antennas
-    if sum(needs.values()) > (memory := _memory_bytes()):
+    if sum(needs.values()) > (memory := memory_bytes()):
         raise InputError(
             f"This scenario ({aps} APs, about {ues:.0f} UEs at once) needs about {sum(needs.values()) / 1e9:,.0f} GB "
             f"of memory, and this machine has {memory / 1e9:.0f} GB. Lower {max(needs, key=needs.__getitem__)}."
@@ -60,13 +51,3 @@ def _ues_at_once(scenario: Scenario, inputs: Inputs) -> float:
         spread = traffic.arrivals in ("uniform", "beta") and traffic.window_s > 2 * stay_s
         ues += traffic.ues * (2 * stay_s / traffic.window_s if spread else 1)
     return min(ues, inputs.gains.gain_db.shape[1]) if inputs.gains else ues
-
-
-def _memory_bytes() -> float:
-    limits = [float("inf")]
-    if hasattr(os, "sysconf"):
-        limits.append(os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE"))
-    for container in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(container).read_text()))
-    return min(limits) if len(limits) > 1 else 1e12

@@ -12,7 +12,7 @@ import loky
 from threadpoolctl import threadpool_limits
 
 from cfaccess.errors import require_whole
-from cfaccess.simulation.sizing import usable_cores
+from cfaccess.simulation.machine import usable_cores
 
 T = TypeVar("T")
 R = TypeVar("R")
