@@ -4,6 +4,7 @@ Numba caches beside the source, or in the user's cache folder if the package is 
 written, each process compiles for itself.
 """
 
+import contextlib
 import functools
 import inspect
 import zlib
@@ -11,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 
 P = ParamSpec("P")
@@ -40,7 +42,8 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     options["forceinline"] = True
     # Numba notices changes only to a kernel's own file, and would run stale code of the kernels that it calls.
     # It names cache files after the function, so the name carries a checksum of the whole subpackage.
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}"
+    # It also numbers a name's files without a lock, so two CPUs that share a home folder could swap their code.
+    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}_{_cpu():08x}"
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -51,3 +54,13 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
 @functools.cache
 def _checksum(folder: Path) -> int:
     return zlib.crc32(b"".join(path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py")))))
+
+
+@functools.cache
+def _cpu() -> int:
+    """Return a checksum of the CPU that Numba compiles for: this machine's, unless its settings name another."""
+    target = [llvm.get_process_triple(), llvm.get_host_cpu_name(), numba.config.CPU_NAME]
+    target += [numba.config.CPU_FEATURES, numba.config.ENABLE_AVX]
+    with contextlib.suppress(RuntimeError):  # LLVM cannot list the features of every CPU.
+        target.append(llvm.get_host_cpu_features().flatten())
+    return zlib.crc32(repr(target).encode())
