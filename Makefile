@@ -19,8 +19,10 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-validate: $(VENV)/installed
-	for check in random_access robustness approximations paper; do $(BIN)/python validation/$$check.py || exit 1; done
+VALIDATIONS = random_access robustness approximations paper sumo random_scenarios lowest_versions
+
+validate: $(VENV)/installed-dev
+	for check in $(VALIDATIONS); do $(BIN)/python validation/$$check.py || exit 1; done
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
