@@ -1,0 +1,29 @@
+"""Warnings about a scenario, and about what its run shows. Each names the key and the mend."""
+
+from cfaccess.diagnosis import cost, idle, outcome, population
+from cfaccess.diagnosis.phases import phases_of
+from cfaccess.results.result import Result
+from cfaccess.scenario import Scenario
+from cfaccess.world.inputs import Inputs
+
+__all__ = ["after_run", "before_run"]
+
+
+def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
+    """Return the warnings that follow from the settings, as the user gave them, and from the input files."""
+    phases = phases_of(inputs.resolve(scenario), inputs)
+    return [
+        *cost.long_run(phases),
+        *idle.idle_keys(scenario, phases),
+        *idle.idle_events(scenario),
+        *population.unsteady_start(phases),
+    ]
+
+
+def after_run(result: Result) -> list[str]:
+    """Return the warnings that follow from the summary and the final state, and so not from `[record]`."""
+    return [
+        *outcome.collapsed_powers(result),
+        *outcome.unequal_pilots(result),
+        *outcome.still_filling(result),
+    ]

@@ -1,0 +1,107 @@
+"""Settings and events that have no effect."""
+
+from collections.abc import Iterator, Sequence
+
+from cfaccess.diagnosis.phases import Phase
+from cfaccess.diagnosis.verdicts import DICTATED, Rule, rules
+from cfaccess.scenario import Scenario, lookup
+from cfaccess.scenario.events import Event
+
+MOST_NAMED = 6
+
+
+def idle_keys(given: Scenario, phases: Sequence[Phase]) -> Iterator[str]:
+    """Yield a warning for each reason why keys that are off their defaults, or set by events, do nothing."""
+    default = Scenario()
+    scripted = _brings_no_ue(phases[0])
+    table = [rule for rule in rules() if not (scripted and rule.scriptable)]
+    # A key counts from the phase in which it is set until the end.
+    settings = [
+        (key, key, 0)
+        for key in dict.fromkeys(key for rule in table for key in rule.keys)
+        if lookup(given, key) != lookup(default, key) and not _agrees_with_files(given, phases[0], key)
+    ]
+    for number, phase in enumerate(phases):
+        if phase.event and phase.event.set:
+            settings += [(key, f"{key} in events.{phase.index}", number) for key in phase.event.set]
+    since = [_holds_since(rule, phases) for rule in table]
+    names: dict[tuple[str, str], list[str]] = {}
+    for key, name, number in settings:
+        for rule, start in zip(table, since, strict=True):
+            if key in rule.keys and start <= number:
+                names.setdefault((rule.reason, rule.mend), []).append(name)
+                break
+    for (reason, mend), idle in names.items():
+        yield _sentence(idle, reason, mend)
+
+
+def idle_events(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning for each reason why events, or keys of theirs, do nothing."""
+    events = {f"events.{index}": event for index, event in enumerate(scenario.events)}
+    if late := [name for name, event in events.items() if event.at_s > scenario.duration_s]:
+        yield _sentence(late, "the run ends before that time", "Raise duration_s, lower at_s")
+    first_failure_s = min((event.at_s for event in scenario.events if event.fail), default=float("inf"))
+    names: dict[tuple[str, str], list[str]] = {}
+    for name, event in events.items():
+        if event.at_s <= scenario.duration_s:
+            for key, reason, mend in _idle_parts(event, scenario, first_failure_s):
+                names.setdefault((reason, mend), []).append(f"{name}.{key}" if key else name)
+    for (reason, mend), idle in names.items():
+        yield _sentence(idle, reason, mend)
+
+
+def _idle_parts(event: Event, scenario: Scenario, first_failure_s: float) -> Iterator[tuple[str, str, str]]:
+    """Yield the key, or "" for the whole event, with the reason and the mend."""
+
+    def given(*keys: str) -> list[str]:
+        return [key for key in keys if getattr(event, key) != Event.model_fields[key].default]
+
+    if event.crowd == 0 or event.set == {}:
+        yield "", "there is nothing to do", ""
+    elif event.recover and event.at_s < first_failure_s:
+        yield "", "nothing has failed by then", "Add an earlier event with fail"
+    if event.crowd is None:
+        for key in given("window_s", "centre_m", "radius_m"):
+            yield key, "only a crowd has a window and a disc", ""
+    elif scenario.channel.gains_file:
+        for key in given("centre_m", "radius_m"):
+            yield key, "channel.gains_file gives every UE's gains", ""
+    elif event.centre_m is None and given("radius_m"):
+        yield "radius_m", "the crowd's disc has no centre", "Give centre_m"
+
+
+def _brings_no_ue(phase: Phase) -> bool:
+    """Such a scenario is there to be driven by a script, which may change settings and let parts fail."""
+    scenario = phase.scenario
+    crowds = any(event.crowd for event in scenario.events)
+    return phase.arrivals == "none" and not scenario.traffic.initial_ues and not crowds
+
+
+def _agrees_with_files(given: Scenario, phase: Phase, key: str) -> bool:
+    if key not in DICTATED:
+        return False
+    gains = phase.inputs.gains
+    if key == "traffic.ues":
+        columns = gains.gain_db.shape[1] if gains else None
+        return columns is not None and given.traffic.ues == max(0, columns - given.traffic.initial_ues)
+    from_files = (gains and gains.corr is not None) or key == "network.aps"
+    return bool(from_files) and lookup(given, key) == lookup(phase.scenario, key)
+
+
+def _holds_since(rule: Rule, phases: Sequence[Phase]) -> int:
+    """Return the first phase from which the rule holds to the end; one past the last if there is none."""
+    number = len(phases)
+    while number and rule.holds(phases[number - 1]):
+        number -= 1
+    return number
+
+
+def _sentence(names: Sequence[str], reason: str, mend: str) -> str:
+    shown = (
+        list(names) if len(names) <= MOST_NAMED else [*names[:MOST_NAMED], f"{len(names) - MOST_NAMED} more"]
+    )
+    subject, verb, pronoun = shown[0], "has", "it"
+    if len(shown) > 1:
+        subject, verb, pronoun = f"{', '.join(shown[:-1])} and {shown[-1]}", "have", "them"
+    advice = f"{mend}, or remove {pronoun}" if mend else f"Remove {pronoun}"
+    return f"{subject} {verb} no effect, because {reason}. {advice}."

@@ -1,0 +1,82 @@
+"""Signs in a finished run that its figures do not mean what they seem to."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.special import bdtrc
+
+from cfaccess.diagnosis.phases import changed, events_within
+from cfaccess.diagnosis.policies import traits_of
+from cfaccess.diagnosis.population import UNSTEADY_SHARE
+from cfaccess.results.result import Result
+from cfaccess.scenario import Scenario
+from cfaccess.world.traffic import is_counted
+
+FEWEST_UES = 8
+"""Fewer UEs say too little about a rule of the CPU."""
+COLLAPSED_SHARE = 0.01
+AMPLE_SNR_DB = 20.0
+CROWDED_FACTOR = 6
+BY_CHANCE = 1e-3
+
+
+def collapsed_powers(result: Result) -> Iterator[str]:
+    """Yield a warning if fractional power control has left most UEs with almost no power, and they need it."""
+    scenario, final = _last_settings(result), result.final
+    sending = final["data_power_mw"] > 0
+    if scenario.cpu.power_rule != "fractional" or sending.sum() < FEWEST_UES:
+        return
+    power_mw, limit_mw = final["data_power_mw"][sending], scenario.radio.max_power_mw
+    median_mw = np.median(power_mw)
+    snr_db = np.median(final["gain_db"].max(axis=0)[sending] + 10 * np.log10(power_mw))
+    if median_mw < COLLAPSED_SHARE * limit_mw and snr_db < AMPLE_SNR_DB:
+        yield (
+            f"The powers have collapsed under cpu.theta: at the end the median UE sends {median_mw:.2g} mW of "
+            f"{limit_mw:g} mW, because all are scaled down to match the UE with the weakest serving APs. "
+            "Lower cpu.theta, or keep UEs off distant APs with access.min_gain_db or more radio.pilots."
+        )
+
+
+def unequal_pilots(result: Result) -> Iterator[str]:
+    """Yield a warning if one pilot has far more than its share of the UEs, and more than chance would give it."""
+    scenario, final = _last_settings(result), result.final
+    used, pilots = final["pilot"][final["transmitting"]], scenario.radio.pilots
+    by_cpu = "cpu.pilot_scheme" not in traits_of(scenario.access.policy).ignored_keys
+    if len(used) < FEWEST_UES or (by_cpu and scenario.cpu.pilot_scheme == "switch"):
+        return
+    ues, most = len(used), int(np.unique(used, return_counts=True)[1].max())
+    crowded = most > ues * min(CROWDED_FACTOR / pilots, max(0.5, 1.5 / pilots))
+    if crowded and pilots * bdtrc(most - 1, ues, 1 / pilots) < BY_CHANCE:
+        mend = "another cpu.pilot_scheme, such as ib-km" if by_cpu else "another access.policy"
+        yield (
+            f"The pilots are used very unequally: at the end {most:,} of {ues:,} UEs share one of the {pilots} "
+            f"pilots, and contaminate each other's estimates. Try {mend}, or raise radio.pilots."
+        )
+
+
+def still_filling(result: Result) -> Iterator[str]:
+    """Yield a warning if the SE is averaged while a fixed number of UEs, who all stay, is still arriving."""
+    scenario, summary = result.scenario, result.summary
+    mean, ues = summary["mean_ues_present"], len(result.final["ue"])
+    listed = scenario.traffic.arrivals_file or scenario.mobility.trace_file
+    crowds = any(event.crowd for _, event in events_within(scenario, scenario.duration_s))
+    if (
+        listed
+        or crowds
+        or not is_counted(scenario)
+        or ues < summary["arrivals"]
+        or summary["se"]["mean"] is None
+    ):
+        return
+    if mean is not None and ues - mean > max(1, UNSTEADY_SHARE * ues):
+        yield (
+            f"The averages include the network's filling up: {mean:,.0f} UEs were present on average, and "
+            f"{ues:,} at the end. Raise warmup_s to the time of the last arrival, with a longer duration_s."
+        )
+
+
+def _last_settings(result: Result) -> Scenario:
+    scenario = result.scenario
+    for _, event in events_within(scenario, min(scenario.duration_s, result.summary["simulated_s"])):
+        scenario = changed(scenario, event.set or {})
+    return scenario
