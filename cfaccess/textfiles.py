@@ -14,12 +14,12 @@ import gzip
 import io
 import re
 import stat
-import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from cfaccess import notices
 from cfaccess.errors import InputError
 
 MIB = 1 << 20
@@ -44,9 +44,7 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 _XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _SNIFF_BYTES = 4096
 
-
-class EncodingGuessWarning(UserWarning):
-    """A file is in an unnamed code page, so letters outside ASCII may be misspelt."""
+EncodingGuessWarning = notices.InputWarning  # The name under which programs filter the guess of a code page.
 
 
 def read_text(path: Path, encoding: str | None = None, *, limit_bytes: int = LIMIT_BYTES) -> str:
@@ -84,6 +82,21 @@ def open_binary(path: Path, limit_bytes: int) -> Iterator[io.BufferedReader]:
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{path}: cannot be read ({reason}). Check the path and its permissions.") from None
+
+
+@contextmanager
+def damage_reported(path: Path) -> Iterator[None]:
+    """Report any failure of a library that reads a binary file. They raise errors of nearly every type."""
+    try:
+        yield
+    except InputError:
+        raise
+    except MemoryError:
+        raise InputError(f"{path}: its contents do not fit in memory. Keep only the part you need.") from None
+    except Exception as error:
+        raise InputError(
+            f"{path}: the file is damaged or cut short ({error}). Save or copy it again."
+        ) from None
 
 
 def too_large(path: Path, what: str, limit_bytes: int) -> InputError:
@@ -182,12 +195,10 @@ def _guess_code_page(path: Path, data: bytes, offset: int) -> str:
     else:
         text = data.decode("latin-1").translate(table)
     nearby = " ".join(data[max(offset - 12, 0) : offset + 12].decode("latin-1").translate(table).split())
-    warnings.warn(
+    notices.warn(
         f"{path}, line {_last_line(data[:offset])}: not UTF-8, so read as Windows-1252 ({nearby!r}). "
         "Numbers are unaffected. If names look wrong, save the file as UTF-8 or set the scenario's "
-        "`encoding`, for example to 'cp1251'.",
-        EncodingGuessWarning,
-        stacklevel=1,
+        "`encoding`, for example to 'cp1251'."
     )
     return text
 

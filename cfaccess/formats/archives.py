@@ -17,8 +17,8 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from cfaccess.errors import InputError
-from cfaccess.formats.mat5 import isolate
-from cfaccess.textfiles import MIB, open_binary
+from cfaccess.formats.mat5 import isolate, list_variables
+from cfaccess.textfiles import MIB, damage_reported, open_binary
 
 MAX_FILE_BYTES = 256 * 1024 * MIB
 MAX_VALUES = 250_000_000
@@ -50,7 +50,7 @@ class Archive(ABC):
             raise self.error(name, f"is {entry}, not plain numbers. Save it as a full numeric array.")
         if self._cost(entry.shape, page) > MAX_VALUES:
             raise self.error(name, f"is {entry}, past the limit of {MAX_VALUES:,} values. Save fewer setups.")
-        with _damage_reported(self.path):
+        with damage_reported(self.path):
             values = self._load(name, page)
             return np.array(values, dtype=complex if values.dtype.kind == "c" else float, order="C")
 
@@ -79,7 +79,7 @@ def open_archive(path: Path) -> Iterator[Archive]:
         head = stream.read(128)
         stream.seek(0)
         archive: Archive
-        with _damage_reported(path):
+        with damage_reported(path):
             if head.startswith(b"PK"):
                 archive = _Npz(path, stack.enter_context(zipfile.ZipFile(stream)))
             elif head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
@@ -94,21 +94,6 @@ def open_archive(path: Path) -> Iterator[Archive]:
                     "numpy.savez(file, gain_db=...), or with save -v7 in MATLAB or Octave."
                 )
         yield archive
-
-
-@contextmanager
-def _damage_reported(path: Path) -> Iterator[None]:
-    """The libraries below raise errors of nearly every type for a damaged file."""
-    try:
-        yield
-    except InputError:
-        raise
-    except MemoryError:
-        raise InputError(f"{path}: its arrays do not fit in memory. Save fewer setups.") from None
-    except Exception as error:
-        raise InputError(
-            f"{path}: the file is damaged or cut short ({error}). Save or copy it again."
-        ) from None
 
 
 class _Npz(Archive):
@@ -131,10 +116,8 @@ class _Npz(Archive):
 
 class _Mat5(Archive):
     def __init__(self, path: Path, stream: IO[bytes]) -> None:
-        from scipy.io import whosmat
-
         self._stream = stream
-        listed = whosmat(stream, chars_as_strings=False)
+        listed = list_variables(stream)
         self._indices = {name: index for index, (name, _, _) in enumerate(listed)}
         super().__init__(
             path, {name: Entry(shape, kind, kind in _MATLAB_NUMBERS) for name, shape, kind in listed}

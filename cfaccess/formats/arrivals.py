@@ -1,17 +1,18 @@
-"""UE arrivals from CSV."""
+"""UE arrivals from CSV or .xlsx."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Floats
 from cfaccess.formats import positions
 from cfaccess.formats.header import SECONDS, Column
 from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
-from cfaccess.formats.source import MAX_TIME_S, Source
-from cfaccess.formats.table import Table
+from cfaccess.formats.source import MAX_TIME_S
+from cfaccess.formats.table import Table, table_source
 
 _TIME = {**SECONDS, "": 1.0}
 _ARRIVAL = Column("arrival_s", ("arrival", "arrivaltime", "time", "start", "starttime", "t"), _TIME)
@@ -40,8 +41,8 @@ class Arrivals:
 
 def read_arrivals(path: Path, encoding: str | None = None, projection: Projection | None = None) -> Arrivals:
     """Read UE arrivals. Positions in latitude and longitude need the sites' `projection`."""
-    columns = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, *positions.COLUMNS)
-    table = Table(Source.read(path, encoding), columns, [(_ARRIVAL,)])
+    wanted = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, *positions.COLUMNS), [(_ARRIVAL,)]
+    table = Table(table_source(path, encoding, "arrivals", *wanted), *wanted)
     arrival_s = table.numbers(_ARRIVAL, required=True)
     table.refuse(
         (arrival_s < 0) | (arrival_s > MAX_TIME_S),
@@ -72,8 +73,14 @@ def _holding_s(table: Table, arrival_s: Floats) -> Floats:
 def _xy_m(table: Table, projection: Projection | None) -> Floats:
     xy_m = positions.metres(table, required=False)
     if projection is None and table.has(X, Y):
+        positions.warn_unless_metres(table, xy_m)
         return xy_m
     lat_lon_deg = positions.degrees(table, required=False)
+    if projection and (np.isnan(lat_lon_deg) & ~np.isnan(xy_m)).any():
+        notices.warn(
+            f"{table.source.path}: its x and y count as metres from the centre of the sites, which are in "
+            "degrees. Give latitude and longitude here too, or give the sites in the same metres."
+        )
     if not table.has(LATITUDE, LONGITUDE):
         return xy_m
     if projection is None:

@@ -12,6 +12,8 @@ from cfaccess.formats.projection import Projection
 from cfaccess.formats.source import MAX_COORDINATE_M, MAX_TIME_S, Source
 from cfaccess.formats.tracks import Track
 
+TAG_ADVICE = "Use SUMO's XML output, or run it with --fcd-output.attributes x,y,id,tag."
+
 _CLOCK = re.compile(r"(?:(\d{1,4}):)?(\d{1,4}):(\d\d):(\d\d(?:\.\d*)?)")
 _TIME_DECIMALS = 9
 
@@ -30,12 +32,13 @@ class Sightings:
     Attributes:
         steps_s: The times that the file lists, with or without anyone in them.
         in_degrees: Whether x and y are longitude and latitude, or None if the file does not say.
+        omits_empty_steps: Whether a step without anyone in it may be missing from `steps_s`.
     """
 
     def __init__(self, source: Source, *, omits_empty_steps: bool) -> None:
         self.steps_s: set[float] = set()
         self.in_degrees: bool | None = None
-        self._source, self._omits_empty_steps = source, omits_empty_steps
+        self._source, self.omits_empty_steps = source, omits_empty_steps
         self._movers: dict[tuple[str, str], int] = {}
         self._mover, self._line, self._points = array("q"), array("q"), array("d")
 
@@ -54,7 +57,8 @@ class Sightings:
         if not self._movers:
             return []
         points = np.frombuffer(self._points).reshape(-1, 3)
-        xy_m = self._metres(points[:, 1:], projection)
+        in_degrees = look_like_degrees(points[:, 1:]) if self.in_degrees is None else self.in_degrees
+        xy_m = self._projected(points[:, 1:], projection) if in_degrees else points[:, 1:]
         rows = self._rows_by_mover(points)
         mover, time_s = np.asarray(self._mover)[rows], points[rows, 0]
         gone_s, goes_on = self._presence(time_s)
@@ -62,14 +66,18 @@ class Sightings:
         ends = np.r_[starts[1:], len(rows)]
         names = [name for _, name in self._movers]
         return [
-            Track(names[mover[a]], time_s[a:b], xy_m[rows[a:b]], float(time_s[a]), float(gone_s[b - 1]))
+            Track(
+                names[mover[a]],
+                time_s[a:b],
+                xy_m[rows[a:b]],
+                float(time_s[a]),
+                float(gone_s[b - 1]),
+                in_degrees,
+            )
             for a, b in sorted(zip(starts, ends, strict=True), key=lambda run: rows[run[0]])
         ]
 
-    def _metres(self, xy: Floats, projection: Projection | None) -> Floats:
-        in_degrees = look_like_degrees(xy) if self.in_degrees is None else self.in_degrees
-        if not in_degrees:
-            return xy
+    def _projected(self, xy: Floats, projection: Projection | None) -> Floats:
         if (outside := (np.abs(xy) > [360, 90]).any(axis=1)).any():
             raise self._source.error(
                 self._line[int(outside.argmax())],
@@ -90,7 +98,8 @@ class Sightings:
             _, name = list(self._movers)[mover[row]]
             raise self._source.error(
                 self._line[row],
-                f"{name!r} is in two places at {points[row, 0]:g} s. Give everyone an id of their own.",
+                f"{name!r} is in two places at {points[row, 0]:g} s. Give everyone an id of their own. "
+                + TAG_ADVICE,
             )
         return rows[np.r_[True, ~repeated]]
 
@@ -99,6 +108,6 @@ class Sightings:
         steps_s = np.array(sorted(self.steps_s))
         period_s = np.diff(steps_s).min(initial=math.inf)
         goes_on = np.diff(np.searchsorted(steps_s, time_s)) == 1
-        if self._omits_empty_steps:
+        if self.omits_empty_steps:
             goes_on &= np.diff(time_s) < 1.5 * period_s
         return np.round(time_s + period_s, _TIME_DECIMALS), goes_on

@@ -14,7 +14,7 @@ from cfaccess.textfiles import MIB
 MAX_DEPTH = 32
 MAX_GAP_MIB = 16
 
-_GEO_OPTION = re.compile(r"""<fcd-output\.geo\s+value=["'](?:true|1|yes|on|x)["']""", re.IGNORECASE)
+_OPTION_ON = re.compile(r"""<fcd-output\.([\w-]+)\s+value=["'](?:true|1|yes|on|x)["']""", re.IGNORECASE)
 
 
 def read_fcd_xml(source: Source) -> Sightings:
@@ -68,7 +68,9 @@ class _Reader:
     def _comment(self, text: str) -> None:
         """SUMO lists the options that it ran with in a comment."""
         if "<fcd-output" in text:
-            self._sightings.in_degrees = bool(_GEO_OPTION.search(text))
+            options = _OPTION_ON.findall(text)
+            self._sightings.in_degrees = "geo" in options
+            self._sightings.omits_empty_steps = "skip-empty" in options
 
     def _start(self, tag: str, attributes: dict[str, str]) -> None:
         self._gap_mib = 0

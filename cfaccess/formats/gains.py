@@ -13,10 +13,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cfaccess import notices
 from cfaccess.arrays import Complexes, Floats
 from cfaccess.errors import InputError, require_whole
 from cfaccess.formats.archives import Archive, open_archive
 from cfaccess.formats.correlation import scaled_to_gains
+from cfaccess.formats.gain_units import doubt_about
 from cfaccess.formats.source import MAX_COORDINATE_M
 from cfaccess.units import MAX_GAIN_DB
 
@@ -88,7 +90,10 @@ class _SetupReader:
                 f"is {gain_db[ap, ue]:g} at AP {ap}, UE {ue} (from 0). Give gains over noise in dB, up to "
                 f"{MAX_GAIN_DB:g}, and -inf for a link that is not heard.",
             )
-        return np.where(gain_db < -MAX_GAIN_DB, -np.inf, gain_db)
+        gain_db = np.where(gain_db < -MAX_GAIN_DB, -np.inf, gain_db)
+        if doubt := doubt_about(gain_db):
+            notices.warn(f"{self._archive.path}: {name} {doubt}")
+        return gain_db
 
     def angle_rad(self) -> Floats | None:
         if not (name := self._find("angle_rad")):

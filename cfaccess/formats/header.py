@@ -68,16 +68,9 @@ def plain(heading: str) -> str:
 
 def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> Header:
     """Return the early line that names the most of `columns`, and all of some set in `needs`."""
-    head = Source(source.path, source.text[:MAX_HEAD_CHARS])
-    filled = ((number, line.strip(" \n")) for number, line in head.lines() if not line.isspace())
-    early = list(itertools.islice(filled, MAX_TITLE_LINES + 1)) or [(1, "")]
-    readings = [
-        header
-        for number, line in early
-        for separator in _SEPARATORS
-        if (header := _read_as_header(number, line, separator, columns))
-    ]
-    complete = [header for header in readings if any(set(need) <= set(header.places) for need in needs)]
+    early = _early_lines(source)
+    readings = _readings(early, columns)
+    complete = [header for header in readings if _meets(header, needs)]
     if not complete:
         nearest = max(readings, key=_merit).line if readings else early[0][0]
         wanted = ", or ".join(" + ".join(column.name for column in need) for need in needs)
@@ -90,6 +83,30 @@ def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Seque
     optional = [column for column in columns if not any(column in need for need in needs)]
     _refuse_doubtful_headings(source, header, optional)
     return header
+
+
+def has_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> bool:
+    """Tell whether some early line names all of some set in `needs`."""
+    return any(_meets(header, needs) for header in _readings(_early_lines(source), columns))
+
+
+def _early_lines(source: Source) -> list[tuple[int, str]]:
+    head = Source(source.path, source.text[:MAX_HEAD_CHARS])
+    filled = ((number, line.strip(" \n")) for number, line in head.lines() if not line.isspace())
+    return list(itertools.islice(filled, MAX_TITLE_LINES + 1)) or [(1, "")]
+
+
+def _readings(lines: list[tuple[int, str]], columns: Sequence[Column]) -> list[Header]:
+    return [
+        header
+        for number, line in lines
+        for separator in _SEPARATORS
+        if (header := _read_as_header(number, line, separator, columns))
+    ]
+
+
+def _meets(header: Header, needs: Sequence[Sequence[Column]]) -> bool:
+    return any(set(need) <= set(header.places) for need in needs)
 
 
 def _words(heading: str) -> list[str]:

@@ -1,4 +1,4 @@
-"""Fronthaul links from CSV."""
+"""Fronthaul links from CSV or .xlsx."""
 
 import math
 import re
@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from cfaccess.formats.header import SECONDS, Column
-from cfaccess.formats.source import MAX_TIME_S, Source
-from cfaccess.formats.table import Table
+from cfaccess.formats.source import MAX_TIME_S
+from cfaccess.formats.table import Table, table_source
 
 _BITS_PER_S = {
     prefix + unit: factor
@@ -34,7 +34,8 @@ class Link:
 
 def read_links(path: Path, encoding: str | None = None) -> list[Link]:
     """Read fronthaul links, in the file's order."""
-    table = Table(Source.read(path, encoding), (_A, _B, _RATE, _LATENCY), [(_A, _B)])
+    wanted = (_A, _B, _RATE, _LATENCY), [(_A, _B)]
+    table = Table(table_source(path, encoding, "links", *wanted), *wanted)
     for end in (_A, _B):
         blank = np.array([not name for name in table.texts(end)])
         table.refuse(blank, end, "names no node. Write cpu, ap:N, a site's name or a switch's name.")

@@ -1,4 +1,4 @@
-"""Cut one numeric variable out of a MATLAB v5 file, and check its framing before SciPy decodes it.
+"""List the variables of a MATLAB v5 file, and cut one out and check its framing before SciPy decodes it.
 
 SciPy's compiled reader trusts the type codes that it meets, so a damaged file can crash the interpreter.
 
@@ -17,32 +17,62 @@ _HEADER_BYTES = 128
 _COMPRESSED = 15
 _NUMBER_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13}
 _COMPLEX_FLAG = 0x800
+_OBJECT_CLASS = 17
 _FRAMING_BYTES = 4096
+
+
+def list_variables(stream: IO[bytes]) -> list[tuple[str, tuple[int, ...], str]]:
+    """Return each variable's name, shape and class. SciPy's own list fails at an object, such as a string."""
+    from scipy.io import whosmat
+
+    header, order = _read_header(stream)
+    listed: list[tuple[str, tuple[int, ...], str]] = []
+    while tag := stream.read(8):
+        start = _read_variable(stream, tag, order, _FRAMING_BYTES)
+        if _flags(start, order) & 0xFF == _OBJECT_CLASS:  # It has no shape before its name.
+            _, (_, name), *_ = _elements(start, order)
+            listed.append((bytes(name).decode("latin-1"), (), "object"))
+        else:
+            listed.append(whosmat(io.BytesIO(header + start), chars_as_strings=False)[0])
+    return listed
 
 
 def isolate(stream: IO[bytes], index: int, values: int) -> IO[bytes]:
     """Return a file of variable number `index` alone, which has `values` entries. Raise if it is damaged."""
-    stream.seek(0)
-    header = stream.read(_HEADER_BYTES)
-    order = "<" if header.endswith(b"IM") else ">"
+    header, order = _read_header(stream)
     for _ in range(index):
         stream.seek(struct.unpack(order + "II", stream.read(8))[1], io.SEEK_CUR)
-    tag = stream.read(8)
-    kind, size = struct.unpack(order + "II", tag)
-    most = 16 * values + _FRAMING_BYTES
-    data = stream.read(min(size, 2 * most))
-    variable = zlib.decompressobj().decompress(data, most) if kind == _COMPRESSED else tag + data
-    (flags,) = struct.unpack_from(order + "I", variable, 16)
-    parts = list(_element_types(variable, order))[3:]
-    if len(parts) != (2 if flags & _COMPLEX_FLAG else 1) or not set(parts) <= _NUMBER_TYPES:
+    variable = _read_variable(stream, stream.read(8), order, 16 * values + _FRAMING_BYTES)
+    parts = [kind for kind, _ in _elements(variable, order)][3:]
+    if len(parts) != (2 if _flags(variable, order) & _COMPLEX_FLAG else 1) or not set(parts) <= _NUMBER_TYPES:
         raise ValueError("a variable's data has no valid type")
     return io.BytesIO(header + variable)
 
 
-def _element_types(variable: bytes, order: str) -> Iterator[int]:
-    offset = 8
+def _read_header(stream: IO[bytes]) -> tuple[bytes, str]:
+    """Return the file's header and its byte order."""
+    stream.seek(0)
+    header = stream.read(_HEADER_BYTES)
+    return header, "<" if header.endswith(b"IM") else ">"
+
+
+def _read_variable(stream: IO[bytes], tag: bytes, order: str, most: int) -> bytes:
+    """Return at least the first `most` bytes of the variable after `tag`, uncompressed, and pass the rest."""
+    kind, size = struct.unpack(order + "II", tag)
+    data = stream.read(min(size, 2 * most))
+    stream.seek(size - len(data), io.SEEK_CUR)
+    return zlib.decompressobj().decompress(data, most) if kind == _COMPRESSED else tag + data
+
+
+def _flags(variable: bytes, order: str) -> int:
+    return int(struct.unpack_from(order + "I", variable, 16)[0])
+
+
+def _elements(variable: bytes, order: str) -> Iterator[tuple[int, memoryview]]:
+    """Yield the type and the data of each element in a variable."""
+    offset, view = 8, memoryview(variable)
     while offset + 8 <= len(variable):
         kind, size = struct.unpack_from(order + "II", variable, offset)
         is_small = kind > 0xFFFF
-        yield kind & 0xFFFF
+        yield kind & 0xFFFF, view[offset + 4 :][: kind >> 16] if is_small else view[offset + 8 :][:size]
         offset += 8 if is_small else 8 + size + -size % 8

@@ -4,6 +4,8 @@
     $ns_ at 2.0 "$node_(0) setdest 5 8 1.5"    head for (5, 8) at 1.5 m/s from wherever the node then is
     $ns_ at 9.0 "$node_(0) set Y_ 3.0"         jump, and rest there
 
+A setdest with four numbers is `x y z speed`, or `x y speed status` from BonnMotion's DisasterArea model.
+
 The file is Tcl, but it is only matched against these forms and never run.
 """
 
@@ -14,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.formats.source import MAX_COORDINATE_M, MAX_TIME_S, Source, quoted
 from cfaccess.formats.tracks import Track, lasting_track
 
@@ -21,6 +24,7 @@ _AXES = {"X_": 0, "Y_": 1, "Z_": 2}
 _NODE = re.compile(r"\$node_?\((\d{1,18})\)")
 _TCL_PUNCTUATION = str.maketrans('"{}\\;', "     ")
 _START_S = -1.0
+_STATUSES = {0, 1, 2}
 
 
 class _Order(NamedTuple):
@@ -38,7 +42,41 @@ def read_ns2(source: Source) -> list[Track]:
     for number, line in source.lines():
         if parsed := _parse(source, number, line):
             orders[parsed[0]].append(parsed[1])
-    return [_follow(source, node, sorted(orders[node])) for node in sorted(orders)]
+    nodes = {node: sorted(orders[node]) for node in sorted(orders)}
+    if _ends_in_status(source, list(nodes.values())):
+        nodes = {node: [_without_status(order) for order in own] for node, own in nodes.items()}
+    return [_follow(source, node, own) for node, own in nodes.items()]
+
+
+def _ends_in_status(source: Source, nodes: list[list[_Order]]) -> bool:
+    """Tell whether four numbers are x, y, speed and status, and warn if they may be read either way."""
+    moves = [[order for order in own if _has_four_numbers(order)] for own in nodes]
+    thirds = {order.target[_AXES["Z_"]] for own in moves for order in own}
+    fourths = {order.speed_mps for own in moves for order in own}
+    if not fourths <= _STATUSES or not any(thirds) or min(thirds) < 0:
+        return False
+    if fourths == {0}:  # As speeds, they would let nobody move.
+        return True
+    if any(order.speed_mps is None and _AXES["Z_"] in order.target for own in nodes for order in own):
+        return False
+    is_status = any(own and own[0].speed_mps == 0 for own in moves)
+    reading = "x, y, speed and a status, which is ignored" if is_status else "x, y, z and speed"
+    notices.warn(
+        f"{source.path}: a setdest with four numbers fits both 'x y z speed' and 'x y speed status', and is "
+        f"read as {reading}. Add a 'set Z_' line for the first, or delete the fourth numbers for the second."
+    )
+    return is_status
+
+
+def _has_four_numbers(order: _Order) -> bool:
+    return order.speed_mps is not None and len(order.target) == len(_AXES)
+
+
+def _without_status(order: _Order) -> _Order:
+    if not _has_four_numbers(order):
+        return order
+    x, y, speed_mps = order.target.values()
+    return order._replace(target=dict(enumerate((x, y))), speed_mps=speed_mps)
 
 
 def _parse(source: Source, number: int, line: str) -> tuple[int, _Order] | None:

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Floats
-from cfaccess.formats.header import Column
+from cfaccess.errors import InputError
+from cfaccess.formats.header import Column, plain
 from cfaccess.formats.projection import REACH_M, Projection
 from cfaccess.formats.source import MAX_COORDINATE_M, Source
 from cfaccess.formats.table import Table
@@ -18,6 +20,9 @@ Y = Column("y_m", ("y", "posy", "ypos", "ycoord", "northing", "north"), _METRES)
 LATITUDE = Column("latitude", ("latitude", "lat"), _DEGREES)
 LONGITUDE = Column("longitude", ("longitude", "lon", "long", "lng"), _DEGREES)
 COLUMNS = (X, Y, LATITUDE, LONGITUDE)
+
+SCALE_TOLERANCE = 0.02
+"""National grids and UTM are true to scale within this share; feet and Web Mercator are not."""
 
 
 def metres(table: Table, *, required: bool) -> Floats:
@@ -51,6 +56,47 @@ def look_like_degrees(xy: Floats) -> bool:
     if not len(xy) or np.any(np.abs(xy) > [180, 90]):
         return False
     return bool(np.ptp(xy, axis=0).max() < 1 and np.abs(xy - xy.round(2)).max() > 1e-9)
+
+
+def lacks_unit(table: Table) -> bool:
+    """Tell whether x has a bare heading, under which GIS programs export degrees and feet as well as metres."""
+    return plain(table.header.heading(X)) in X.stems
+
+
+def wrong_scale(table: Table, xy: Floats) -> float | None:
+    """Return how many units of x and y (rows, 2) make a metre by the table's degrees, unless that is 1."""
+    try:
+        lat_lon_deg = degrees(table, required=False)
+    except InputError:  # Columns that are not used need not be sound.
+        return None
+    both = ~np.isnan(xy + lat_lon_deg).any(axis=1)
+    if not both.any() or not np.ptp(lat_lon_deg[both], axis=0).any():
+        return None
+    true_m = Projection.around(*lat_lon_deg[both].T).to_xy(*lat_lon_deg[both].T)
+    spread, spread_m = (float(np.linalg.norm(points.std(axis=0))) for points in (xy[both], true_m))
+    return spread / spread_m if abs(spread - spread_m) > SCALE_TOLERANCE * spread_m > 0 else None
+
+
+def warn_unless_metres(table: Table, xy: Floats) -> None:
+    """Warn if the x and y (rows, 2) that are taken for metres seem to be something else."""
+    path, given = table.source.path, xy[~np.isnan(xy[:, 0])]
+    if (scale := wrong_scale(table, xy)) is not None:
+        notices.warn(
+            f"{path}: x and y are used as metres, but their distances are {scale:.3g} times those of latitude "
+            "and longitude. Remove the pair of columns that is wrong."
+        )
+    elif len(given) and lacks_unit(table) and _may_be_degrees(given):
+        notices.warn(
+            f"{path}: x and y are used as metres, all within {np.ptp(given, axis=0).max():.2g} m, but may be "
+            "degrees. Name the columns longitude and latitude, or x_m and y_m if they are metres."
+        )
+
+
+def _may_be_degrees(xy: Floats) -> bool:
+    """Tell whether points (n, 2) with decimals huddle on the globe, as one region's do, in either order."""
+    least, most = sorted(np.abs(xy).max(axis=0))
+    extent = np.ptp(xy, axis=0).max()
+    return bool(least <= 90 and most <= 180 and extent < min(5, most / 2) and np.any(xy % 0.5))
 
 
 def _pair(table: Table, bounds: dict[Column, float], required: bool, mend: str) -> Floats:

@@ -34,13 +34,20 @@ class Projection:
 
     def to_xy(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         """Return positions (n, 2) in metres for latitudes (n,) and longitudes (n,) in degrees."""
-        east = _upward(0.0, self.lon_deg + 90)[0]
-        north = _upward(self.lat_deg + 90, self.lon_deg)[0]
-        return np.asarray(self._offset_m(lat_deg, lon_deg) @ np.column_stack([east, north]))
+        return np.asarray(self._offset_m(lat_deg, lon_deg) @ self._axes())
+
+    def from_map(self, other: "Projection", xy_m: Floats) -> Floats:
+        """Return on this map the positions (n, 2) that are given on an `other` one nearby."""
+        offset_m = self._offset_m(other.lat_deg, other.lon_deg) + xy_m @ other._axes().T
+        return np.asarray(offset_m @ self._axes())
 
     def distance_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         """Return each point's straight distance (n,) from the origin."""
         return np.asarray(np.linalg.norm(self._offset_m(lat_deg, lon_deg), axis=1))
+
+    def _axes(self) -> Floats:
+        """Return the directions east and north (3, 2)."""
+        return np.vstack([_upward(0.0, self.lon_deg + 90), _upward(self.lat_deg + 90, self.lon_deg)]).T
 
     def _offset_m(self, lat_deg: ArrayLike, lon_deg: ArrayLike) -> Floats:
         return _earth_centred_m(lat_deg, lon_deg) - _earth_centred_m(self.lat_deg, self.lon_deg)

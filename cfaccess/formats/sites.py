@@ -1,17 +1,19 @@
-"""AP sites from CSV."""
+"""AP sites from CSV, .xlsx or GeoJSON."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Floats
-from cfaccess.formats import positions
+from cfaccess.formats import geojson, positions
 from cfaccess.formats.header import Column, plain
 from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
 from cfaccess.formats.source import Source
-from cfaccess.formats.table import Table
+from cfaccess.formats.table import Table, table_source
 
 _NAME = Column("id", ("id", "siteid", "apid", "site", "ap", "name", "sitename", "apname", "label"))
 
@@ -33,23 +35,51 @@ class Sites:
 
 def read_sites(path: Path, encoding: str | None = None) -> Sites:
     """Read AP sites given in metres, or in degrees, which become metres from the sites' centre."""
-    table = Table(Source.read(path, encoding), (_NAME, *positions.COLUMNS), [(X, Y), (LATITUDE, LONGITUDE)])
+    wanted = (_NAME, *positions.COLUMNS), [(X, Y), (LATITUDE, LONGITUDE)]
+    source = table_source(path, encoding, "sites", *wanted)
+    if geojson.is_json(source):
+        points = geojson.read_points(source)
+        lat_lon_deg = np.array([(point.lat_deg, point.lon_deg) for point in points])
+        features = [point.feature for point in points]
+        return _projected(geojson.by_feature(source), features, lat_lon_deg, tuple(map(_name_of, points)))
+    table = Table(source, *wanted)
     names = tuple(table.texts(_NAME))
-    if table.has(X, Y):
-        xy_m = positions.metres(table, required=not table.has(LATITUDE, LONGITUDE))
-        if not np.isnan(xy_m).any() and not _may_be_degrees(table, xy_m):
-            return Sites(xy_m, names, None)
-    if not table.has(LATITUDE, LONGITUDE):
-        raise table.source.error(
-            table.header.line,
-            "x and y look like degrees, since as metres all sites would lie within 1 m. Name the columns "
-            "longitude and latitude, or x_m and y_m if they are metres.",
-        )
-    lat_lon_deg = positions.degrees(table, required=True)
+    if table.has(X, Y) and (xy_m := _metres(table)) is not None:
+        return Sites(xy_m, names, None)
+    return _projected(source, table.lines, positions.degrees(table, required=True), names)
+
+
+def _metres(table: Table) -> Floats | None:
+    """Return the x and y columns, or None if latitude and longitude are to be used instead."""
+    has_degrees = table.has(LATITUDE, LONGITUDE)
+    xy = positions.metres(table, required=not has_degrees)
+    if np.isnan(xy).any():
+        return None
+    if positions.lacks_unit(table):
+        if positions.look_like_degrees(xy):
+            if has_degrees:
+                return None
+            raise table.source.error(
+                table.header.line,
+                "x and y look like degrees, since as metres all sites would lie within 1 m. Name the columns "
+                "longitude and latitude, or x_m and y_m if they are metres.",
+            )
+        if (scale := positions.wrong_scale(table, xy)) is not None:
+            notices.warn(
+                f"{table.source.path}: latitude and longitude are used, since x and y are not in metres: their "
+                f"distances are {scale:.3g} times as long. Remove x and y, or name them x_m and y_m to use them."
+            )
+            return None
+    positions.warn_unless_metres(table, xy)
+    return xy
+
+
+def _projected(source: Source, places: Sequence[int], lat_lon_deg: Floats, names: tuple[str, ...]) -> Sites:
     projection = Projection.around(*lat_lon_deg.T)
-    return Sites(positions.project(table.source, table.lines, lat_lon_deg, projection), names, projection)
+    return Sites(positions.project(source, places, lat_lon_deg, projection), names, projection)
 
 
-def _may_be_degrees(table: Table, xy: Floats) -> bool:
-    """GIS programs export longitude and latitude under the bare headings X and Y."""
-    return plain(table.header.heading(X)) in X.stems and positions.look_like_degrees(xy)
+def _name_of(point: geojson.Point) -> str:
+    """Return the property that would name the site in a table, or else the feature's own id."""
+    properties = {plain(key): text for key, text in point.properties.items()}
+    return next((properties[key] for key in _NAME.spellings if properties.get(key)), point.id)

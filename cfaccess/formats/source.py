@@ -18,10 +18,11 @@ _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 @dataclass(frozen=True)
 class Source:
-    """The text of a file, and its path for messages."""
+    """The text of a file, and for messages its path and what they call a numbered `place` in it."""
 
     path: Path
     text: str
+    place: str = "line"
 
     @classmethod
     def read(cls, path: Path, encoding: str | None, limit_bytes: int = LIMIT_BYTES) -> "Source":
@@ -42,7 +43,7 @@ class Source:
 
     def error(self, line: int, message: str) -> InputError:
         """Return an error that starts with the file and the line."""
-        return InputError(f"{self.path}, line {line}: {message}")
+        return InputError(f"{self.path}, {self.place} {line}: {message}")
 
     def number(self, line: int, what: str, word: str, least: float, most: float) -> float:
         """Return `word`, which a program wrote with a decimal point, as a number within the bounds."""

@@ -1,4 +1,4 @@
-"""The rows of a CSV file, as columns of text and numbers that remember their lines."""
+"""The rows of a CSV file or a sheet, as columns of text and numbers that remember their lines."""
 
 import csv
 import itertools
@@ -6,28 +6,60 @@ from array import array
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Bools, Floats
 from cfaccess.errors import InputError
-from cfaccess.formats.header import Column, find_header
+from cfaccess.formats.header import Column, find_header, has_header, plain
 from cfaccess.formats.numerals import Notation
 from cfaccess.formats.source import Source, quoted
+from cfaccess.formats.workbooks import is_zip, read_sheets
 
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totale", "итого", "合计", "合計")
 
 
-class Table:
-    """The known `columns` of a CSV file, whose header must name all of some set in `needs`."""
+def table_source(
+    path: Path, encoding: str | None, topic: str, columns: Sequence[Column], needs: Sequence[Sequence[Column]]
+) -> Source:
+    """Return a text file, or a workbook's sheet that is named `topic`, or else its first with the columns."""
+    if not is_zip(path):
+        return Source.read(path, encoding)
+    sheets = {name: sheet for name, sheet in read_sheets(path).items() if sheet.text.strip()}
+    if not sheets:
+        raise InputError(f"{path}: the workbook's visible sheets are empty. Check that it was saved in full.")
+    named = [name for name in sheets if plain(name) == topic]
+    fitting = named or [name for name, sheet in sheets.items() if has_header(sheet, columns, needs)]
+    if len(fitting) > 1:
+        notices.warn(
+            f"{path}: the {topic} are read from the sheet {fitting[0]!r} alone, though {fitting[1]!r} has such "
+            f"columns too. Name the right sheet '{topic}'."
+        )
+    return sheets[next(iter(fitting or sheets))]
 
-    def __init__(self, source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> None:
-        self.source = source
+
+class Table:
+    """The known `columns` of a CSV file, whose header must name all of some set in `needs`.
+
+    A row with more cells than the header is refused, unless the table may be `ragged`.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        columns: Sequence[Column],
+        needs: Sequence[Sequence[Column]],
+        *,
+        ragged: bool = False,
+    ) -> None:
+        self.source, self._ragged = source, ragged
         self.header = find_header(source, columns, needs)
         self.lines = array("q")
         self._cells: dict[Column, list[str]] = {column: [] for column in self.header.places}
         targets = [(self._cells[column], place) for column, place in self.header.places.items()]
-        for line, row in self._rows():
+        for line, row in self.rows():
             self.lines.append(line)
             for cells, place in targets:
                 cells.append(row[place].strip() if place < len(row) else "")
@@ -69,7 +101,7 @@ class Table:
         cell = quoted(self._cells[column][row])
         return self.source.error(self.lines[row], f"{cell} under {self.header.heading(column)} {complaint}")
 
-    def _rows(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self) -> Iterator[tuple[int, list[str]]]:
         """Yield the rows that hold data, each with the line on which it starts."""
         header, width = self.header, len(self.header.headings)
         below = itertools.islice(self.source.lines(), header.line, None)
@@ -78,7 +110,7 @@ class Table:
         line = header.line + 1
         try:
             for row in reader:
-                if len(row) > width and "".join(row[width:]).strip():
+                if len(row) > width and not self._ragged and "".join(row[width:]).strip():
                     raise self.source.error(
                         line,
                         f"{len(row)} cells, but the header has {width}. Put quotes around a cell that holds "

@@ -5,12 +5,13 @@ from pathlib import Path
 
 from cfaccess.errors import InputError, require_choice
 from cfaccess.formats.bonnmotion import read_bonnmotion
-from cfaccess.formats.fcd_csv import read_fcd_csv
+from cfaccess.formats.fcd_csv import has_fcd_header, read_fcd_csv
 from cfaccess.formats.fcd_xml import read_fcd_xml
 from cfaccess.formats.ns2 import read_ns2
 from cfaccess.formats.projection import Projection
 from cfaccess.formats.source import Source, quoted
 from cfaccess.formats.tracks import Track
+from cfaccess.formats.waypoint_rows import has_waypoint_header, read_waypoint_rows
 from cfaccess.textfiles import MIB
 
 FORMATS = ("auto", "sumo", "ns2", "bonnmotion")
@@ -19,7 +20,7 @@ LIMIT_BYTES = 1024 * MIB
 _XML = re.compile(r"\s*<")
 _FIRST_STATEMENT = re.compile(r"^[ \t]*[^#\s].{0,200}", re.MULTILINE)
 _NS2 = re.compile(r"^[ \t]*\$(?:ns|node|god)", re.MULTILINE)
-_NUMBERS = re.compile(r"\s*[\d.+-][\d\s.,eE+-]*(?:#.*)?")
+_NUMBERS = re.compile(r"\s*[\d.+-][\d\s.,;|eE+-]*(?:#.*)?")
 _FCD_HEADING = re.compile(r"(?:\b|_)x\b", re.IGNORECASE)
 
 
@@ -40,7 +41,7 @@ def read_trace(
         case "ns2":
             tracks = read_ns2(source)
         case "bonnmotion":
-            tracks = read_bonnmotion(source)
+            tracks = read_waypoint_rows(source) or read_bonnmotion(source)
         case _:
             read = read_fcd_xml if _XML.match(source.text) else read_fcd_csv
             tracks = read(source).tracks(projection)
@@ -54,6 +55,8 @@ def _detect(source: Source) -> str:
         return "sumo"
     if _NS2.search(source.text, 0, MIB):
         return "ns2"
+    if has_waypoint_header(source) and not has_fcd_header(source):
+        return "bonnmotion"
     statement = _FIRST_STATEMENT.search(source.text)
     first = statement[0] if statement else ""
     if _FCD_HEADING.search(source.text, 0, 10_000) and not _is_waypoints(first):

@@ -21,6 +21,7 @@ class Track:
         xy_m: The position (n, 2) at each time.
         arrival_s: When the UE appears.
         departure_s: When it leaves, or inf.
+        projected: Whether the file gave longitude and latitude, and not metres.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Track:
     xy_m: Floats
     arrival_s: float
     departure_s: float
+    projected: bool = False
 
 
 def lasting_track(name: str, waypoints: Floats) -> Track:

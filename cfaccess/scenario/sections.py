@@ -22,6 +22,9 @@ from cfaccess.scenario.fields import (
 )
 
 MAX_UES = 10_000_000
+Count = Annotated[Whole, Field(lt=2**63)]  # As large as an array's index can be.
+Latitude = Annotated[Real, Field(ge=-90, le=90)]
+Longitude = Annotated[Real, Field(ge=-360, le=360)]
 Combining = Literal["lp-mmse", "l-mmse", "mr"]
 Decoding = Literal["p-lsfd", "lsfd", "equal"]
 Rescue = Literal["last", "strongest", "none"]
@@ -35,7 +38,7 @@ class Network(Section):
     layout: Literal["grid", "random"] = "grid"
     """APs at the centres of a square grid's cells (L must be a square), or uniformly at random."""
     positions_file: File | None = None
-    """CSV file of AP sites. The area is then the sites' bounding box."""
+    """CSV, .xlsx or GeoJSON file of AP sites. The area is then the sites' bounding box."""
     side_m: Metres = 500.0
     """Side of the square area."""
     wrap_around: bool = True
@@ -81,7 +84,7 @@ class Channel(Section):
     """`paper`, or a plug-in that replaces path loss and shadowing."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
-    setup: Whole = Field(default=0, ge=0)
+    setup: Count = Field(default=0, ge=0)
     """Which setup of the gains file to use, from 0."""
     gain_at_1m_db: Real = Field(default=-30.5, ge=-300, le=30)
     """Gain at one metre."""
@@ -93,7 +96,7 @@ class Channel(Section):
     """Distance over which the shadowing's correlation halves."""
     angular_spread_deg: Real = Field(default=15.0, ge=0, le=360)
     """Standard deviation of the angle of arrival."""
-    nearest_aps: Whole = Field(default=1024, ge=1)
+    nearest_aps: Count = Field(default=1024, ge=1)
     """A UE has links to this many of the nearest APs. The others hear it as part of a mean field. L is exact."""
 
 
@@ -117,7 +120,7 @@ class Traffic(Section):
     """`poisson`, `batch` (all at time 0), `sequential` (each waits for quiet), `uniform`, `beta`
     (Beta(3,4)), `none`, or a plug-in."""
     arrivals_file: File | None = None
-    """CSV file of arrivals, in place of `arrivals`."""
+    """CSV or .xlsx file of arrivals, in place of `arrivals`."""
     rate_per_s: Real = Field(default=10.0, ge=0, le=1e7)
     """Rate of Poisson arrivals."""
     rate_profile: tuple[tuple[Seconds, Annotated[Real, Field(ge=0, le=1e6)]], ...] = ()
@@ -156,6 +159,9 @@ class Mobility(Section):
     """SUMO, ns-2 or BonnMotion trace. It gives the UEs, their paths and their stays, in place of traffic."""
     trace_format: Literal["auto", "sumo", "ns2", "bonnmotion"] = "auto"
     """Format of the trace."""
+    trace_origin_deg: tuple[Latitude, Longitude] | None = None
+    """Latitude and longitude of the point (0, 0) of a trace in metres, whose x runs east and y north. It places
+    the trace among sites that are given in degrees."""
     speed_mps: Real = Field(default=1.0, ge=0, le=1000)
     """Speed; for Gauss–Markov, its mean."""
     pause_s: Seconds = 0.0
@@ -221,7 +227,7 @@ class RandomAccess(Section):
     """Time between occasions."""
     attempts: Whole = Field(default=10, ge=1, le=1000)
     """Preambles that a UE sends before it gives up and leaves."""
-    grants: Whole = Field(default=15, ge=1)
+    grants: Count = Field(default=15, ge=1)
     """Preambles that an AP can answer per occasion."""
     response_window_s: Interval = 0.008
     """Time after which an unanswered preamble has failed."""
@@ -290,8 +296,8 @@ class Fronthaul(Section):
     links: tuple[Link, ...] = ()
     """A graph of your own, in place of `topology`."""
     links_file: File | None = None
-    """CSV file of links, in place of `topology`."""
-    group_size: Whole = Field(default=10, ge=1)
+    """CSV or .xlsx file of links, in place of `topology`."""
+    group_size: Count = Field(default=10, ge=1)
     """APs on one switch of a tree, or on one stripe or ring."""
     rate_bps: Rate = 10e9
     """Rate of a link in each direction."""
@@ -332,7 +338,7 @@ class Phy(Section):
     """The APs' combiner."""
     samples: Whole = Field(default=384, ge=16, le=2**20)
     """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
-    near_ues: Whole = Field(default=50, ge=1)
+    near_ues: Count = Field(default=50, ge=1)
     """An AP that hears more than twice this many UEs treats only this many one by one, and lumps the rest."""
     tolerance: Real = Field(default=0.005, ge=0, le=0.1)
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
@@ -341,17 +347,17 @@ class Phy(Section):
 class Record(Section):
     """What the tables keep. The summary's totals do not depend on it."""
 
-    messages: Whole = Field(default=1, ge=0)
+    messages: Count = Field(default=1, ge=0)
     """Keep every n-th message; 0 keeps none."""
-    blocks: Whole = Field(default=1, ge=0)
+    blocks: Count = Field(default=1, ge=0)
     """Keep every n-th coherence block; 0 keeps none."""
-    events: Whole = Field(default=1, ge=0)
+    events: Count = Field(default=1, ge=0)
     """Keep the events of every n-th UE; 0 keeps none."""
-    positions: Whole = Field(default=1, ge=0)
+    positions: Count = Field(default=1, ge=0)
     """Keep every n-th movement step; 0 keeps none."""
-    updates: Whole = Field(default=1, ge=0)
+    updates: Count = Field(default=1, ge=0)
     """Keep every n-th CPU update; 0 keeps none."""
-    ues: Whole = Field(default=1, ge=0)
+    ues: Count = Field(default=1, ge=0)
     """Keep every n-th UE; 0 keeps none."""
     timeline_s: Extended = Field(default=0.1, ge=1e-6)
     """Time between rows of the timeline; with `inf` there is one row."""

@@ -22,6 +22,7 @@ Waypoints = Iterator[tuple[float, Floats]]
 Model = Callable[[np.random.Generator, Floats, Area], Waypoints]
 
 MAX_WAYPOINTS_PER_STEP = 1_000_000
+MAX_WAYPOINTS_PER_MS = 10_000
 
 
 class Trajectory:
@@ -100,11 +101,18 @@ def _checked_waypoints(
     settings: Mobility, plugin: plugins.Plugin, rng: np.random.Generator, start_m: Floats, area: Area
 ) -> Waypoints:
     with plugins.blamed("mobility", settings.model):
-        last_s = 0.0
+        last_s = checked_s = 0.0
         point: tuple[float, ArrayLike]
         for count, point in enumerate(plugin(rng, start_m.copy(), area)):
             age_s, xy_m = point
             if not (last_s < age_s < math.inf or age_s == count == 0):
                 raise InputError(f"the times of its waypoints must increase, but {age_s} follows {last_s}.")
             last_s = float(age_s)
+            if count and count % MAX_WAYPOINTS_PER_MS == 0:
+                if last_s - checked_s < 1e-3:
+                    raise InputError(
+                        f"its times do not get past {last_s:g} s: {MAX_WAYPOINTS_PER_MS:,} waypoints fall within "
+                        "a millisecond. Yield ages in seconds that keep rising, or return after the last."
+                    )
+                checked_s = last_s
             yield last_s, checked("its position", xy_m, (2,), float).copy()

@@ -5,20 +5,19 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from cfaccess import formats
 from cfaccess.arrays import Floats
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.sections import HotSpot
 from cfaccess.world import mobility, traffic
 from cfaccess.world.geometry import Area
+from cfaccess.world.inputs import Inputs
 from cfaccess.world.propagation import ModelledPropagation, Propagation, TabulatedPropagation
 from cfaccess.world.streams import Streams
 from cfaccess.world.traffic import Arrival
 
-FARTHEST_M = 50e3
+__all__ = ["Inputs", "Visitor", "World"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,70 +30,6 @@ class Visitor:
     path: mobility.Trajectory | None
     holding_s: float
     vanishes: bool
-
-
-@dataclass(frozen=True)
-class Inputs:
-    """The contents of a scenario's input files."""
-
-    sites: formats.Sites | None = None
-    gains: formats.Gains | None = None
-    listed: list[Arrival] | None = None
-
-    @classmethod
-    def read(cls, scenario: Scenario) -> "Inputs":
-        """Read the files that the scenario names."""
-        sites = gains = listed = None
-        if path := scenario.network.positions_file:
-            sites = formats.read_sites(path, scenario.encoding)
-        projection = sites.projection if sites else None
-        if path := scenario.channel.gains_file:
-            gains = formats.read_gains(path, scenario.channel.setup)
-        if path := scenario.mobility.trace_file:
-            tracks = formats.read_trace(path, scenario.mobility.trace_format, scenario.encoding, projection)
-            listed = [
-                Arrival(t.arrival_s, holding_s=t.departure_s - t.arrival_s, track=t, name=t.name)
-                for t in tracks
-            ]
-        if path := scenario.traffic.arrivals_file:
-            rows = formats.read_arrivals(path, scenario.encoding, projection)
-            listed = [
-                Arrival(
-                    time_s,
-                    holding_s=None if math.isnan(holding_s) else holding_s,
-                    xy_m=None if np.isnan(xy_m).any() else xy_m,
-                    name=name,
-                )
-                for time_s, holding_s, xy_m, name in zip(
-                    rows.arrival_s.tolist(), rows.holding_s.tolist(), rows.xy_m, rows.names, strict=True
-                )
-            ]
-        if sites and listed:
-            _require_overlap(sites, listed, scenario)
-        return cls(sites, gains, listed)
-
-    def resolve(self, scenario: Scenario) -> Scenario:
-        """Return the scenario with the sizes that the files dictate."""
-        changes: dict[str, int] = {}
-        if self.sites:
-            changes["network.aps"] = len(self.sites.xy_m)
-        if self.gains:
-            path = scenario.channel.gains_file
-            aps, ues = self.gains.gain_db.shape
-            if changes.setdefault("network.aps", aps) != aps:
-                raise InputError(
-                    f"{path} has {aps} APs, but the positions file has {changes['network.aps']}."
-                )
-            if self.gains.corr is not None:
-                changes["network.antennas"] = self.gains.corr.shape[-1]
-            if "ues" not in scenario.traffic.model_fields_set:
-                changes["traffic.ues"] = max(0, ues - scenario.traffic.initial_ues)
-            if (wanted := traffic.numbered_count(scenario.replace(changes), self.listed)) > ues:
-                raise InputError(
-                    f"{path} has gains for {ues} UEs, but the scenario brings {wanted}. Lower traffic.ues "
-                    "or traffic.initial_ues."
-                )
-        return scenario.replace(changes) if changes else scenario
 
 
 class World:
@@ -185,17 +120,6 @@ class World:
         if network.layout == "grid" and math.isqrt(network.aps) ** 2 == network.aps:
             return self.area.grid(network.aps)
         return self.area.uniform(self.streams.get("aps"), network.aps)
-
-
-def _require_overlap(sites: formats.Sites, listed: list[Arrival], scenario: Scenario) -> None:
-    """Refuse UEs that are all far from the sites: the two files then use different coordinates."""
-    starts = [a.track.xy_m[0] if a.track else a.xy_m for a in listed if a.track or a.xy_m is not None]
-    if starts and (gap_m := KDTree(sites.xy_m).query(starts)[0].min()) > FARTHEST_M:
-        raise InputError(
-            f"{scenario.mobility.trace_file or scenario.traffic.arrivals_file}: the nearest UE is "
-            f"{gap_m / 1e3:,.0f} km from the sites in {scenario.network.positions_file}. "
-            "Give both files the same coordinates."
-        )
 
 
 def _pick(spots: tuple[HotSpot, ...], chance: float) -> HotSpot | None:

@@ -1,4 +1,12 @@
+from pathlib import Path
+
 import pytest
+
+
+@pytest.fixture
+def faults():
+    """The folder of small files that are easy to misread."""
+    return Path(__file__).parents[1] / "data" / "faults"
 
 
 @pytest.fixture

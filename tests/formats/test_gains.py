@@ -1,6 +1,8 @@
 import shutil
+import struct
 import subprocess
 import sys
+import zlib
 
 import h5py
 import numpy as np
@@ -99,6 +101,7 @@ def test_dropped_axes_integers_and_an_unrelated_r(save):
     assert read_gains(save(gainOverNoisedB=GAIN_DB, R=500.0)).corr is None
 
 
+@pytest.mark.filterwarnings("ignore:.*looks like path loss")
 def test_rounding_is_repaired_and_a_floor_is_unheard(save):
     gains = read_gains(save(gain_db=[[60.0, -999]], corr=np.tile([[1, 1.00001], [1.00001, 1]], (1, 2, 1, 1))))
     assert_allclose(gains.corr[0], [np.full((2, 2), 1e6), np.zeros((2, 2))], rtol=1e-12)
@@ -198,3 +201,24 @@ def test_generic_v73_sample(sample):
 def test_importing_the_readers_loads_no_heavy_library():
     code = "import sys, cfaccess.formats; assert not {'h5py', 'scipy.io'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_workspace_with_a_matlab_string(sample):
+    assert_array_equal(read_gains(sample("workspace_with_string.mat")).gain_db, np.ones((4, 3)))
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_an_object_before_the_gains_is_passed_over(tmp_path, compress):
+    """MATLAB saves a string, a table or a date as class 17: flags, then three names, and no shape."""
+    names = (struct.pack("<II8s", 1, len(name), name) for name in (b"title", b"MCOS", b"string"))
+    body = struct.pack("<4I", 6, 8, 17, 0) + b"".join(names)
+    element = struct.pack("<II", 14, len(body)) + body
+    if compress:
+        element = struct.pack("<II", 15, len(packed := zlib.compress(element))) + packed
+    savemat(path := tmp_path / "g.mat", {"gainOverNoisedB": GAIN_DB})
+    data = path.read_bytes()
+    path.write_bytes(data[:128] + element + data[128:])
+    assert_array_equal(read_gains(path).gain_db, GAIN_DB)
+    path.write_bytes(data[:128] + element)
+    with pytest.raises(InputError, match=r"holds: title \(object\)"):
+        read_gains(path)

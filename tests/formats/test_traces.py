@@ -95,6 +95,7 @@ def test_ns2_jump(write):
     assert_allclose(at(track, 4, 5, 7), [[4, 0], [50, 60], [50, 62]], atol=1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:.*fits both")
 def test_ns2_climb_counts_towards_the_time_and_a_crawl_stays_finite(write):
     (track,) = read_trace(write(START + '$ns_ at 0 "$node_(0) setdest 3 0 4 1"'))
     assert_allclose(at(track, 2.5), [[1.5, 0]])

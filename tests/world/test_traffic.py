@@ -1,9 +1,12 @@
+import itertools
+
 import numpy as np
 import pytest
 from scipy import stats
 
-from cfaccess import Scenario
+from cfaccess import InputError, Scenario
 from cfaccess.world import traffic
+from cfaccess.world.streams import Streams
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import Inputs, World
 
@@ -68,3 +71,65 @@ def test_a_pause_holds_the_ue_between_legs():
     )
     assert np.array_equal(path.at(1), path.at(50))
     assert not np.array_equal(path.at(50), path.at(51))
+
+
+def poisson(duration_s, profile, start_s=0):
+    scenario = Scenario(duration_s=duration_s, traffic={"rate_per_s": 200, "rate_profile": profile})
+    return times(traffic.poisson_arrivals(scenario, np.random.default_rng(0), start_s))
+
+
+def test_poisson_arrivals_on_a_ramp_are_uniform_in_the_square_of_time():
+    rising, falling = poisson(10, [[0, 0], [10, 2]], start_s=2), poisson(20, [[0, 2], [10, 0]])
+    assert stats.kstest(rising**2, stats.uniform(4, 96).cdf).pvalue > 0.01
+    assert stats.kstest((10 - falling) ** 2, stats.uniform(0, 100).cdf).pvalue > 0.01
+    assert (len(rising), len(falling)) == pytest.approx((1920, 2000), rel=0.07)
+
+
+def test_steady_poisson_gaps_are_the_streams_exponentials():
+    arrivals = poisson(1, [])
+    assert np.array_equal(arrivals, np.random.default_rng(0).exponential(1 / 200, len(arrivals)).cumsum())
+
+
+def test_neither_a_later_peak_nor_a_longer_run_moves_poisson_arrivals():
+    profile = [[0, 0.5], [3, 2], [4, 1]]
+    short, longer = poisson(2, profile), poisson(6, profile)
+    assert np.array_equal(short, poisson(2, [*profile, [5, 1e6]]))
+    assert np.array_equal(short, longer[longer <= 2])
+
+
+def test_crowds_are_drawn_only_up_to_the_end():
+    class Watched(Streams):
+        def get(self, purpose, entity=0):
+            drawn.append(entity)
+            return super().get(purpose, entity)
+
+    drawn = []
+    events = [{"at_s": 1, "crowd": 100, "window_s": 4}, {"at_s": 3, "crowd": 7}]
+    short = times(traffic.crowd_arrivals(Scenario(duration_s=2, events=events), Watched(1)))
+    longer = times(traffic.crowd_arrivals(Scenario(duration_s=6, events=events), Streams(1)))
+    assert (drawn, len(longer)) == ([0], 107)
+    assert np.array_equal(short, longer[longer <= 2])
+
+
+@pytest.mark.parametrize("time_of", [lambda n: 0.5, lambda n: n * 1e-12], ids=["stuck", "creeping"])
+def test_an_arrivals_plugin_that_never_advances_is_refused_before_its_ues_pile_up(time_of):
+    arrivals = world(traffic={"arrivals": lambda rng: map(time_of, itertools.count())}).arrivals()
+    with pytest.raises(InputError, match=r"<lambda>.*do not get past"):
+        list(itertools.islice(arrivals, 1000))
+
+
+def test_an_arrivals_plugin_may_bring_a_burst_and_is_not_asked_beyond_the_end():
+    planned = [0.25] * 5000 + [0.5]
+    here = world(traffic={"arrivals": lambda rng: itertools.chain(planned, itertools.repeat(99))})
+    assert times(here.arrivals()).tolist() == [*planned, 99]
+
+
+@pytest.mark.parametrize(
+    ("age_of", "message"), [(lambda n: 0.5, "must increase"), (lambda n: 1 - 1 / n, "do not get past")]
+)
+def test_a_mobility_plugin_that_never_advances_is_refused(age_of, message):
+    def dither(rng, start_m, area):
+        return ((age_of(n), start_m) for n in range(1, 50_000))
+
+    with pytest.raises(InputError, match=f"dither.*{message}"):
+        world(mobility={"model": dither}).visitor(0, Arrival(0), 1).path.at(2)
