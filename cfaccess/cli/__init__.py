@@ -1,5 +1,6 @@
 """The `cfaccess` command. Commands import what they need when they run, so that help is instant."""
 
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -53,14 +54,24 @@ def _options(
 
 
 def main() -> None:
-    """Run the command line. Bad input exits with 2, a broken invariant with 3, and Ctrl-C with 130."""
+    """Run the command line. Bad input exits with 2, a broken invariant with 3, and a signal with 130."""
+    from cfaccess import interrupts, storage
     from cfaccess.cli.terminal import printable, show_warning
     from cfaccess.errors import InputError, InvariantError
 
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # A narrow encoding lacks ±, θ and many a user's name.
+            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with interrupts.ending_the_process(storage.discard_unfinished), warnings.catch_warnings():
             warnings.showwarning = show_warning
             app(prog_name="cfaccess")
+    except (KeyboardInterrupt, SystemExit) as stop:
+        if isinstance(stop, SystemExit) and stop.code != interrupts.EXIT_CODE:
+            raise
+        if sys._getframe(1).f_globals.get("__name__") == "__main__":  # Any other caller may mean to go on.
+            interrupts.hurry_exit()
+        sys.exit(interrupts.EXIT_CODE)
     except (InputError, OSError) as error:
         typer.echo(f"Error: {printable(str(error))}", err=True)
         sys.exit(2)

@@ -61,14 +61,19 @@ def trace(
     """Print one UE's messages, and why it lost each competition."""
     import pyarrow.dataset as ds
 
+    from cfaccess import storage
+    from cfaccess.errors import require_whole
     from cfaccess.report.exchange import ue_exchange
     from cfaccess.report.sequence_chart import save_sequence
+    from cfaccess.results.authorship import is_picture, new_picture
     from cfaccess.results.result import Result
 
     result = Result.load(folder)
     exchange = ue_exchange(result, ue, start_s, end_s, routine)
     if chart:
-        save_sequence(exchange, ue, chart, rows)
+        storage.require_replaceable(chart, is_picture)
+        with new_picture(chart) as scratch:
+            save_sequence(exchange, ue, scratch, require_whole("--rows", rows, 1))
     for stay in result.table("ues", where=ds.field("ue") == ue).itertuples():
         typer.echo(printable(_stay(stay)) + "\n")
     typer.echo(f"{'Time (s)':>12}  Message")

@@ -29,7 +29,7 @@ def reproduce(
         int | None, typer.Option(metavar="N", help="Worker processes; by default one per core.")
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="Seed of the drops.")] = 1,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace files of the same names.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier reproduction.")] = False,
 ) -> None:
     """Reproduce the paper's figures, with confidence intervals and the published values."""
     from rich.console import Console

@@ -1,5 +1,7 @@
 """The commands `run`, `scenarios` and `export`."""
 
+import os
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,7 +45,7 @@ def run(
 
     scenario = Scenario.load(source, dict(map(parse_assignment, changes or ())))
 
-    from cfaccess import simulation
+    from cfaccess import notices, simulation
     from cfaccess.report.overview import save_overview
 
     try:
@@ -59,10 +61,19 @@ def run(
         typer.echo(f"Stopped. {printable(str(stop)) or 'Nothing was written.'}", err=True)
         raise typer.Exit(130) from None
     print_summary(result.summary)
-    save_overview(result, out / "overview.png")
-    typer.echo(
-        f"\nThe run is in {printable(str(out))}. See overview.png there, or `cfaccess report` for a replay."
-    )
+    overview, see = out / "overview.png", "overview.png there, or "
+    if os.path.lexists(overview):  # That of an earlier run went with it.
+        notices.warn(
+            f"{overview} is not from cfaccess, so it is kept. Move it to get the run's own next time."
+        )
+        see = ""
+    else:
+        try:
+            save_overview(result, overview)
+        except KeyboardInterrupt:
+            typer.echo(f"Stopped. The run is whole in {printable(str(out))}, without overview.png.", err=True)
+            raise typer.Exit(130) from None
+    typer.echo(f"\nThe run is in {printable(str(out))}. See {see}`cfaccess report` for a replay.")
 
 
 def scenarios(
@@ -77,7 +88,10 @@ def scenarios(
     files = bundled()
     if name is not None:
         require_choice("The scenario", name, files)
-        typer.echo(files[name].read_text(encoding="utf-8"), nl=False)
+        text = files[name].read_text(encoding="utf-8")
+        typer.echo(
+            text if sys.stdout.isatty() else text.encode(), nl=False
+        )  # A TOML file is UTF-8 everywhere.
         return
     for known, path in files.items():
         title = path.read_text(encoding="utf-8").partition("\n")[0].removeprefix("# ")

@@ -2,22 +2,26 @@
 
 from pathlib import Path
 
+from cfaccess import storage
 from cfaccess.report import style
 from cfaccess.report.distribution_plots import plot_access_delay_distribution
 from cfaccess.report.map_plot import plot_map
 from cfaccess.report.time_plots import plot_fronthaul, plot_messages, plot_se, plot_ues
+from cfaccess.results.authorship import is_overview, new_picture
 from cfaccess.results.result import Result
 
 _PANELS = (plot_ues, plot_se, plot_map, plot_messages, plot_fronthaul, plot_access_delay_distribution)
 
 
 def save_overview(result: Result, path: str | Path) -> None:
-    """Write six panels on a run as one `.png`, `.pdf` or `.svg` file."""
+    """Write six panels on a run as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
+    storage.require_replaceable(Path(path), is_overview)
     with style.figure(2, 3) as (figure, axes):
         for plot, ax in zip(_PANELS, axes, strict=True):
             plot(ax, result)
         figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold")
-    style.save(figure, Path(path), dpi=130)
+    with new_picture(Path(path)) as scratch:
+        style.save(figure, scratch, dpi=130)
 
 
 def describe(result: Result) -> str:

@@ -11,8 +11,9 @@ import jinja2
 from matplotlib.axes import Axes
 
 from cfaccess import __version__, storage
-from cfaccess.errors import InputError
+from cfaccess.errors import InputError, require_real
 from cfaccess.report import run_page, style, sweep_page
+from cfaccess.results.authorship import is_report
 from cfaccess.results.result import MARKER, Result
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.folder import MARKER as SWEEP_MARKER
@@ -29,11 +30,12 @@ def write_report(
 
     Args:
         source: a run or sweep folder, or a result in memory.
-        path: the `.html` file to write. For a folder, the default is report.html in it.
+        path: the `.html` file to write. For a folder, the default is report.html in it. Only an earlier
+            report is replaced.
         start_s: when a run's replay begins.
         end_s: when it ends at the latest. The plots cover the whole run.
     """
-    name = ""
+    start_s, end_s, name = require_real("The start", start_s), require_real("The end", end_s), ""
     if isinstance(source, str | Path):
         folder = Path(source)
         source, path, name = _load(folder), path or folder / "report.html", folder.resolve().name
@@ -41,6 +43,7 @@ def write_report(
         raise InputError("A result in memory has no folder. Give the path of the file to write.")
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} cannot hold a report. Give a name that ends in .html.")
+    storage.require_replaceable(Path(path), is_report)
     if isinstance(source, Result):
         template, contents = "run.html", run_page.contents(source, start_s, end_s)
     elif (start_s, end_s) != (0, math.inf):

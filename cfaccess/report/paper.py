@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
-from tempfile import TemporaryFile
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cfaccess import storage
-from cfaccess.errors import InputError, require_choice
+from cfaccess.errors import require_choice
 from cfaccess.report import paper_plots as plots
 from cfaccess.report import style
+from cfaccess.results.authorship import ends_of, is_picture, new_picture
 from cfaccess.study.paper import NAMES, Reproduction, measure
 from cfaccess.study.paper.tables import Progress
 
@@ -44,6 +44,7 @@ FIGURES: dict[str, tuple[str, list[Panel]]] = {
 """The title and panels of each experiment's figure."""
 
 SUFFIXES = (".png", ".pdf", ".csv")
+_TOGETHER_S = 60
 
 
 def reproduce(
@@ -63,11 +64,10 @@ def reproduce(
         drops: drops per experiment.
         seed: seed of the drops.
         jobs: worker processes; by default one per core.
-        overwrite: replace files of the same names.
+        overwrite: replace the files of an earlier reproduction.
         progress: is called with an experiment's name, its finished drops, and `drops`.
     """
     chosen, folder = _chosen(names), Path(out)
-    _require_writable(folder)
     _require_free(folder, chosen, overwrite)
     results = {}
     for name in chosen:
@@ -91,10 +91,11 @@ def save(result: Reproduction, out: str | Path, overwrite: bool = False) -> None
     """Write an experiment's figure and table into a folder."""
     folder, figure = Path(out), draw(result)
     _require_free(folder, [result.name], overwrite)
-    with storage.new_file(folder / f"{result.name}.csv") as scratch:
-        result.table.to_csv(scratch, index=False, float_format="%.6g", lineterminator="\n")
-    style.save(figure, folder / f"{result.name}.png")
-    style.save(figure, folder / f"{result.name}.pdf")
+    table, png, pdf = (folder / f"{result.name}{suffix}" for suffix in (".csv", ".png", ".pdf"))
+    with storage.new_file(table) as new_table, new_picture(png) as new_png, new_picture(pdf) as new_pdf:
+        result.table.to_csv(new_table, index=False, float_format="%.6g", lineterminator="\n")
+        style.save(figure, new_png)
+        style.save(figure, new_pdf)
 
 
 def _chosen(names: str | Iterable[str] | None) -> list[str]:
@@ -104,16 +105,22 @@ def _chosen(names: str | Iterable[str] | None) -> list[str]:
     return list(NAMES if "all" in given else dict.fromkeys(given))
 
 
-def _require_writable(folder: Path) -> None:
-    """Fail now, and not after minutes of work."""
-    try:
-        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-        TemporaryFile(dir=nearest).close()
-    except OSError as error:
-        raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another folder.") from None
-
-
 def _require_free(folder: Path, names: list[str], overwrite: bool) -> None:
     for path in (folder / f"{name}{suffix}" for name in names for suffix in SUFFIXES):
-        if path.exists() and not overwrite:
-            raise InputError(f"{path} already exists. Choose another folder, or pass --overwrite.")
+        storage.require_replaceable(path, _is_reproduced, overwrite)
+
+
+def _is_reproduced(path: Path) -> bool:
+    table, pictures = path.with_suffix(".csv"), [path.with_suffix(".png"), path.with_suffix(".pdf")]
+    header = ends_of(table).partition(b"\n")[0]
+    our_table = b",drops,seed" in header and b"_low," in header
+    if path == table:
+        return our_table
+    # Release 0.1 signed no picture, and wrote both just after the table.
+    return is_picture(path) or all(
+        our_table
+        and b"Matplotlib" in ends_of(picture)
+        and not is_picture(picture)
+        and abs(picture.stat().st_mtime - table.stat().st_mtime) < _TOGETHER_S
+        for picture in pictures
+    )

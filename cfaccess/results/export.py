@@ -6,14 +6,21 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.io import savemat
+from scipy.io import savemat, whosmat
 
 from cfaccess import storage
 from cfaccess.errors import InputError
+from cfaccess.results.authorship import ends_of
 from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 
 MAT_LIMIT_BYTES = 2**31 - 2**20  # A variable of a version 5 file holds less than 2 GiB.
+_CSV_STARTS = {
+    "summary.csv": "key,value",
+    "final_ues.csv": "ue,x_m,y_m,",
+    "final_links.csv": "ap,ue,gain_db,",
+    **{f"{name}.csv": ",".join(schema.names[:4]) for name, schema in SCHEMAS.items()},
+}
 _INDICES = ("ue", "ap", "rival", "block")
 _NODE = re.compile(r"\b(ue|ap):(\d+)\b")
 
@@ -37,7 +44,7 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 
 def export_csv(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write each table as a CSV file in a new folder, with the summary and the final state beside them."""
-    with storage.new_folder(Path(folder), overwrite, "final_links.csv") as scratch:
+    with storage.new_folder(Path(folder), overwrite, _csv_files, _CSV_STARTS) as scratch:
         for name, schema in SCHEMAS.items():
             whole = {field.name: "Int64" for field in schema if str(field.type) == "int64"}
             with (scratch / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
@@ -62,8 +69,7 @@ def export_csv(result: Result, folder: str | Path, overwrite: bool = False) -> N
 def export_mat(result: Result, path: str | Path, overwrite: bool = False) -> None:
     """Write one .mat file with a struct for each table, `final` and `summary`. Indices count from 1."""
     path = Path(path)
-    if path.is_dir() or (path.exists() and not overwrite):
-        raise InputError(f"{path} already exists. Choose another name, or pass --overwrite for a file.")
+    storage.require_replaceable(path, _is_mat_export, overwrite)
     variables: dict[str, Any] = {name: _struct(name, result.table(name)) for name in SCHEMAS}
     final = dict(result.final)
     final["ue"], final["pilot"] = final["ue"] + 1.0, final["pilot"] + 1.0
@@ -74,7 +80,29 @@ def export_mat(result: Result, path: str | Path, overwrite: bool = False) -> Non
                 f"'{name}' is too large for a .mat file. Export to CSV, or thin it under [record]."
             )
     with storage.new_file(path) as scratch, scratch.open("wb") as file:
-        savemat(file, variables, oned_as="column", long_field_names=True, do_compression=True)
+        try:
+            savemat(file, variables, oned_as="column", long_field_names=True, do_compression=True)
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"The run's summary.json or final.npz does not fit a .mat file: {error}"
+            ) from None
+
+
+def _csv_files(folder: Path) -> list[Path]:
+    """Return the files of an earlier export, with the summary first."""
+    if b"\ncfaccess_version," not in ends_of(folder / "summary.csv"):
+        return []
+    starts = {folder / name: start.encode() for name, start in _CSV_STARTS.items()}
+    return [path for path, start in starts.items() if ends_of(path).startswith(start)]
+
+
+def _is_mat_export(path: Path) -> bool:
+    """Return whether a file holds an export's variables and no others."""
+    try:
+        names = {name for name, *_ in whosmat(path)}
+    except Exception:  # SciPy raises many kinds for what is no .mat file.
+        return False
+    return {"final", "summary", "ues", "messages"} <= names <= {"final", "summary", *SCHEMAS}
 
 
 def _cell(value: Any) -> Any:
@@ -101,8 +129,11 @@ def _matlab(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _matlab(inner) for key, inner in value.items()}
     if isinstance(value, list):
-        texts = all(isinstance(inner, str) for inner in value)
-        return _cells([_from_one(text) for text in value]) if texts else np.array(value)
+        if all(isinstance(inner, str) for inner in value):
+            return _cells([_from_one(text) for text in value])
+        if all(isinstance(inner, int | float) for inner in value):
+            return np.array(value, dtype=float)
+        return np.fromiter(map(_matlab, value), object)
     return np.nan if value is None else value if isinstance(value, str | bool) else float(value)
 
 

@@ -2,10 +2,8 @@
 
 import json
 import shutil
-import zipfile
-import zlib
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,14 +17,14 @@ from numpy.typing import NDArray
 
 from cfaccess import storage
 from cfaccess.errors import InputError, require_choice
+from cfaccess.results import authorship
+from cfaccess.results.authorship import MARKER as MARKER
+from cfaccess.results.soundness import check_final, check_summary
 from cfaccess.results.summary import FORMAT_VERSION
 from cfaccess.results.tables import SCHEMAS
 from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
 
-MARKER = "summary.json"
-DERIVED = ("overview.png", "report.html", "inputs")
 Arrays = dict[str, NDArray[Any]]
-_REQUIRED = ("fingerprint", "partial", "simulated_s", "arrivals", "outcomes", "messages", "handovers", "se")
 
 
 def _table(name: str) -> cached_property[pd.DataFrame]:
@@ -77,8 +75,8 @@ class Result:
             newer = version > FORMAT_VERSION
         if newer:
             raise InputError(f"{folder} has format version {version}, which needs a newer cfaccess.")
-        if missing := [key for key in _REQUIRED if key not in summary]:
-            raise InputError(f"{folder / MARKER} is damaged: it lacks {', '.join(missing)}.")
+        with _reading(folder / MARKER):
+            check_summary(summary)
         tables = {name: folder / f"{name}.parquet" for name in SCHEMAS}
         for name, path in tables.items():
             with _reading(path):
@@ -95,7 +93,8 @@ class Result:
             return self._final
         self._require_unchanged()
         with _reading(self._final), np.load(self._final, allow_pickle=False) as arrays:
-            return dict(arrays)
+            check_final(final := dict(arrays))
+        return final
 
     def table(
         self, name: str, columns: list[str] | None = None, where: ds.Expression | None = None
@@ -120,7 +119,7 @@ class Result:
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
-        with storage.new_folder(Path(folder), overwrite, MARKER, DERIVED) as scratch:
+        with new_run_folder(Path(folder), overwrite) as scratch:
             write_scenario(self.scenario, scratch)
             write_results(self, scratch)
 
@@ -148,6 +147,11 @@ class Result:
             yield ds.dataset(source)
 
 
+def new_run_folder(folder: Path, overwrite: bool) -> AbstractContextManager[Path]:
+    """Return a scratch folder that becomes the run in `folder`, as `storage.new_folder` does."""
+    return storage.new_folder(folder, overwrite, authorship.run_files, authorship.RUN_FILES)
+
+
 def write_results(result: Result, folder: Path) -> None:
     """Write the tables that are not yet in the folder, the final state and the summary."""
     result._require_unchanged()
@@ -160,7 +164,10 @@ def write_results(result: Result, folder: Path) -> None:
     if isinstance(result._final, Path):
         shutil.copyfile(result._final, folder / "final.npz")
     else:
-        np.savez_compressed(folder / "final.npz", allow_pickle=False, **result._final)
+        arrays: dict[str, Any] = {name: np.asarray(array) for name, array in result._final.items()}
+        if pickled := [name for name, array in arrays.items() if array.dtype.hasobject]:
+            raise InputError(f"final['{pickled[0]}'] holds Python objects, which a run folder cannot.")
+        np.savez_compressed(folder / "final.npz", **arrays)
     (folder / MARKER).write_text(
         json.dumps(result.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8"
     )
@@ -177,6 +184,7 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
                 shutil.copyfile(source, folder / copies[key])
             except FileNotFoundError:
                 raise InputError(f"{source}, an input of this run, is gone. Put it back.") from None
+    authorship.list_copies(folder, copies.values())
     (folder / "scenario.toml").write_text(scenario.to_toml(copies), encoding="utf-8")
 
 
@@ -184,14 +192,7 @@ def write_scenario(scenario: Scenario, folder: Path) -> None:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (
-        OSError,
-        ValueError,
-        LookupError,
-        TypeError,
-        EOFError,
-        RecursionError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except MemoryError:
+        raise InputError(f"{path} is damaged, or too large for this machine's memory.") from None
+    except Exception as error:  # The readers of ZIP, NumPy and Parquet raise a dozen kinds.
         raise InputError(f"{path} is missing or damaged ({type(error).__name__}: {error}).") from error

@@ -18,7 +18,7 @@ from pydantic import (
 )
 
 from cfaccess import plugins
-from cfaccess.errors import suggest
+from cfaccess.errors import MAX_WHOLE, shown, suggest
 
 MAX_TIME_S = 1e7  # Keeps sums of times far inside 64-bit nanoseconds.
 
@@ -47,10 +47,16 @@ class Section(BaseModel):
 
 def _number(value: Any) -> Any:
     if isinstance(value, bool | np.bool_ | str):
-        raise ValueError(f"expected a number, not {value!r:.60}")
+        raise ValueError(f"expected a number, not {shown(value)}")
     if isinstance(value, float) and math.isnan(value):
         raise ValueError("expected a number, not NaN")
     return value.item() if isinstance(value, np.generic) else value
+
+
+def _fits_64_bits(value: int) -> int:
+    if abs(value) > MAX_WHOLE:
+        raise ValueError(f"should be less than 2**63, not {shown(value)}")
+    return value
 
 
 def _located(path: Path, info: ValidationInfo) -> Path:
@@ -68,13 +74,13 @@ def choice_of(kind: str) -> PlainValidator:
             if not (info.context or {}).get("any_plugin"):
                 plugins.require_known(kind, value)
         elif not callable(value):
-            raise ValueError(f"expected a name, not {value!r:.60}. {suggest('', plugins.BUILT_IN[kind])}")
+            raise ValueError(f"expected a name, not {shown(value)}. {suggest('', plugins.BUILT_IN[kind])}")
         return value
 
     return PlainValidator(validate)
 
 
-Whole = Annotated[int, BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_number), AfterValidator(_fits_64_bits)]
 Extended = Annotated[float, BeforeValidator(_number)]  # May be infinite.
 Real = Annotated[Extended, Field(allow_inf_nan=False)]
 Share = Annotated[Real, Field(ge=0, le=1)]

@@ -2,6 +2,7 @@
 
 import math
 import operator
+import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -11,11 +12,11 @@ import tomli_w
 from pydantic import Field, ValidationError, model_validator
 
 from cfaccess import plugins
-from cfaccess.errors import InputError, suggest
+from cfaccess.errors import InputError, shown, suggest
 from cfaccess.scenario import sections
 from cfaccess.scenario.events import Event
 from cfaccess.scenario.fields import Interval, Seconds, Section, UnknownKeyError, Whole
-from cfaccess.scenario.source import locate, read_toml
+from cfaccess.scenario.source import MAX_DEPTH, locate, read_toml
 
 FILE_KEYS = (
     "network.positions_file",
@@ -143,7 +144,7 @@ class Scenario(Section, metaclass=_Validating):
 def require_scenario(value: object) -> None:
     """Refuse an argument that is not a Scenario, such as the path of one."""
     if not isinstance(value, Scenario):
-        raise InputError(f"Expected a Scenario, not {value!r:.60}. Use Scenario.load(name_or_path).")
+        raise InputError(f"Expected a Scenario, not {shown(value)}. Use Scenario.load(name_or_path).")
 
 
 def load_saved(path: Path) -> Scenario:
@@ -157,6 +158,7 @@ def lookup(scenario: Scenario, key: str) -> Any:
 
 
 def _validate(tables: dict[str, Any], origin: str, context: dict[str, Any]) -> Scenario:
+    _refuse_huge(tables, origin, ())
     try:
         scenario = Scenario.model_validate(tables, context=context)
     except ValidationError as error:
@@ -170,6 +172,15 @@ def _validate(tables: dict[str, Any], origin: str, context: dict[str, Any]) -> S
     return scenario
 
 
+def _refuse_huge(value: Any, origin: str, keys: tuple[object, ...]) -> None:
+    """Refuse an integer that no float holds, also where any value may stand, as in a sweep's lists."""
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InputError(f"{origin}: {'.'.join(map(str, keys))}: {shown(value)} is too large.")
+    if isinstance(value, dict | list | tuple) and len(keys) < MAX_DEPTH:
+        for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            _refuse_huge(inner, origin, (*keys, key))
+
+
 def _explain(fault: Mapping[str, Any]) -> str:
     key = ".".join(str(part) for part in fault["loc"])
     if fault["type"] == "value_error":
@@ -179,10 +190,10 @@ def _explain(fault: Mapping[str, Any]) -> str:
     elif fault["type"] == "missing":
         text = "this key is required"
     elif fault["type"] == "model_type":
-        text = f"expected a table of settings, not {fault['input']!r:.60}"
+        text = f"expected a table of settings, not {shown(fault['input'])}"
     else:
         text = f"{fault['msg'].replace('Input should', 'should').replace('tuple', 'list')}, "
-        text += f"not {fault['input']!r:.60}"
+        text += f"not {shown(fault['input'])}"
     return f"{key}: " * bool(key) + text + ("" if text.endswith((".", "?")) else ".")
 
 

@@ -1,14 +1,12 @@
 """Running a scenario from start to end."""
 
-import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from pathlib import Path
 
-from cfaccess import storage
-from cfaccess.errors import InputError
-from cfaccess.results.result import DERIVED, MARKER, Result, write_results, write_scenario
+from cfaccess import interrupts, storage
+from cfaccess.errors import InputError, shown
+from cfaccess.results.authorship import run_files
+from cfaccess.results.result import MARKER, Result, new_run_folder, write_results, write_scenario
 from cfaccess.scenario import Scenario
 from cfaccess.simulation.simulation import Simulation
 
@@ -25,26 +23,30 @@ def run(
 
     Args:
         scenario: the settings.
-        out: a run folder to write. Tables then stream to disk instead of filling memory, and Ctrl-C leaves a
-            run that is marked as partial before KeyboardInterrupt is raised.
+        out: a run folder to write. Tables then stream to disk instead of filling memory, and Ctrl-C or SIGTERM
+            raises KeyboardInterrupt, after leaving a run that is marked as partial if that can be done soon.
         overwrite: replace an earlier run in `out`.
         threads: threads for the physical layer. Results do not depend on it.
         progress: called now and then with the simulated time.
     """
     if not callable(progress) and progress is not None:
-        raise InputError(f"progress must be a function, not {progress!r:.60}.")
+        raise InputError(f"progress must be a function, not {shown(progress)}.")
     if out is None:
         return _Run(scenario, threads, None, progress).run()
-    with storage.new_folder(Path(out), overwrite, MARKER, DERIVED) as scratch:
+    folder = Path(out)
+    with new_run_folder(folder, overwrite) as scratch, storage.removed_if_killed(scratch):
         simulation = _Run(scenario, threads, scratch, progress)
         write_scenario(simulation.scenario, scratch)
-        with simulation.stopping_gently():
+        storage.require_room(folder, run_files(folder), scratch)
+        with interrupts.gently(simulation.interrupt) as simulation.on_finish:
             result = simulation.run()
             write_results(result, scratch)
-        if result.summary["partial"] and (Path(out) / MARKER).exists():
+        if result.summary["partial"] and (folder / MARKER).exists():
             raise KeyboardInterrupt  # A stump is no reason to lose the whole run that is there.
     if result.summary["partial"]:
         raise KeyboardInterrupt(f"A partial run, up to {simulation.now_s:g} s, is in {out}.")
+    if simulation.interrupted:
+        raise KeyboardInterrupt(f"The run had ended, and is whole in {out}.")
     return Result.load(out)
 
 
@@ -59,24 +61,20 @@ class _Run(Simulation):
         progress: Callable[[float], None] | None,
     ) -> None:
         self._folder, self._progress = folder, progress
+        self.on_finish: Callable[[], None] = lambda: None
         super().__init__(scenario, threads=threads)
 
-    @contextmanager
-    def stopping_gently(self) -> Iterator[None]:
-        """Let Ctrl-C or a termination signal stop the simulation between two events."""
-        if threading.current_thread() is not threading.main_thread():
-            yield
-            return
+    @property
+    def interrupted(self) -> bool:
+        return self._interrupted
 
-        def stop(*_: object) -> None:
-            self._interrupted = True
+    def interrupt(self) -> None:
+        """Stop between two events."""
+        self._interrupted = True
 
-        previous = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
-        try:
-            yield
-        finally:
-            for number, handler in previous.items():
-                signal.signal(number, handler)
+    def finish(self) -> Result:
+        self.on_finish()
+        return super().finish()
 
     def _pulse(self) -> None:
         if self._progress:
