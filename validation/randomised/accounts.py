@@ -1,0 +1,160 @@
+"""What must hold within one result whose tables are complete, and how two results are compared."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cfaccess import Result
+
+TABLES = ("ues", "messages", "blocks", "events", "positions", "timeline", "updates", "links", "aps")
+ROUNDING = 1e-9
+"""Sums may be taken in another order."""
+SE_RESOLUTION = 0.001
+"""The summary's percentiles are read from a histogram with bins of this width."""
+
+
+def require(holds: Any, fault: str) -> None:
+    """Raise AssertionError with this text unless something holds."""
+    if not holds:
+        raise AssertionError(fault)
+
+
+def leaves(tree: Any, name: str = "summary") -> Iterator[tuple[str, Any]]:
+    """Yield the values of nested dictionaries and lists with dotted names."""
+    if isinstance(tree, dict | list):
+        for key, inner in tree.items() if isinstance(tree, dict) else enumerate(tree):
+            yield from leaves(inner, f"{name}.{key}")
+    else:
+        yield name, tree
+
+
+def require_equal(name: str, one: Any, other: Any, within: float = 1e-12) -> None:
+    """Require that two values are equal, apart from rounding."""
+    numbers = isinstance(one, float) and isinstance(other, float | int)
+    equal = math.isclose(one, other, rel_tol=ROUNDING, abs_tol=within) if numbers else one == other
+    require(equal, f"{name}: {one} against {other}")
+
+
+def require_equal_tables(name: str, one: pd.DataFrame, other: pd.DataFrame) -> None:
+    """Require that two tables hold the same rows in the same order."""
+    require(len(one) == len(other), f"{name}: {len(one)} rows against {len(other)}")
+    for column in one:
+        _require_equal_arrays(f"{name}.{column}", one[column].to_numpy(), other[column].to_numpy())
+
+
+def require_same(one: Result, other: Result, tables: tuple[str, ...] = TABLES) -> None:
+    """Require equal summaries, final states and tables. Warnings are about the settings, so they may differ."""
+    summaries = [dict(leaves(result.summary | {"warnings": None})) for result in (one, other)]
+    for name in sorted(summaries[0].keys() | summaries[1].keys()):
+        require_equal(name, summaries[0].get(name), summaries[1].get(name))
+    for name in sorted(one.final.keys() | other.final.keys()):
+        _require_equal_arrays(f"final.{name}", one.final[name], other.final[name])
+    for name in tables:
+        require_equal_tables(name, getattr(one, name), getattr(other, name))
+
+
+def _require_equal_arrays(name: str, one: np.ndarray, other: np.ndarray) -> None:
+    require(one.shape == other.shape, f"{name}: shape {one.shape} against {other.shape}")
+    if one.dtype.kind == "f":
+        equal = np.isclose(one, other, rtol=ROUNDING, atol=1e-12, equal_nan=True)
+    else:
+        equal = (one == other) | (pd.isna(one) & pd.isna(other))
+    for place in np.argwhere(~equal)[:1].tolist():
+        raise AssertionError(f"{name}{place}: {one[*place]} against {other[*place]}")
+
+
+def require_finite(result: Result) -> None:
+    """Require numbers wherever they are due. Only a gain may be infinite."""
+    for name, value in leaves(result.summary):
+        require(not isinstance(value, float) or math.isfinite(value), f"{name} is {value}")
+    for name, array in result.final.items():
+        require(
+            np.all(np.isfinite(array) | ((array == -np.inf) & (name == "gain_db"))),
+            f"final.{name} is not finite",
+        )
+    for name in TABLES:
+        for column, values in getattr(result, name).select_dtypes("number").items():
+            require(column.endswith("_db") or not np.isinf(values).any(), f"{name}.{column} is infinite")
+            require(not (column.endswith("_s") and (values < 0).any()), f"{name}.{column} is negative")
+    for name in ("blocks", "positions", "updates", "aps"):  # The others have cells that may be empty.
+        require(getattr(result, name).notna().all(axis=None), f"{name} holds NaN")
+    require((result.blocks >= 0).all(axis=None), "blocks holds a negative SE")
+
+
+def require_totals(result: Result) -> None:
+    """Require that the summary's totals are the sums of the tables."""
+    summary, ues, messages, events = result.summary, result.ues, result.messages, result.events
+    timeline, kinds = result.timeline, events.kind.value_counts()
+    counts = {
+        "outcomes": ues.outcome.value_counts(),
+        "messages": messages.kind.value_counts(),
+        "message_bytes": messages.groupby("kind").bytes.sum(),
+        "message_status": messages.status.value_counts(),
+        "handovers": events.detail[events.kind == "handover"].value_counts(),
+    }
+    for name, counted in counts.items():
+        require_equal(name, {key: count for key, count in summary[name].items() if count}, counted.to_dict())
+    sums = {
+        "arrivals": (len(ues), kinds.get("arrival", 0), timeline.arrivals.sum()),
+        "messages": (timeline.messages.sum(),),
+        "message_bytes": (timeline.air_bytes.sum() + timeline.fronthaul_bytes.sum(),),
+        "handovers": (ues.handovers.sum(),),
+        "ping_pongs": (ues.ping_pongs.sum(), kinds.get("ping_pong", 0)),
+        "aps_added": (kinds.get("add", 0),),
+        "aps_dropped": (kinds.get("drop", 0),),
+        "unserved_s": (ues.unserved_s.sum(),),
+        "blocks": (len(result.blocks),),
+    }
+    for name, values in sums.items():
+        total = sum(summary[name].values()) if isinstance(summary[name], dict) else summary[name]
+        for value in values:
+            require_equal(name, total, value)
+    require_equal("control_bytes", summary["fronthaul"]["control_bytes"], timeline.fronthaul_bytes.sum())
+    require_equal("delivered", summary["message_status"]["delivered"], messages.received_s.notna().sum())
+    require(not (messages.received_s < messages.sent_s).any(), "a message came before it was sent")
+    require(events.time_s.is_monotonic_increasing, "the events are out of order")
+    for name, total in summary["cpu"].items():
+        value = len(result.updates) if name == "updates" else result.updates[name].round().sum()
+        require_equal(f"cpu.{name}", total, value)
+
+
+def require_averages(result: Result) -> None:
+    """Require that the summary's averages follow from the tables."""
+    summary, scenario, ues = result.summary, result.scenario, result.ues
+    start_ns, end_ns, block_ns = (
+        round(time_s * 1e9) for time_s in (scenario.warmup_s, scenario.duration_s, scenario.radio.block_s)
+    )
+    arrival_ns = (ues.arrival_s * 1e9).round()
+    from_ns = arrival_ns.clip(start_ns, end_ns)
+    to_ns = (ues.departure_s * 1e9).round().fillna(end_ns).clip(start_ns, end_ns)
+    present = _mean((to_ns - from_ns).sum(), end_ns - start_ns)
+    require_equal("mean_ues_present", summary["mean_ues_present"], present)
+
+    measured = ues[arrival_ns >= start_ns]
+    blocked, decided = measured.outcome == "blocked", measured.outcome.isin(["served", "blocked"])
+    require_equal(
+        "blocking_probability", summary["blocking_probability"], _mean(blocked.sum(), decided.sum())
+    )
+    finished = measured[measured.outcome != "pending"]
+    never = _mean(finished.access_delay_s.isna().sum(), len(finished))
+    require_equal("never_served_probability", summary["never_served_probability"], never)
+
+    se = result.blocks.se[result.blocks.block * block_ns < end_ns].to_numpy()
+    _require_statistics("se", summary["se"], se)
+    due = int((np.ceil(to_ns / block_ns) - np.ceil(from_ns / block_ns)).sum()) * scenario.phy.enabled
+    require(len(se) <= due, f"{len(se)} values of SE, but UEs were present for {due} blocks")
+    _require_statistics("se_all", summary["se_all"], np.pad(se, (0, due - len(se))))
+
+
+def _mean(total: float, count: float) -> float | None:
+    return float(total / count) if count else None
+
+
+def _require_statistics(name: str, stated: dict[str, Any], se: np.ndarray) -> None:
+    require_equal(f"{name}.mean", stated["mean"], _mean(se.sum(), len(se)))
+    for key, share in (("median", 0.5), ("p5", 0.05)):
+        value = float(np.quantile(se, share, method="inverted_cdf")) if len(se) else None
+        require_equal(f"{name}.{key}", stated[key], value, within=1.001 * SE_RESOLUTION)
