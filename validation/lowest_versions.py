@@ -27,7 +27,7 @@ OLDEST_PYTHON = (3, 11)
 def install(copy: Path) -> Path:
     """Install the copy in an environment of its own, and return that environment's Python."""
     python = copy / ".venv" / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    lowest = ("--resolution", "lowest-direct", "--only-binary", ":all:")
+    lowest = ("--resolution", "lowest-direct", "--only-binary", ":all:", "--compile-bytecode")
     project = ("--requirement", "pyproject.toml", "--extra", "test")
     for step in (
         ("venv", "--python", sys.executable, ".venv"),

@@ -11,6 +11,8 @@ from cfaccess.cli.run import Changes, Source
 from cfaccess.cli.terminal import printable, progress_bar, show_warning
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from cfaccess.study.sweep import SweepResult
 
 EXAMPLES = """Examples:
@@ -26,8 +28,12 @@ cfaccess sweep mine.toml --out study --scheduler tcp://127.0.0.1:8786
 COLUMNS = {
     "se.mean": "Mean SE,\nbit/s/Hz",
     "se.p5": "95%-likely\nSE",
+    "se_all.mean": "Mean SE,\nall UEs",
+    "se_all.p5": "95%-likely,\nall UEs",
     "access_delay_s.mean": "Access delay,\ns",
+    "selection_delay_s.mean": "Selection\ndelay, s",
     "blocking_probability": "Share\nblocked",
+    "never_served_probability": "Share never\nserved",
     "messages_per_arrival": "Messages\nper arrival",
 }
 MAX_LISTED = 10
@@ -60,19 +66,26 @@ def sweep(
 
     from cfaccess.report.sweep_plots import save_sweep_plots
     from cfaccess.study import sweep as study
+    from cfaccess.study.sweep.folder import MARKER, PICTURE, require_replaceable
+    from cfaccess.study.sweep.runner import SweepWarning
 
+    if (out / MARKER).is_file():
+        require_replaceable(out / PICTURE)
     try:
-        with warnings.catch_warnings(), progress_bar("Simulating") as show:
-            # These two are printed below.
-            warnings.filterwarnings("ignore", r"\d+ of (\d+ runs failed|the runs come from)")
+        # The sweep's closing warnings are printed below.
+        with (
+            warnings.catch_warnings(action="ignore", category=SweepWarning),
+            progress_bar("Simulating") as show,
+        ):
             result = study.sweep(scenario, out, jobs=jobs, scheduler=scheduler, progress=show)
     except KeyboardInterrupt:
         typer.echo("Stopped. Finished runs are kept, and the same command resumes.", err=True)
-        raise typer.Exit(130) from None
+        raise
     total, failed = len(result.runs), len(result.failures)
     if failed < total:
         _print_means(result)
-        save_sweep_plots(result, out / "sweep.png")
+        require_replaceable(out / PICTURE)
+        save_sweep_plots(result, out / PICTURE)
     typer.echo(f"\nRuns: {total - result.reused - failed} new, {result.reused} reused, {failed} failed.")
     if failed < total:
         typer.echo(f"The sweep is in {printable(str(out))}. See summary.csv and sweep.png there.")
@@ -82,27 +95,45 @@ def sweep(
 
 
 def _print_means(result: "SweepResult") -> None:
-    from rich import box
     from rich.console import Console
+
+    from cfaccess.report.sweep_plots import measured_metrics
+
+    measured = [name for name in COLUMNS if name in measured_metrics(result)]
+    rates = [name for name in measured if name.partition(".")[0] in ("se", "se_all")]
+    groups = [names for names in (rates, [name for name in measured if name not in rates]) if names]
+    console = Console(markup=False, highlight=False, emoji=False, width=1000)  # Never cuts a number short.
+    for names in groups:
+        console.print(_table(result, names))
+        console.print()
+    if (replications := result.scenario.sweep.replications) > 1:
+        typer.echo(f"Means of {replications} replications, ± their 95% confidence intervals.")
+    else:
+        typer.echo("One replication gives no intervals. For more: --set sweep.replications=10")
+    if any(result.metric(name)["n"].between(1, replications - 1).any() for name in measured):
+        typer.echo(
+            "A number in brackets counts the runs behind a mean, where some lack that metric or failed."
+        )
+
+
+def _table(result: "SweepResult", metrics: list[str]) -> "Table":
+    from rich import box
     from rich.table import Table
 
-    shown = {name: rows for name in COLUMNS if (rows := result.metric(name))["n"].any()}
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for key in result.keys:
         table.add_column(printable(key).replace(".", ".\n", 1), no_wrap=True)
-    for name in shown:
+    for name in metrics:
         table.add_column(COLUMNS[name], justify="right", no_wrap=True)
-    points = result.metric("arrivals")
-    for index in range(len(points)):
-        labels = [printable(str(points[key][index])) for key in result.keys]
-        means = [_interval(rows["mean"][index], rows["ci_high"][index]) for rows in shown.values()]
+    for rows in zip(*(result.metric(name).to_dict("records") for name in metrics), strict=True):
+        labels = [printable(str(rows[0][key])) for key in result.keys]
+        means = [
+            _interval(row["mean"], row["ci_high"])
+            + (f" [{row['n']}]" if 0 < row["n"] < result.scenario.sweep.replications else "")
+            for row in rows
+        ]
         table.add_row(*labels, *means)
-    console = Console(markup=False, highlight=False, emoji=False, width=1000)  # Never cuts a number short.
-    console.print(table)
-    if (replications := result.scenario.sweep.replications) > 1:
-        typer.echo(f"\nMeans of {replications} replications, ± their 95% confidence intervals.")
-    else:
-        typer.echo("\nOne replication gives no intervals. For more: --set sweep.replications=10")
+    return table
 
 
 def _interval(mean: float, high: float) -> str:

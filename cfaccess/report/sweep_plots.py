@@ -8,9 +8,11 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from cfaccess import __version__
 from cfaccess.errors import require_choice
 from cfaccess.report import style
 from cfaccess.report.axes import dress, explain_blank, legend, literal
+from cfaccess.results.authorship import new_picture
 from cfaccess.study.sweep import METRICS, SweepResult
 
 MOST_CURVES = 21
@@ -70,7 +72,8 @@ def plot_sweep(
 
 def save_sweep_plots(sweep: SweepResult, path: str | Path) -> None:
     """Write the headline metrics that were measured as one `.png`, `.pdf` or `.svg` file."""
-    style.save(_all_metrics(sweep), Path(path), dpi=130)
+    with new_picture(Path(path)) as scratch:
+        style.save(_all_metrics(sweep), scratch, dpi=130)
 
 
 def measured_metrics(sweep: SweepResult) -> list[str]:
@@ -87,7 +90,20 @@ def _all_metrics(sweep: SweepResult) -> Figure:
             plot_sweep(ax, sweep, metric)
         for ax in axes[len(metrics) :]:
             ax.remove()
+        if note := _other_versions(sweep):
+            figure.suptitle(literal(note), wrap=True)
     return figure
+
+
+def _other_versions(sweep: SweepResult) -> str:
+    """Return a note on the runs from other releases, for a picture that is seen without the sweep's warnings."""
+    versions = sweep.runs.get("cfaccess_version", pd.Series(dtype=str)).dropna()
+    if (others := versions[versions != __version__]).empty:
+        return ""
+    return (
+        f"{len(others)} of {len(sweep.runs)} runs come from cfaccess {', '.join(sorted(set(others)))}, "
+        "and lack later corrections and metrics."
+    )
 
 
 def _is_numeric(values: pd.Series) -> bool:

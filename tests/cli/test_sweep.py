@@ -1,5 +1,6 @@
 """The command `sweep`. Its runs are done in this process; the study's own tests cover the workers."""
 
+import shutil
 import sys
 
 import pandas as pd
@@ -7,6 +8,7 @@ import pytest
 
 from cfaccess import cli
 from cfaccess.study.sweep import local, worker
+from tests.support import ROOT
 
 STUDY = """
 duration_s = 0.5
@@ -36,7 +38,10 @@ def command(tmp_path, monkeypatch, capsys):
 def test_a_sweep_prints_its_means_and_is_extended(command, tmp_path):
     code, output, _ = command("study.toml", "--jobs", "1")
     assert code == 0
-    assert all(text in output for text in ("traffic.", "Access delay", "0 ± 0", "4 new, 0 reused"))
+    assert all(
+        text in output
+        for text in ("traffic.", "Access delay", "Selection", "Share never", "0 ± 0", "4 new, 0 reused")
+    )
     assert (tmp_path / "out" / "sweep.png").read_bytes().startswith(b"\x89PNG")
 
     _, output, _ = command("study.toml", "--set", "sweep.vary.traffic.ues=[3, 5, 9]")
@@ -65,6 +70,27 @@ def test_bad_input_exits_with_2(command, tmp_path, change, message):
     assert code == 2
     assert message in errors
     assert not (tmp_path / "out").exists()
+
+
+def test_a_users_picture_is_not_replaced(command, tmp_path):
+    command("study.toml")
+    (tmp_path / "out" / "sweep.png").write_text("mine")
+    code, _, errors = command("study.toml", "--set", "sweep.replications=3")
+    assert (code, (tmp_path / "out" / "sweep.png").read_text()) == (2, "mine")
+    assert "sweep.png was changed" in errors
+    assert len(list((tmp_path / "out" / "runs").iterdir())) == 4
+
+
+def test_a_folder_of_release_0_1_is_extended_and_its_runs_are_told_apart(command, tmp_path):
+    shutil.copytree(ROOT / "tests" / "data" / "format-1" / "sweep", tmp_path / "out")
+    code, output, _ = command("out/scenario.toml")
+    assert code == 0
+    assert "0 new, 4 reused" in output
+    changes = ("--set", "sweep.replications=3")
+    _, output, errors = command("out/scenario.toml", *changes)
+    assert "2 new, 4 reused" in output
+    assert errors.count("4 of the runs come from cfaccess 0.1.0") == 1
+    assert "[1]" in output
 
 
 def test_the_bundled_sweep_runs(command, tmp_path):

@@ -11,27 +11,14 @@ import pytest
 from scipy import stats
 
 import cfaccess
-from cfaccess import InputError, Scenario, plugins
-from cfaccess.study.sweep import METRICS, SweepResult, local, runner, sweep, worker
+from cfaccess import InputError, Scenario
+from cfaccess.study.sweep import METRICS, SweepResult, remarks, sweep
 from cfaccess.study.sweep.intervals import summarise
 
 SMALL = Scenario(duration_s=0.5, network={"aps": 4}, radio={"pilots": 2}, phy={"enabled": False})
 RATE = "traffic.rate_per_s"
 
-
-@pytest.fixture(autouse=True)
-def started(monkeypatch):
-    """The tasks that were run."""
-    tasks = []
-
-    def run_here(todo, _workers):
-        for task in todo:
-            tasks.append(task)
-            yield task, worker.execute(task)
-
-    monkeypatch.setattr(local, "run_locally", run_here)
-    monkeypatch.setattr(plugins, "_registered", {kind: {} for kind in plugins.BUILT_IN})
-    return tasks
+pytestmark = pytest.mark.usefixtures("started")
 
 
 def power_of(level_mw):
@@ -114,13 +101,11 @@ def test_the_folder_holds_what_was_returned(tmp_path):
 
 def test_a_study_is_extended_by_its_new_runs_only(tmp_path, started):
     sweep(SMALL, tmp_path, vary={RATE: [10, 20]}, replications=2)
-    (tmp_path / "report.html").write_text("of the smaller study")
     steps = []
     more = {"vary": {RATE: [5, 10.0, 20]}, "replications": 3}
     extended = sweep(SMALL, tmp_path, **more, progress=lambda *step: steps.append(step))
     assert (len(started), extended.reused) == (9, 4)
     assert steps == [(done, 9) for done in range(4, 10)]
-    assert not (tmp_path / "report.html").exists()
     pd.testing.assert_frame_equal(extended.runs, sweep(SMALL, **more).runs)
 
 
@@ -198,7 +183,7 @@ def test_every_run_meets_a_fresh_copy_of_the_users_state():
 
 def test_another_version_is_reused_with_a_warning(tmp_path, monkeypatch):
     sweep(SMALL, tmp_path)
-    monkeypatch.setattr(runner, "__version__", "99.0")
+    monkeypatch.setattr(remarks, "__version__", "99.0")
     with pytest.warns(UserWarning, match=f"from cfaccess {cfaccess.__version__}, and this is 99.0"):
         assert sweep(SMALL, tmp_path).reused == 1
 
@@ -275,7 +260,6 @@ def test_a_folder_with_something_else_is_left_alone(tmp_path, name):
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "{}")]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="Folders have no locks there.")
 def test_two_sweeps_cannot_share_a_folder_at_once(tmp_path):
     with pytest.raises(InputError, match="Another sweep is running"):
         sweep(SMALL, tmp_path, progress=lambda *_: sweep(SMALL, tmp_path))

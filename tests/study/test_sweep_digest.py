@@ -1,12 +1,14 @@
 """What does and does not count as a change to a user's code."""
 
 import importlib
+import os
 import pickle
 import sys
+from types import ModuleType
 
 import pytest
 
-from cfaccess.study.sweep.digest import code_digest
+from cfaccess.study.sweep.digest import code_digest, is_users
 from cfaccess.study.sweep.packing import pack
 
 SCRIPT = """
@@ -91,3 +93,16 @@ def test_a_change_in_a_module_counts(tmp_path, monkeypatch, folder, source):
             sys.modules.pop("lab_rules", None)
 
     assert digest_with(1) == digest_with(1) != digest_with(100)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Symbolic links need a privilege there.")
+def test_the_standard_library_is_no_user_code_under_a_linked_prefix(tmp_path):
+    (tmp_path / "prefix").symlink_to(sys.base_prefix)
+    linked = tmp_path / "prefix" / os.path.relpath(os.__file__, sys.base_prefix)
+    module = ModuleType("os")
+    module.__file__ = str(linked)
+    assert not is_users(module)
+    module.__file__ = str(tmp_path / "os.py")
+    assert is_users(module)
+    module.__file__ = f"{linked.parent.resolve()}-of-mine/os.py"
+    assert is_users(module)

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 
 import cfaccess
 from cfaccess import InputError, Scenario, plugins
-from cfaccess.study.sweep import SweepResult, cluster, sweep
+from cfaccess.study.sweep import SweepResult, cluster, sweep, worker
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The tests send POSIX signals.")
 
@@ -155,6 +155,66 @@ def test_a_killed_script_leaves_no_workers_and_resumes(tmp_path, monkeypatch, ex
     assert result.reused == 2
 
 
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_command_and_its_workers_in_mid_run(tmp_path, start, stop, capfd):
+    long = ["--set", "duration_s=1e5", "--set", "phy.enabled=false", "--set", "sweep.replications=2"]
+    main = "from cfaccess.cli import main; main()"
+    command = start("-c", main, "sweep", "paper", "--out", "out", "--jobs", "2", *long)
+
+    def busy():
+        return [child for child in psutil.Process(command.pid).children() if child.cpu_times().user > 0.5]
+
+    wait_for(lambda: len(busy()) == 2)
+    workers = busy()
+    os.killpg(command.pid, stop)
+    assert command.wait(100) in (130, 128 + stop, -stop)
+    wait_for(lambda: all(map(is_gone, workers)))
+    assert "Traceback" not in capfd.readouterr().err
+    assert not list(tmp_path.rglob("*.partial*"))
+
+
+def test_a_workers_import_error_is_named(tmp_path, study, monkeypatch):
+    (tmp_path / "simpy.py").write_text("raise ImportError('this is not SimPy')")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"A worker cannot import cfaccess \(ImportError: this is not SimPy"):
+        sweep(study, jobs=1)
+
+
+MANY_WORKERS = """
+import os, resource
+from cfaccess.study.pool import affordable, new_pool
+
+os.environ["PATH"] = ""  # There is no pgrep.
+resource.setrlimit(resource.RLIMIT_NOFILE, (16, 80))
+pools = [new_pool(1) for _ in range(affordable(20))]
+print(len({task.result() for task in [pool.submit(os.getpid) for pool in pools]}))
+for pool in pools:
+    pool.shutdown(kill_workers=True)
+"""
+
+
+def test_workers_raise_the_limit_on_open_files_and_keep_within_it():
+    done = subprocess.run([sys.executable, "-c", MANY_WORKERS], capture_output=True, text=True, timeout=100)
+    assert done.returncode == 0, done.stderr
+    assert int(done.stdout) > 16 // 7
+    assert f"Only {int(done.stdout)} of 20 workers start" in done.stderr
+
+
+def test_an_unfit_dask_worker_is_refused_with_the_cause(study, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=1, processes=False, protocol="tcp", **options) as nodes:
+        with monkeypatch.context() as patch:
+            patch.setattr(cluster, "PYTHON", "3.99")
+            for _worker in ("is there at the start", "joins later"):
+                with pytest.raises(InputError, match=r"has Python 3\.\d+, and this is Python 3\.99"):
+                    sweep(study, scheduler=nodes)
+                patch.setattr(cluster, "_require_same_python", lambda _: None)
+        monkeypatch.delattr(worker, "execute")
+        with pytest.raises(InputError, match=r"A Dask worker cannot import cfaccess \(ImportError"):
+            sweep(study, scheduler=nodes)
+
+
 def test_dask_without_shared_files_and_with_a_worker_killed(
     tmp_path, tmp_path_factory, study, expected, start
 ):
@@ -185,12 +245,12 @@ def test_dask_without_shared_files_and_with_a_worker_killed(
         client.wait_for_workers(2, timeout=100)
         runs = sweep(study, scheduler=client, measure=hide_sites).runs
     assert runs["fingerprint"].tolist() == expected
-    assert set(runs["pid"]) <= {worker.pid for worker in workers}
+    assert set(runs["pid"]) <= {process.pid for process in workers}
     assert set(runs["threads"]) == {1}
 
     (tmp_path / "hidden.csv").rename(sites)
     assert sweep(study, scheduler=address, measure=die_once).runs["fingerprint"].tolist() == expected
-    assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+    assert {process.poll() for process in workers} == {None, -signal.SIGKILL}
 
     def stop_scheduler(done, _total):
         if done == 1:

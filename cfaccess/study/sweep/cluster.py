@@ -1,7 +1,11 @@
 """Runs on Dask workers, which need cfaccess installed and share nothing else with this machine."""
 
 import hashlib
+import inspect
 import itertools
+import pickle
+import sys
+import uuid
 import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
@@ -10,10 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from cfaccess.errors import InputError
-from cfaccess.study.sweep.worker import InputFile, Outcome, Task, execute
+from cfaccess.study.sweep import entry
+from cfaccess.study.sweep.worker import InputFile, Outcome, Task
 
 CONNECT_TIMEOUT_S = 10.0
 MAX_SUBMITTED = 10_000
+PYTHON = "{}.{}".format(*sys.version_info)
 CRASHED = "Every Dask worker that tried this run died: it crashes, or needs more memory than they have."
 
 
@@ -47,6 +53,7 @@ def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[tuple[Task, 
     """Yield each task with its outcome as it finishes. Closing the generator withdraws the others."""
     if not tasks:
         return
+    _require_same_python(client)
     _advise(client.nthreads())
     # As the result of a task, a file outlives the worker that holds it. Scattered data would not.
     files = {file.digest: file for task in tasks for file in task.files}
@@ -62,6 +69,14 @@ def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[tuple[Task, 
             yield task, outcome
     for task in suspects:  # Dask also blames the runs that waited on a dying worker, so try each alone.
         yield from _gather(client, [task], shipped) if len(suspects) > 1 else [(task, {"error": CRASHED})]
+
+
+def _require_same_python(client: Any) -> None:
+    """Refuse the workers that are there already. One that joins later is refused at its first run."""
+    for worker in client.get_versions(check=False)["workers"].values():
+        theirs = ".".join(worker.get("host", {}).get("python", PYTHON).split(".")[:2])
+        if theirs != PYTHON:
+            raise InputError(entry.other_python(theirs, PYTHON))
 
 
 def _advise(threads: dict[str, int]) -> None:
@@ -86,11 +101,14 @@ def _gather(client: Any, tasks: Sequence[Task], shipped: dict[str, Any]) -> Iter
     from distributed import as_completed
 
     waiting, running, finished = iter(tasks), {}, as_completed(loop=client.loop)
+    source = inspect.getsource(entry)
 
     def feed(count: int) -> None:
         for task in itertools.islice(waiting, count):
             contents = [shipped[file.digest] for file in task.files]
-            future = client.submit(_Call(task), *contents, pure=False)
+            names = {"source": source, "python": PYTHON, "task": pickle.dumps(task), "contents": contents}
+            call = "exec(source, scope := {}) or scope['enter'](python, task, contents)"
+            future = client.submit(eval, call, names, key=f"cfaccess-run-{uuid.uuid4().hex}")
             running[future] = task
             finished.add(future)
 
@@ -99,23 +117,13 @@ def _gather(client: Any, tasks: Sequence[Task], shipped: dict[str, Any]) -> Iter
         for future in finished:
             task, outcome = running.pop(future), _outcome(future)
             future.release()
+            if "unfit" in outcome:
+                raise InputError(outcome["unfit"])
             yield task, outcome
             feed(1)
     finally:
         for future in running:
             future.release()
-
-
-class _Call:
-    """A task that is opaque to Dask, which would search tuples for keys. It is named after its run."""
-
-    __name__ = "cfaccess-run"
-
-    def __init__(self, task: Task) -> None:
-        self._task = task
-
-    def __call__(self, *contents: bytes) -> Outcome:
-        return execute(self._task, *contents)
 
 
 def _outcome(future: Any) -> Outcome:

@@ -10,15 +10,23 @@ import copyreg
 import dis
 import hashlib
 import importlib.util
+import os
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+from cfaccess.scenario.fields import Section
+from cfaccess.study.sweep import format1
+
+# Under a prefix that is a symbolic link, as with Homebrew, Python's modules have other paths than it reports.
+_STANDARD_LIBRARY = {
+    Path(folder).resolve()
+    for folder in (sysconfig.get_path("stdlib"), Path(os.__file__).parent, Path(sys.base_prefix, "DLLs"))
+}
 
 
 def digest(value: Any) -> str:
@@ -52,9 +60,14 @@ def is_users(module: ModuleType) -> bool:
 
 
 def _is_users_place(place: Any) -> bool:
-    if not isinstance(place, str) or place.startswith(_STANDARD_LIBRARY) or not Path(place).is_absolute():
+    if not isinstance(place, str) or not Path(place).is_absolute():
         return False
-    return not {"site-packages", "dist-packages"} & set(Path(place).parts)
+    return not ({"site-packages", "dist-packages"} & set(Path(place).parts) or _is_standard(place))
+
+
+@cache
+def _is_standard(place: str) -> bool:
+    return any(folder.resolve() in _STANDARD_LIBRARY for folder in Path(place).parents)
 
 
 def _sources(spec: Any) -> list[str]:
@@ -190,4 +203,11 @@ def _state(value: Any) -> list[Any]:
         return [type(value)]
     if isinstance(recipe, str):
         return [recipe]
+    if isinstance(value, Section):
+        return [
+            *recipe[:2],
+            recipe[2] | {"__dict__": format1.counted(value, format1.place_of(value))},
+            [],
+            [],
+        ]
     return [*recipe[:3], *(list(items or ()) for items in recipe[3:5])]

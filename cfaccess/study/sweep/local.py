@@ -4,27 +4,27 @@ A process that dies takes its whole pool down, so each worker is a pool of its o
 then costs that run alone, and names it.
 """
 
-import os
-import signal
-import threading
-import time
 from collections.abc import Generator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any
 
-import loky
-
-from cfaccess.study.pool import WORKER_ENVIRONMENT
+from cfaccess.errors import InputError
+from cfaccess.study.pool import affordable, new_pool
 from cfaccess.study.sweep.worker import Outcome, Task, execute
 
 CRASHED = "The worker process died in this run: it crashed, was killed, or ran out of memory."
-WATCH_INTERVAL_S = 0.2
+STILLBORN = (
+    "The worker process ended before it could begin this run. Its own message, if any, is on standard error."
+)
+WAKE_INTERVAL_S = 0.2  # On Windows, Ctrl-C does not end a wait.
 
 
 def run_locally(tasks: Sequence[Task], workers: int) -> Generator[tuple[Task, Outcome], None, None]:
     """Yield each task with its outcome as it finishes. Closing the generator stops the workers."""
-    waiting, pools = list(reversed(tasks)), [_Worker() for _ in range(min(workers, len(tasks)))]
+    if not tasks:
+        return
+    waiting, pools = list(reversed(tasks)), [_Worker() for _ in range(affordable(min(workers, len(tasks))))]
     running: dict[Future[Outcome], tuple[_Worker, Task]] = {}
 
     def feed(worker: _Worker) -> None:
@@ -36,48 +36,48 @@ def run_locally(tasks: Sequence[Task], workers: int) -> Generator[tuple[Task, Ou
         for worker in pools:
             feed(worker)
         while running:
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, WAKE_INTERVAL_S, FIRST_COMPLETED).done:
                 worker, task = running.pop(future)
-                crashed = isinstance(future.exception(), BrokenProcessPool)
+                outcome = worker.outcome(future)
                 feed(worker)
-                yield task, {"error": CRASHED} if crashed else future.result()
+                yield task, outcome
     finally:
-        for worker in pools:
-            worker.stop()
+        with ThreadPoolExecutor(len(pools)) as stoppers:  # One by one, a large node would take seconds.
+            list(stoppers.map(_Worker.stop, pools))
 
 
 class _Worker:
-    """One process, which is replaced when it has died."""
+    """One process, which starts with its first task and is replaced when it has died."""
 
     def __init__(self) -> None:
-        self._pool = self._start()
+        self._pool: Any = None
 
     def submit(self, task: Task) -> Any:
+        if self._pool is not None:
+            try:
+                return self._pool.submit(execute, task)
+            except BrokenProcessPool:
+                self.stop()
+        self._pool = new_pool(1)
+        # An import that fails while a task is unpickled breaks the pool. As a task of its own, it tells its cause.
+        self._imported = self._pool.submit(exec, f"import {execute.__module__}", {})
         try:
             return self._pool.submit(execute, task)
         except BrokenProcessPool:
-            self.stop()
-            self._pool = self._start()
-            return self._pool.submit(execute, task)
+            return self._imported
+
+    def outcome(self, future: Future[Outcome]) -> Outcome:
+        if isinstance(error := self._imported.exception(), BrokenProcessPool):
+            return {"error": STILLBORN}
+        if error:
+            raise InputError(
+                f"A worker cannot import cfaccess ({type(error).__name__}: {error}). Repair the installation, "
+                "or rename any file of yours that has the name of a module that cfaccess uses."
+            )
+        if future is self._imported or isinstance(future.exception(), BrokenProcessPool):
+            return {"error": CRASHED}
+        return future.result()
 
     def stop(self) -> None:
-        self._pool.shutdown(kill_workers=True)
-
-    @staticmethod
-    def _start() -> Any:
-        return loky.ProcessPoolExecutor(
-            1, initializer=_follow, initargs=(os.getpid(),), env=WORKER_ENVIRONMENT
-        )
-
-
-def _follow(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and end with it even if it is killed outright."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(WATCH_INTERVAL_S)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # Elsewhere an orphan keeps its parent's id.
-        threading.Thread(target=watch, daemon=True).start()
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)

@@ -9,9 +9,13 @@ from cfaccess.scenario.sections import flatten
 METRICS = {
     "se.mean": "Mean SE (bit/s/Hz)",
     "se.p5": "95%-likely SE (bit/s/Hz)",
+    "se_all.mean": "Mean SE of all UEs present (bit/s/Hz)",
+    "se_all.p5": "95%-likely SE of all UEs present (bit/s/Hz)",
     "access_delay_s.mean": "Mean access delay (s)",
     "access_delay_s.p95": "95th percentile of access delay (s)",
+    "selection_delay_s.mean": "Mean selection delay (s)",
     "blocking_probability": "Blocking probability",
+    "never_served_probability": "Share of UEs never served",
     "messages_per_arrival": "Messages per arrival",
     "mean_ues_present": "Mean number of UEs present",
     "fronthaul.control_bytes": "Fronthaul control and statistics (bytes)",
@@ -20,10 +24,13 @@ METRICS = {
 }
 """The headline metrics, with their axis labels."""
 
+ADDED_IN_0_2 = ("se_all", "never_served_probability")
+"""The headline figures that the runs of release 0.1 lack."""
+
 COUNTED_BY_KIND = ("messages.", "message_bytes.")
 """A summary lists only the kinds of message that were sent. The others count as 0."""
 
-RUN_COLUMNS = ("replication", "fingerprint", "error")
+RUN_COLUMNS = ("replication", "fingerprint", "error", "cfaccess_version")
 
 
 def metrics_of(summary: Mapping[str, Any]) -> dict[str, float]:

@@ -1,41 +1,48 @@
 """From points to tasks: what identifies a run, and what a worker needs for it."""
 
-import math
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from cfaccess import formats, plugins
+from cfaccess import formats, notices, plugins
+from cfaccess.diagnosis.cost import long_run
+from cfaccess.diagnosis.phases import phases_of
 from cfaccess.errors import InputError
 from cfaccess.scenario import FILE_KEYS, PLUGIN_KEYS, Scenario, lookup
 from cfaccess.scenario.fields import Section
 from cfaccess.simulation.sizing import require_fit
+from cfaccess.study.sweep import format1
 from cfaccess.study.sweep.digest import code_digest, digest, file_digest
 from cfaccess.study.sweep.packing import pack, users_modules
 from cfaccess.study.sweep.points import Point, describe
-from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task
-from cfaccess.world.world import Inputs
+from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task, unwarned
+from cfaccess.world.inputs import Inputs
 
-_NO_TABLES = {
-    **dict.fromkeys(("messages", "blocks", "events", "positions", "updates", "ues"), 0),
-    "timeline_s": math.inf,
-}
+_NO_TABLES = format1.NO_TABLES
+"""What a run without a measure records. A later release's tables are added here, and not in `format1`."""
 
 
 def plan(points: Sequence[Point], replications: range, measure: Measure | None, local: bool) -> list[Task]:
     """Check every point against its files, and return the tasks: all replications of one point after another."""
     planner, tasks = _Planner(measure, local), []
-    modules = users_modules()
+    modules, slow = users_modules(), list[str]()
     for point in points:
         scenario = point.scenario if measure else point.scenario.replace({"record": _NO_TABLES})
         try:
             files, named = planner.files(scenario), _named_plugins(scenario)
-            planner.check(scenario, files)
+            with unwarned():
+                inputs = planner.check(scenario, files)
+                slow = slow or [
+                    f"At {describe(point.labels)}: {text}"
+                    for text in long_run(phases_of(inputs.resolve(scenario), inputs))
+                ]
             job = Job(scenario, named, measure, tuple(point.labels))
             packed, identity = pack(job, modules), planner.identity(job, files)
         except InputError as error:
             raise InputError(f"Sweep at {describe(point.labels)}: {error}") from None
         tasks += [Task(f"{identity}-{number}", number, packed, files) for number in replications]
+    for text in slow:  # The runs' own warnings come only at the end.
+        notices.warn(text)
     return tasks
 
 
@@ -46,7 +53,8 @@ class _Planner:
         self._measure, self._local = measure, local
         self._files: dict[Path, str] = {}
         self._code: dict[int, str] = {}
-        self._inputs: dict[tuple[Any, ...], Inputs] = {}
+        self._reading: list[Any] = []
+        self._inputs: Inputs | None = None
 
     def files(self, scenario: Scenario) -> tuple[InputFile, ...]:
         paths = {key: path for key in FILE_KEYS if (path := lookup(scenario, key))}
@@ -60,15 +68,19 @@ class _Planner:
                     raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
         return tuple(InputFile(key, str(path), self._files[path]) for key, path in paths.items())
 
-    def check(self, scenario: Scenario, files: tuple[InputFile, ...]) -> None:
-        reading = files, scenario.encoding, scenario.channel.setup, scenario.mobility.trace_format
-        if reading not in self._inputs:
-            self._inputs = {reading: Inputs.read(scenario)}  # Only the latest: they may be large.
+    def check(self, scenario: Scenario, files: tuple[InputFile, ...]) -> Inputs:
+        settings = self._plain(scenario, {Path(file.path): file for file in files})
+        reading = [
+            settings[key] for key in ("encoding", "network", "channel", "traffic", "mobility", "fronthaul")
+        ]
+        if self._inputs is None or reading != self._reading:  # Only the latest are kept: they may be large.
+            self._reading, self._inputs = reading, Inputs.read(scenario)
             if path := scenario.fronthaul.links_file:
                 formats.read_links(path, scenario.encoding)
-        resolved = self._inputs[reading].resolve(scenario)
+        resolved = self._inputs.resolve(scenario)
         if self._local:
-            require_fit(resolved, self._inputs[reading])
+            require_fit(resolved, self._inputs)
+        return self._inputs
 
     def identity(self, job: Job, files: tuple[InputFile, ...]) -> str:
         """Return a digest of all that decides a run's metrics, apart from its replication."""
@@ -76,15 +88,22 @@ class _Planner:
         contents = {Path(file.path): (Path(file.path).suffixes, file.digest) for file in files}
         settings = self._plain(scenario, contents)
         del settings["replication"], settings["sweep"]
+        if job.measure is None:
+            settings["record"] = self._plain(format1.NO_TABLES, {})
         # A gains file gives the number of UEs unless the key is set, even to its default.
         counted = scenario.channel.gains_file is not None and "ues" in scenario.traffic.model_fields_set
         return digest([settings, counted, self._plain([job.named, job.measure], {})])[:32]
 
-    def _plain(self, value: Any, contents: dict[Path, Any]) -> Any:
-        if isinstance(value, Section | dict):
-            return {key: self._plain(inner, contents) for key, inner in sorted(dict(value).items())}
+    def _plain(self, value: Any, contents: dict[Path, Any], place: str = "") -> Any:
+        if isinstance(value, Section):
+            value = format1.counted(value, place)
+        if isinstance(value, dict):
+            return {
+                key: self._plain(inner, contents, f"{place}.{key}".lstrip("."))
+                for key, inner in sorted(value.items())
+            }
         if isinstance(value, list | tuple):
-            return [self._plain(inner, contents) for inner in value]
+            return [self._plain(inner, contents, place) for inner in value]
         if not callable(value):
             return contents[value] if isinstance(value, Path) else value
         if id(value) not in self._code:
@@ -93,11 +112,12 @@ class _Planner:
 
 
 def _named_plugins(scenario: Scenario) -> dict[tuple[str, str], plugins.Plugin]:
-    """Return the plug-ins that the scenario or its events choose by name, which a worker may not know."""
+    """Return the user's plug-ins that the scenario or its events choose by name, which a worker may not know."""
     choices = [(key, lookup(scenario, key)) for key in PLUGIN_KEYS]
     choices += [item for event in scenario.events for item in (event.set or {}).items()]
     return {
         (PLUGIN_KEYS[key], name): plugin
         for key, name in choices
-        if key in PLUGIN_KEYS and isinstance(name, str) and (plugin := plugins.find(PLUGIN_KEYS[key], name))
+        if key in PLUGIN_KEYS and isinstance(name, str) and name not in plugins.BUILT_IN[PLUGIN_KEYS[key]]
+        if (plugin := plugins.find(PLUGIN_KEYS[key], name))
     }

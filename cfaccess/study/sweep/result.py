@@ -5,12 +5,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from cfaccess import storage
 from cfaccess.errors import InputError, require_choice
 from cfaccess.results.export import as_text
 from cfaccess.scenario import Scenario, load_saved
-from cfaccess.study.sweep.folder import read_marker, write_marker
+from cfaccess.study.sweep.folder import SCENARIO, finish, read_marker
 from cfaccess.study.sweep.intervals import summarise
+from cfaccess.study.sweep.remarks import folder_warnings
 
 
 class SweepResult:
@@ -19,10 +19,11 @@ class SweepResult:
     Attributes:
         scenario: the settings that the points start from, with the study under `sweep`.
         keys: the varied keys.
-        runs: a row per run, with a column per key, `replication`, `fingerprint`, `error`, and one per metric.
+        runs: a row per run, with a column per key, `replication`, `fingerprint`, `error`, `cfaccess_version`,
+            and one per metric.
         summary: a row per point and metric, with a column per key, `metric`, `n`, `mean`, `ci_low`, `ci_high`,
             and the paired difference from the first point: `diff`, `diff_ci_low`, `diff_ci_high`.
-        warnings: what the runs warned of, each text once.
+        warnings: what the runs warned of. Texts that differ only in numbers come once, with their runs and points.
         reused: how many of the runs were already in the folder.
     """
 
@@ -45,14 +46,17 @@ class SweepResult:
         marker = read_marker(folder)
         if not marker.get("finished"):
             raise InputError(f"The sweep in {folder} has not finished. Start it again to resume it.")
-        scenario = load_saved(folder / "scenario.toml")
+        scenario = load_saved(folder / SCENARIO)
         try:
             runs = pd.read_parquet(folder / "runs.parquet")
-            return cls(scenario, marker["keys"], runs, marker["warnings"], marker["reused"])
+            if "cfaccess_version" not in runs:
+                runs["cfaccess_version"] = marker["cfaccess_version"]
+            warnings = folder_warnings(marker["cfaccess_version"]) + marker["warnings"]
+            return cls(scenario, marker["keys"], runs, warnings, marker["reused"])
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"The tables in {folder} are missing or damaged ({type(error).__name__}: {error}). "
-                "Start the sweep again to rebuild them from its stored runs."
+                "Delete runs.parquet, and start the sweep again to rebuild them from its stored runs."
             ) from error
 
     @property
@@ -74,10 +78,8 @@ class SweepResult:
 
 def write_result(result: SweepResult, folder: Path) -> None:
     """Write the tables into a claimed folder, and then mark it as finished."""
-    with storage.new_file(folder / "scenario.toml") as scratch:
-        scratch.write_text(result.scenario.to_toml(), encoding="utf-8")
-    with storage.new_file(folder / "runs.parquet") as scratch:
-        result.runs.to_parquet(scratch, index=False)
-    with storage.new_file(folder / "summary.csv") as scratch:
-        as_text(result.summary).to_csv(scratch, index=False, lineterminator="\n")
-    write_marker(folder, finished=True, keys=result.keys, warnings=result.warnings, reused=result.reused)
+    tables = {
+        "runs.parquet": result.runs.to_parquet(index=False),
+        "summary.csv": as_text(result.summary).to_csv(index=False, lineterminator="\n").encode(),
+    }
+    finish(folder, result.scenario, tables, keys=result.keys, warnings=result.warnings, reused=result.reused)

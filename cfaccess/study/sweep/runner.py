@@ -8,8 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from cfaccess import __version__
+from cfaccess import interrupts
 from cfaccess.errors import InputError
+from cfaccess.notices import InputWarning
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.study.pool import worker_count
 from cfaccess.study.sweep import cluster, local
@@ -17,10 +18,17 @@ from cfaccess.study.sweep.folder import claimed, load_run, require_usable, save_
 from cfaccess.study.sweep.metrics import COUNTED_BY_KIND, metrics_of
 from cfaccess.study.sweep.plan import plan
 from cfaccess.study.sweep.points import Point, points_of
+from cfaccess.study.sweep.remarks import Run, grouped_warnings, version_warnings
 from cfaccess.study.sweep.result import SweepResult, write_result
-from cfaccess.study.sweep.worker import Measure, Outcome, Task
+from cfaccess.study.sweep.worker import Measure, Outcome, Task, unwarned
+
+MOST_WARNINGS = 10
 
 Values = Mapping[str, Iterable[Any]]
+
+
+class SweepWarning(InputWarning):
+    """A warning at the end of a sweep, which its result also holds."""
 
 
 def sweep(
@@ -54,27 +62,31 @@ def sweep(
     _require_options(jobs, scheduler, measure, progress)
     workers, folder = worker_count(jobs), None if out is None else Path(out).absolute()
     if folder:
-        require_usable(folder)
-    points, first = points_of(scenario), scenario.replication
+        require_usable(folder, scenario)
+    with unwarned():
+        points, first = points_of(scenario), scenario.replication
     tasks = plan(points, range(first, first + scenario.sweep.replications), measure, scheduler is None)
-    with ExitStack() as stack:
+    with interrupts.raising(), ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
         if folder:
-            stack.enter_context(claimed(folder))
+            stack.enter_context(claimed(folder, scenario))
         ledger = _Ledger(tasks, folder, progress)
         todo = ledger.missing()
         finished = cluster.run_on_cluster(todo, client) if client else local.run_locally(todo, workers)
         for task, outcome in stack.enter_context(closing(finished)):
             ledger.add(task, outcome)
         runs = _runs_table(points, tasks, ledger.outcomes)
-        result = SweepResult(scenario, list(points[0].labels), runs, ledger.warnings(), ledger.reused)
+        texts = _warnings(points, tasks, ledger.outcomes, measure)
+        result = SweepResult(scenario, list(points[0].labels), runs, texts, ledger.reused)
         if folder:
             write_result(result, folder)
-    for text in _version_warnings(ledger.outcomes.values()):
-        warnings.warn(text, stacklevel=2)
+    for text in texts[:MOST_WARNINGS]:
+        warnings.warn(text, SweepWarning, stacklevel=2)
     if failed := len(result.failures):
         cause = result.failures["error"].iloc[0]
-        warnings.warn(f"{failed} of {len(runs)} runs failed, the first with: {cause}", stacklevel=2)
+        warnings.warn(
+            f"{failed} of {len(runs)} runs failed, the first with: {cause}", SweepWarning, stacklevel=2
+        )
     return result
 
 
@@ -115,23 +127,25 @@ class _Ledger:
         self.outcomes[task.name] = outcome
         self._report()
 
-    def warnings(self) -> list[str]:
-        summaries = [outcome["summary"] for outcome in self.outcomes.values() if "error" not in outcome]
-        texts = {text for summary in summaries for text in summary["warnings"]}
-        return _version_warnings(self.outcomes.values()) + sorted(texts)
-
     def _report(self) -> None:
         if self._progress:
             self._progress(len(self.outcomes), len(self._tasks))
 
 
-def _version_warnings(outcomes: Iterable[Outcome]) -> list[str]:
-    versions = [outcome["summary"]["cfaccess_version"] for outcome in outcomes if "error" not in outcome]
-    return [
-        f"{versions.count(version)} of the runs come from cfaccess {version}, and this is {__version__}. "
-        "To have all from one version, use a new folder, and the same version on every worker."
-        for version in sorted(set(versions) - {__version__})
+def _warnings(
+    points: list[Point], tasks: list[Task], outcomes: Mapping[str, Outcome], measure: Measure | None
+) -> list[str]:
+    replications = len(tasks) // len(points)
+    runs = [
+        Run(points[index // replications].labels, outcomes[task.name].get("summary"))
+        for index, task in enumerate(tasks)
     ]
+    idle = [
+        f"The sweep varies {key}, which has no effect: without a measure, its runs record no tables. Remove it."
+        for key in points[0].labels
+        if measure is None and key.partition(".")[0] == "record"
+    ]
+    return version_warnings(runs) + idle + grouped_warnings(runs)
 
 
 def _runs_table(points: list[Point], tasks: list[Task], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
@@ -141,6 +155,7 @@ def _runs_table(points: list[Point], tasks: list[Task], outcomes: Mapping[str, O
         outcome = outcomes[task.name]
         summary = outcome.get("summary", {})
         run = {"fingerprint": summary.get("fingerprint"), "error": outcome.get("error")}
+        run["cfaccess_version"] = summary.get("cfaccess_version")
         heads.append({**points[index // replications].labels, "replication": task.replication, **run})
         numbers.append(metrics_of(summary) | outcome["measured"] if summary else {})
     runs, metrics = pd.DataFrame(heads), pd.DataFrame(numbers, dtype=float)

@@ -5,7 +5,9 @@ import pickle
 import tempfile
 import threading
 import traceback
+import warnings
 from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
 from numbers import Real
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +17,7 @@ from threadpoolctl import threadpool_limits
 
 from cfaccess import plugins
 from cfaccess.errors import InputError
+from cfaccess.notices import InputWarning
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import run
@@ -58,10 +61,15 @@ class Task(NamedTuple):
     files: tuple[InputFile, ...]
 
 
+def unwarned() -> AbstractContextManager[Any]:
+    """Return a context that shows no run's warnings. They reach its summary, and the sweep gives them in groups."""
+    return warnings.catch_warnings(action="ignore", category=InputWarning)
+
+
 def execute(task: Task, *contents: bytes) -> Outcome:
     """Do a run, and return its failure rather than raise it. `contents` stand in for the task's files."""
     try:
-        with _ONE_AT_A_TIME, threadpool_limits(1):
+        with _ONE_AT_A_TIME, threadpool_limits(1), unwarned():
             return _with_copies(task, contents) if contents else _in_place(task)
     except (Exception, SystemExit) as error:
         return {"error": _explain(error)}

@@ -1,0 +1,81 @@
+"""What a sweep warns of: its runs' warnings in groups, and runs that come from another release."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from cfaccess import __version__
+from cfaccess.study.sweep.metrics import ADDED_IN_0_2
+from cfaccess.study.sweep.points import describe
+
+MOST_POINTS = 4
+
+# Digits within a name, as in `se.p5` or `sites2.csv`, are no number.
+_NUMBER = re.compile(r"(?<![\w.])[-+−]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+
+
+class Run(NamedTuple):
+    """A run's point, and its summary unless it failed."""
+
+    labels: Mapping[str, Any]
+    summary: Mapping[str, Any] | None
+
+
+def grouped_warnings(runs: Sequence[Run]) -> list[str]:
+    """Return one text for all warnings that differ only in their numbers, the most frequent first."""
+    groups: dict[str, dict[int, str]] = defaultdict(dict)
+    for index, run in enumerate(runs):
+        for text in run.summary["warnings"] if run.summary else ():
+            groups[_NUMBER.sub("#", text)].setdefault(index, text)
+    texts = []
+    for group in sorted(groups.values(), key=len, reverse=True):
+        where = _where([runs[index] for index in group], runs)
+        example = "" if len(set(group.values())) == 1 else ", with the numbers of the first"
+        texts.append(f"In {len(group)} of {len(runs)} runs{where}{example}: {next(iter(group.values()))}")
+    return texts
+
+
+def version_warnings(runs: Sequence[Run]) -> list[str]:
+    """Return a text for each other release from which runs come."""
+    by_version = defaultdict(list)
+    for run in runs:
+        if run.summary:
+            by_version[run.summary["cfaccess_version"]].append(run)
+    texts = []
+    for version in sorted(by_version.keys() - {__version__}):
+        others = by_version[version]
+        mixed = "Means and differences mix the versions. " if len(by_version) > 1 else ""
+        texts.append(
+            f"{len(others)} of the runs come from cfaccess {version}, and this is {__version__}"
+            f"{_where(others, runs)}. {_limits(version)} {mixed}"
+            "To have all from one version, use a new folder, and the same version on every worker."
+        )
+    return texts
+
+
+def folder_warnings(version: str) -> list[str]:
+    """Return a text if a folder's tables were written by another release."""
+    text = f"This sweep was written by cfaccess {version}, and this is {__version__}. {_limits(version)}"
+    return [] if version == __version__ else [f"{text} For current figures, run it into a new folder."]
+
+
+def _limits(version: str) -> str:
+    text = "Those runs keep that version's figures, without the corrections that the changelog lists since"
+    if version.startswith("0.1."):
+        return f"{text}, and they lack {' and '.join(ADDED_IN_0_2)}, whose means leave them out."
+    return f"{text}."
+
+
+def _where(some: Sequence[Run], runs: Sequence[Run]) -> str:
+    """Name the points of some of the runs, by the values of one key if those tell them from all other points."""
+    points, everywhere = ({tuple(run.labels.items()): None for run in group} for group in (some, runs))
+    if len(points) == len(everywhere):
+        return " (at every point)" if len(points) > 1 else ""
+    names = [describe(dict(point)) for point in points]
+    for column in range(len(runs[0].labels)):
+        values = dict.fromkeys(point[column] for point in points)
+        if len(values) < len(names) and sum(point[column] in values for point in everywhere) == len(points):
+            names = [describe(dict([value])) for value in values]
+    more = f"; and {len(names) - MOST_POINTS} more" if len(names) > MOST_POINTS else ""
+    return f" (at {'; '.join(names[:MOST_POINTS])}{more})"

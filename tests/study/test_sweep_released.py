@@ -1,0 +1,104 @@
+"""The sweep folders of release 0.1 resume with all their runs, whatever keys later releases add."""
+
+import runpy
+import shutil
+import sys
+
+import pytest
+from pydantic import create_model
+
+from cfaccess import Scenario, plugins
+from cfaccess.scenario import PLUGIN_KEYS
+from cfaccess.scenario.events import Event
+from cfaccess.scenario.fields import Section
+from cfaccess.scenario.sections import HotSpot
+from cfaccess.study.sweep import SweepResult, plan, sweep
+from cfaccess.study.sweep.worker import Job
+from tests.support import ROOT
+
+FOLDERS = ROOT / "tests" / "data" / "format-1"
+STUDIES = FOLDERS / "rich-sweeps"
+SAME_BYTECODE = pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="Code counts by its bytecode.")
+
+pytestmark = [pytest.mark.usefixtures("started"), pytest.mark.filterwarnings("ignore::UserWarning")]
+
+
+@pytest.mark.parametrize("name", ["files", "gains", pytest.param("code", marks=SAME_BYTECODE)])
+def test_every_run_is_reused(tmp_path, started, name):
+    shutil.copytree(STUDIES / name, tmp_path / "out")
+    study = runpy.run_path(str(STUDIES / "studies.py"), run_name="studies")[name]
+    result = study(tmp_path / "out")
+    assert (result.reused, started) == (2, [])
+    assert result.runs.fingerprint.tolist() == SweepResult.load(STUDIES / name).runs.fingerprint.tolist()
+    assert not (tmp_path / "out" / "sweep.png").exists()
+
+
+def test_old_runs_are_named_and_left_out_of_new_metrics(tmp_path):
+    shutil.copytree(FOLDERS / "sweep", tmp_path / "out")
+    old = SweepResult.load(tmp_path / "out")
+    assert "written by cfaccess 0.1.0" in old.warnings[0]
+    with pytest.warns(
+        UserWarning, match="4 of the runs come from cfaccess 0.1.0.*lack se_all.*mix the versions"
+    ):
+        result = sweep(old.scenario, tmp_path / "out", replications=3)
+    assert (result.runs.cfaccess_version == "0.1.0").tolist() == [True, True, False] * 2
+    assert result.metric("never_served_probability").n.tolist() == [1, 1]
+
+
+class Energy(Section):
+    idle_w: float = 1.0
+
+
+def later(base, **fields):
+    """Return a section's class as a later release might have it."""
+    return create_model(base.__name__, __base__=base, __module__=__name__, **fields)
+
+
+def identity(scenario):
+    planner = plan._Planner(len, local=False)
+    job = Job(scenario, {}, len, ())
+    return planner.identity(job, ())
+
+
+def test_later_keys_count_only_away_from_their_defaults():
+    settings = {"events": [{"at_s": 1, "crowd": 2}], "traffic": {"hot_spots": [{"x_m": 1, "y_m": 2}]}}
+    traffic = later(
+        type(Scenario().traffic),
+        data=(str, "full"),
+        hot_spots=(tuple[later(HotSpot, z_m=(float, 0.0)), ...], ()),
+    )
+    newer = later(
+        Scenario,
+        label=(str, ""),
+        energy=(Energy, Energy()),
+        traffic=(traffic, traffic()),
+        events=(tuple[later(Event, repeat=(int, 1)), ...], ()),
+    )
+
+    def of(release, **changes):
+        return identity(release.model_validate(settings | changes))
+
+    assert of(newer) == of(newer, label="", energy={"idle_w": 1.0}) == of(Scenario)
+    changes = [
+        {},
+        {"label": "x"},
+        {"energy": {"idle_w": 2.0}},
+        {"events": [{"at_s": 1, "crowd": 2, "repeat": 2}]},
+        {"traffic": settings["traffic"] | {"data": "ftp"}},
+        {"traffic": {"hot_spots": [{"x_m": 1, "y_m": 2, "z_m": 3}]}},
+        {"access": {"force_upkeep": True}},
+    ]
+    assert len({of(newer, **change) for change in changes}) == len(changes)
+    wider = later(Energy, sleep_w=(float, 0.1))
+    newest = later(newer, energy=(wider, wider()))
+    assert of(newest, energy={"idle_w": 2.0}) == of(newer, energy={"idle_w": 2.0})
+
+
+def test_policies_may_become_plug_ins_and_tables_may_be_added(tmp_path, monkeypatch):
+    monkeypatch.setitem(PLUGIN_KEYS, "access.policy", "policy")
+    monkeypatch.setitem(plugins.BUILT_IN, "policy", ("competitive", "threshold", "scalable"))
+    find = plugins.find
+    monkeypatch.setattr(plugins, "find", lambda kind, name: len if kind == "policy" else find(kind, name))
+    monkeypatch.setattr(plan, "_NO_TABLES", {"messages": 7})
+    shutil.copytree(FOLDERS / "sweep", tmp_path / "out")
+    assert sweep(SweepResult.load(tmp_path / "out").scenario, tmp_path / "out").reused == 4
