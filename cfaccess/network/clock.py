@@ -33,6 +33,10 @@ class Clock:
             step()
         return False
 
+    def next_ns(self) -> float:
+        """Return the time of the next event; inf if there is none."""
+        return self.env.peek()
+
     def after(self, delay_ns: int, callback: Callable[[Any], None], value: Any = None) -> None:
         """Call `callback(event)` after a delay; `event.value` is `value`. Equal times keep their order."""
         simpy.Timeout(self.env, delay_ns, value).callbacks.append(callback)

@@ -9,7 +9,7 @@ import simpy
 from cfaccess.arrays import Bools
 from cfaccess.network.clock import Clock
 from cfaccess.network.message import CPU, Message, ap_address
-from cfaccess.network.port import Port
+from cfaccess.network.port import Port, Transit
 from cfaccess.network.post import LOST, Packet, Post, uniforms
 from cfaccess.network.topology import CPU_NAME
 from cfaccess.scenario import Scenario
@@ -47,15 +47,25 @@ class Fronthaul:
         self._up: list[Route] = [()] * len(self._streams)
         self._down: list[Route] = []
         self.sent_bytes = self.data_bps = self.produced_bit_ns = self._counted_ns = 0
-        self.configure(scenario)
+        self._settings = scenario.fronthaul
+        self._configure_links()
 
     def configure(self, scenario: Scenario) -> None:
-        """Use these settings from now on."""
-        settings = scenario.fronthaul
-        self._loss, self._jitter_ns = settings.loss, to_ns(settings.jitter_s)
-        for port in self.ports.values():
-            port.configure(settings)
-        self._route()
+        """Use these settings from now on, also for the messages that wait to be sent."""
+        if scenario.fronthaul == self._settings:
+            return
+        self.account()
+        before = [(port.rate_bps, port.latency_ns) for port in self.ports.values()]
+        self._settings = scenario.fronthaul
+        self._configure_links()
+        for port, was in zip(self.ports.values(), before, strict=True):
+            if was != (port.rate_bps, port.latency_ns):
+                for transit in port.requeue(self._clock.now):
+                    self._carry(transit)
+
+    def worst_loss(self) -> float:
+        """Return the chance that a message is lost on the longest route."""
+        return 1 - (1 - self._loss) ** max(map(len, self._up)) if self._loss else 0.0
 
     def to_cpu(self, message: Message, ap: int) -> None:
         """Send a message from an AP to the CPU."""
@@ -95,6 +105,12 @@ class Fronthaul:
         for port in self.ports.values():
             port.add_data(0, self._clock.now)
 
+    def _configure_links(self) -> None:
+        self._loss, self._jitter_ns = self._settings.loss, to_ns(self._settings.jitter_s)
+        for port in self.ports.values():
+            port.configure(self._settings)
+        self._route()
+
     def _count_production(self) -> None:
         self.produced_bit_ns += self.data_bps * (self._clock.now - self._counted_ns)
         self._counted_ns = self._clock.now
@@ -127,17 +143,23 @@ class Fronthaul:
             self._enter(packet, route, extra_ns)
 
     def _enter(self, packet: Packet, route: Route, extra_ns: int = 0) -> None:
-        port = route[0]
-        sending_ns = port.enqueue(packet.size, self._clock.now)
-        if sending_ns is None:
-            self._lose(packet, port)
+        transit = Transit(packet, route, extra_ns)
+        if not route[0].enqueue(transit, self._clock.now):
+            self._lose(packet, route[0])
             return
         if self._jitter_ns:
-            extra_ns += int(next(self._chance) * self._jitter_ns)
-        self._clock.after(sending_ns + port.latency_ns + extra_ns, self._leave, (packet, route))
+            transit.extra_ns += int(next(self._chance) * self._jitter_ns)
+        self._carry(transit)
+
+    def _carry(self, transit: Transit) -> None:
+        arrival_ns = transit.done_ns + transit.route[0].latency_ns + transit.extra_ns
+        self._clock.after(arrival_ns - self._clock.now, self._leave, transit)
 
     def _leave(self, event: simpy.Timeout) -> None:
-        packet, route = event.value  # type: ignore[misc]
+        transit: Transit = event.value  # type: ignore[assignment]
+        if transit.void:
+            return
+        packet, route = transit.packet, transit.route
         port = route[0]
         if not port.up or (self._loss and next(self._chance) < self._loss):
             self._lose(packet, port)

@@ -41,7 +41,7 @@ class Mailbox:
 class Timer:
     """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet."""
 
-    __slots__ = ("_action", "_clock", "_mailbox", "_serial", "_upkeep", "due_ns")
+    __slots__ = ("_action", "_clock", "_mailbox", "_rule", "_serial", "_upkeep", "due_ns")
 
     def __init__(
         self,
@@ -52,6 +52,7 @@ class Timer:
     ) -> None:
         self._clock, self._action, self._mailbox, self._upkeep = clock, action, mailbox, upkeep
         self._serial = 0
+        self._rule: Callable[[], int] | None = None
         self.due_ns: int | None = None
 
     def start(self, delay_ns: int) -> None:
@@ -59,7 +60,7 @@ class Timer:
         if self.due_ns is None and not self._upkeep:
             self._clock.pending += 1
         self._serial += 1
-        self.due_ns = self._clock.now + delay_ns
+        self.due_ns, self._rule = self._clock.now + delay_ns, None
         self._clock.after(delay_ns, self._ring, self._serial)
 
     def within(self, delay_ns: int) -> None:
@@ -67,9 +68,32 @@ class Timer:
         if self.due_ns is None or self._clock.now + delay_ns < self.due_ns:
             self.start(delay_ns)
 
-    def on_grid(self, period_ns: int, phase_ns: int = 0) -> None:
-        """Go off at the next time after now that is `phase_ns` past a multiple of the period, or sooner."""
-        self.within(period_ns - (self._clock.now - phase_ns) % period_ns)
+    def follow(self, due_ns: Callable[[], int]) -> None:
+        """Go off at a time that depends on the settings, and not at any time set before."""
+        self.start(max(0, due_ns() - self._clock.now))
+        self._rule = due_ns
+
+    def wait(self, delay_ns: Callable[[], int]) -> None:
+        """Go off after a delay that depends on the settings, and not at any time set before."""
+        start_ns = self._clock.now
+        self.follow(lambda: start_ns + delay_ns())
+
+    def on_grid(self, period_ns: Callable[[], int], lead_share: int = 0) -> None:
+        """Go off at the next multiple of a period, or 1/`lead_share` of it earlier, unless already running."""
+        if self.due_ns is not None:
+            return
+        start_ns = self._clock.now
+
+        def due_ns() -> int:
+            period, after_ns = period_ns(), max(start_ns, self._clock.now - 1)
+            return after_ns + period - (after_ns + (period // lead_share if lead_share else 0)) % period
+
+        self.follow(due_ns)
+
+    def retime(self) -> None:
+        """Follow a change of the settings."""
+        if self._rule and self.due_ns is not None and self._rule() != self.due_ns:
+            self.follow(self._rule)
 
     def cancel(self) -> None:
         """Do not go off."""
@@ -109,6 +133,11 @@ class Node:
         """Return a new timer whose action runs in this node's process."""
         self._timers.append(Timer(self.clock, action, self.mailbox, upkeep))
         return self._timers[-1]
+
+    def settings_changed(self) -> None:
+        """Let the running timers follow the new settings."""
+        for timer in self._timers:
+            timer.retime()
 
     def cancel_timers(self) -> None:
         """Cancel every timer of this node."""

@@ -3,8 +3,22 @@
 import math
 from collections import deque
 
+from msgspec import Struct
+
+from cfaccess.network.post import Packet
 from cfaccess.scenario import sections
 from cfaccess.units import NS_PER_S, to_ns
+
+
+class Transit(Struct, eq=False, gc=False):
+    """A packet on the first link of what is left of its route."""
+
+    packet: Packet
+    route: tuple["Port", ...]
+    extra_ns: int
+    start_ns: int = 0  # When its first bit is sent,
+    done_ns: int = 0  # and its last.
+    void: bool = False
 
 
 class Port:
@@ -18,12 +32,13 @@ class Port:
         self._own_rate_bps, self._own_latency_s = rate_bps, latency_s
         self.up = True
         self._free_ns = 0
-        self._queue: deque[tuple[int, int]] = deque()  # Each waiting message's time of leaving, and size.
+        self._queue: deque[Transit] = deque()
         self._queued_bytes = 0
         self.messages = self.offered_bytes = self.delivered_bytes = self.lost_bytes = 0
         self.queued = self.waited_ns = 0  # Messages let in, and their summed time queueing and being sent.
         self.offered_bps = self.carried_bps = self.peak_bps = 0
         self.offered_bit_ns = self.carried_bit_ns = self.overloaded_ns = 0
+        self.peak_load = 0.0  # The most data that was offered, over the rate at that time.
         self._counted_ns = 0
         self._data_limit_bps = 0
 
@@ -34,26 +49,31 @@ class Port:
         self._buffer_bytes = settings.buffer_bytes
         self._data_limit_bps = math.floor(self.rate_bps * (1 - settings.control_share))
 
-    def enqueue(self, size: int, now_ns: int) -> int | None:
-        """Return how long until a message of `size` bytes has been sent, or None if there is no room for it."""
+    def enqueue(self, transit: Transit, now_ns: int) -> bool:
+        """Set when a message will be sent, and return whether there is room for it."""
+        size = transit.packet.size
         self.messages += 1
         self.offered_bytes += size
-        if not self.up:
-            return None
-        done_ns = max(self._free_ns, now_ns) + math.ceil(
-            8 * size * NS_PER_S / (self.rate_bps - self.carried_bps)
-        )
-        if self._buffer_bytes < math.inf:
-            while self._queue and self._queue[0][0] <= now_ns:
-                self._queued_bytes -= self._queue.popleft()[1]
-            if self._queue and self._queued_bytes + size > self._buffer_bytes:
-                return None
-            self._queue.append((done_ns, size))
-            self._queued_bytes += size
-        self._free_ns = done_ns
+        self._drain(now_ns)
+        if not self.up or (self._queue and self._queued_bytes + size > self._buffer_bytes):
+            return False
+        self._append(transit, size, now_ns)
         self.queued += 1
-        self.waited_ns += done_ns - now_ns
-        return done_ns - now_ns
+        self.waited_ns += transit.done_ns - now_ns
+        return True
+
+    def requeue(self, now_ns: int) -> list[Transit]:
+        """Send what is waiting at the present rate. Return the transits that replace the old ones."""
+        self._drain(now_ns)
+        waiting, self._queue, self._queued_bytes, self._free_ns = self._queue, deque(), 0, now_ns
+        for old in waiting:
+            old.void, new = True, Transit(old.packet, old.route, old.extra_ns)
+            span_ns = old.done_ns - old.start_ns
+            unsent = min(1.0, (old.done_ns - now_ns) / span_ns)
+            self._append(new, unsent * old.packet.size, now_ns)
+            new.start_ns = new.done_ns - round((new.done_ns - new.start_ns) / unsent)
+            self.waited_ns += new.done_ns - old.done_ns
+        return list(self._queue)
 
     def add_data(self, change_bps: int, now_ns: int) -> int:
         """Change the rate of data that is offered, and return the change in what is carried."""
@@ -62,7 +82,19 @@ class Port:
             self.carried_bit_ns += self.carried_bps * elapsed_ns
             self.overloaded_ns += elapsed_ns * (self.offered_bps > self.carried_bps)
             self.peak_bps = max(self.peak_bps, self.offered_bps)
+            self.peak_load = max(self.peak_load, self.offered_bps / self.rate_bps)
             self._counted_ns = now_ns
         self.offered_bps += change_bps
         before, self.carried_bps = self.carried_bps, min(self.offered_bps, self._data_limit_bps)
         return self.carried_bps - before
+
+    def _append(self, transit: Transit, size: float, now_ns: int) -> None:
+        transit.start_ns = max(self._free_ns, now_ns)
+        sending_ns = math.ceil(8 * size * NS_PER_S / (self.rate_bps - self.carried_bps))
+        transit.done_ns = self._free_ns = transit.start_ns + sending_ns
+        self._queue.append(transit)
+        self._queued_bytes += transit.packet.size
+
+    def _drain(self, now_ns: int) -> None:
+        while self._queue and self._queue[0].done_ns <= now_ns:
+            self._queued_bytes -= self._queue.popleft().packet.size

@@ -2,7 +2,7 @@
 
 import bisect
 from collections.abc import Callable, Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
 from cfaccess.network.pilot_sensing import PilotSensing
+from cfaccess.network.service import Service
 from cfaccess.phy.live import LivePhy
 from cfaccess.phy.values import ApStatistics, BlockValues, Weights
 from cfaccess.scenario import Scenario
@@ -18,6 +19,8 @@ from cfaccess.world.propagation import Links
 from cfaccess.world.world import Visitor, World
 
 MAX_BLOCKS_AT_ONCE = 256
+REPORT_LEAD = 5
+"""APs report a fifth of an interval ahead of the CPU's update, so that their reports are in time."""
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -51,6 +54,7 @@ class Body:
     links: Links
     errors: np.random.Generator | None
     error_db: Floats | None = None
+    sensing_errors: np.random.Generator | None = None
     measurement: Measurement | None = None
     signal: tuple[int, float] | None = None  # Pilot and data power, while it transmits.
 
@@ -61,19 +65,26 @@ class Radio:
     Attributes:
         on_statistics: takes an AP's fresh statistics to it.
         on_pilots: tells an AP that the strongest sender on one of its pilots has changed.
+        stride_ns: a span whose blocks take only a moment to evaluate.
     """
 
     on_statistics: Callable[[int, ApStatistics], None]
     on_pilots: Callable[[int], None]
 
     def __init__(
-        self, clock: Clock, world: World, on_blocks: Callable[[BlockValues], None], threads: int
+        self,
+        clock: Clock,
+        world: World,
+        on_blocks: Callable[[BlockValues], None],
+        on_service: Callable[[int, str], None],
+        threads: int,
     ) -> None:
         scenario = world.scenario
         self._clock, self._world = clock, world
         aps = len(world.ap_xy_m)
         self.bodies: dict[int, Body] = {}
         self.decoded: list[Collection[int]] = [[] for _ in range(aps)]
+        self._service = Service(aps, scenario.radio.pilots, on_service)
         self._silent_aps: set[int] = set()
         self.phy = None
         if scenario.phy.enabled:
@@ -90,6 +101,8 @@ class Radio:
         self._error_db = scenario.access.measure_error_db
         self._interval_ns = to_ns(scenario.cpu.update_interval_s)
         self._statistics_wanted = scenario.phy.enabled and scenario.cpu.decoding != "equal"
+        self._survey.retime()
+        self.stride_ns = self.block_ns * (8 if scenario.cpu.pilot_scheme == "switch" else MAX_BLOCKS_AT_ONCE)
 
     # What happens to UEs and APs.
 
@@ -102,6 +115,7 @@ class Radio:
 
     def leave(self, ue: int) -> None:
         """Take a UE out of the world."""
+        self._service.leave(ue)
         self.transmit(ue, None)
         self.send_pilot(ue, None)
         del self.bodies[ue]
@@ -132,6 +146,7 @@ class Radio:
 
     def cut_off(self, aps: Bools) -> None:
         """Say which APs' data does not reach the CPU."""
+        self._service.cut_off(aps)
         if phy := self._before_change():
             phy.cut_off(aps)
 
@@ -141,20 +156,26 @@ class Radio:
         """Return a UE's measurement. It is the same object for as long as nothing has changed."""
         body = self.bodies[ue]
         if body.measurement is None:
-            gain_db = body.links.gain_db
-            if body.errors:
-                if body.error_db is None:
-                    body.error_db = body.errors.normal(0, self._error_db, len(gain_db))
-                gain_db = gain_db + body.error_db
+            gain_db = self.audible_db(ue)
             if self._silent_aps:
                 gain_db = np.where(np.isin(body.links.aps, list(self._silent_aps)), -np.inf, gain_db)
             body.measurement = Measurement(body.links.aps, gain_db, body.xy_m)
         return body.measurement
 
+    def audible_db(self, ue: int) -> Floats:
+        """Return the gains of a UE's links as it would measure them now, if no AP were silent."""
+        body = self.bodies[ue]
+        if not body.errors:
+            return body.links.gain_db
+        if body.error_db is None:
+            body.error_db = body.errors.normal(0, self._error_db, len(body.links.aps))
+        return body.links.gain_db + body.error_db
+
     def transmit(self, ue: int, signal: tuple[int, float] | None) -> None:
         """Let a UE send with this pilot and data power, or fall silent."""
         body = self.bodies[ue]
         before, body.signal = body.signal, signal
+        self._service.transmit(ue, signal and signal[1])
         if signal != before and (phy := self._before_change()):
             if signal is None:
                 phy.remove(ue)
@@ -164,9 +185,15 @@ class Radio:
             phy.set_signal(ue, *signal)
 
     def send_pilot(self, ue: int, pilot: int | None) -> None:
-        """Let the APs sense a UE on this pilot, or on none."""
+        """Let the APs sense a UE on this pilot, or on none. They measure with the same error as UEs do."""
         if pilot is not None or ue in self.sensing.pilot_of:
-            for ap in self.sensing.set(ue, pilot, self.bodies[ue].links):
+            body = self.bodies[ue]
+            links = body.links
+            if self._error_db:
+                body.sensing_errors = body.sensing_errors or self._world.streams.get("sensing", ue)
+                error_db = body.sensing_errors.normal(0, self._error_db, len(links.aps))
+                links = replace(links, gain_db=links.gain_db + error_db)
+            for ap in self.sensing.set(ue, pilot, links):
                 self.on_pilots(ap)
 
     # What an AP or the CPU does.
@@ -174,6 +201,7 @@ class Radio:
     def decode(self, ap: int, ues: Collection[int]) -> None:
         """Let an AP form combiners for these UEs."""
         self.decoded[ap] = ues
+        self._service.forward(ap, ues)
         if self.phy and self.phy.concerns(ap, ues):
             self._before_change()
         if self.phy:
@@ -187,17 +215,19 @@ class Radio:
 
     def install(self, weights: Weights) -> None:
         """Let the CPU decode with these weights."""
+        self._service.weigh(weights)
         if self.phy:
-            self._pass_blocks()
+            self.pass_blocks()
             self.phy.install(weights)
 
     def catch_up(self) -> None:
         """Evaluate and record the blocks that began before now."""
         if self.phy:
-            self._pass_blocks()
+            self.pass_blocks()
             self.phy.wait()
 
-    def _pass_blocks(self) -> None:
+    def pass_blocks(self) -> None:
+        """Begin to evaluate the blocks that began before now."""
         end = -(-self._clock.now // self.block_ns)
         while self.phy and self.phy.transmitting and self._next_block < end:
             blocks = np.arange(self._next_block, min(end, self._next_block + MAX_BLOCKS_AT_ONCE))
@@ -207,7 +237,7 @@ class Radio:
 
     def _before_change(self) -> LivePhy | None:
         if self.phy:
-            self._pass_blocks()
+            self.pass_blocks()
             if self._statistics_wanted and self._survey.due_ns is None:
                 self._plan_survey()
         return self.phy
@@ -222,12 +252,11 @@ class Radio:
             phy.set_channel(ue, links.aps, from_db(links.gain_db), packed, unlinked)
 
     def _plan_survey(self) -> None:
-        # APs measure a fifth of an interval ahead of the CPU's update, so that their reports are in time.
-        self._survey.on_grid(self._interval_ns, -(self._interval_ns // 5))
+        self._survey.on_grid(lambda: self._interval_ns, REPORT_LEAD)
 
     def _hand_out_statistics(self) -> None:
         assert self.phy
-        self._pass_blocks()
+        self.pass_blocks()
         aps, self._asked = sorted({*self.phy.take_changed(), *self._asked}), set()
         for ap in aps:
             self.on_statistics(ap, self.phy.statistics(ap))

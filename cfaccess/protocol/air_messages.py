@@ -24,8 +24,8 @@ class Survey(Struct, frozen=True, eq=False):
     gain_db: Floats
 
     def size(self) -> int:
-        """Return the size in bytes."""
-        return 8 + 4 * len(self.aps)
+        """Return the size in bytes: 2 for the serial number, 8 for the position, and 2 + 2 for each AP."""
+        return 10 + 4 * len(self.aps)
 
 
 class FromUe(Message, frozen=True):

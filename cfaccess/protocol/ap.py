@@ -52,6 +52,10 @@ class Ap(Node):
         if self.up:
             self._upkeep.within(self.context.timing.renew_ns)
 
+    def access_changed(self) -> None:
+        """Apply new settings of [access] to the UEs that wait."""
+        self._review("movement")
+
     def sensed_change(self) -> None:
         """React to a new strongest sender on some pilot."""
         self._review("freed_slot")

@@ -100,6 +100,7 @@ def can_lose(scenario: Scenario) -> bool:
             fronthaul.jitter_s,
             fronthaul.buffer_bytes < math.inf,
             scenario.traffic.vanish_share,
-            any(event.fail for event in scenario.events),
+            scenario.access.force_upkeep,
+            any(event.fail for event in scenario.events if event.at_s <= scenario.duration_s),
         )
     )

@@ -15,7 +15,7 @@ from cfaccess.protocol.cpu_plan import Plan, make_plan
 from cfaccess.protocol.cpu_schedules import Schedules
 from cfaccess.protocol.fronthaul_messages import Association, Heartbeat, Resend, Schedule, Statistics
 from cfaccess.scenario.fields import MAX_TIME_S
-from cfaccess.units import to_ns
+from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.geometry import Area
 
 
@@ -31,6 +31,7 @@ class Cpu(Node):
         super().__init__(context.clock, CPU)
         self._context, self._ap_xy_m, self._area = context, ap_xy_m, area
         self._serial = 0  # It survives a failure.
+        self._speed = math.inf  # That of the running computation.
         self._updating = self.timer(self._update)
         self._computing = self.timer(self._finish_update)
         self._full_run = self.timer(self._wake)
@@ -55,7 +56,16 @@ class Cpu(Node):
             self._upkeep.within(self._context.timing.renew_ns)
 
     def settings_changed(self) -> None:
+        """Also do what is left of the computation at the new speed."""
+        super().settings_changed()
+        speed = self._context.scenario.cpu.multiplications_per_s
+        if self._computing.due_ns is not None and speed != self._speed:
+            left_s = (self._computing.due_ns - self.clock.now) / NS_PER_S
+            self._compute(left_s * self._speed if left_s else 0.0)
+
+    def replan(self) -> None:
         """Decide everything anew."""
+        self._full_run.cancel()
         self._outdated, self._last_full_ns = True, -math.inf
         self._wake()
 
@@ -89,8 +99,8 @@ class Cpu(Node):
     def _wake(self) -> None:
         if self._computing.due_ns is not None:
             self._again = True
-        elif self._updating.due_ns is None:
-            self._updating.on_grid(self._context.timing.update_ns)
+        else:
+            self._updating.on_grid(lambda: self._context.timing.update_ns)
 
     def _update(self) -> None:
         context, settings = self._context, self._context.scenario.cpu
@@ -109,13 +119,18 @@ class Cpu(Node):
 
         plan = self.plan
         assert plan is not None
-        if context.scenario.phy.enabled:
-            self._weights = self._compute_weights(plan)
+        self._weights = self._compute_weights(plan)
         work = {"lsfd": plan.cost.lsfd_multiplications, "p-lsfd": plan.cost.p_lsfd_multiplications}
-        compute_ns = to_ns(min(work.get(settings.decoding, 0) / settings.multiplications_per_s, MAX_TIME_S))
+        compute_ns = self._compute(work.get(settings.decoding, 0))
         changes = (plan.pilot_changes, plan.power_changes) if replan else (0, 0)
         context.journal.update(Update(len(plan.ue), full and replan, *changes, plan.cost, compute_ns))
+
+    def _compute(self, multiplications: float) -> int:
+        """Finish the update after so many multiplications, and return how long they take."""
+        self._speed = self._context.scenario.cpu.multiplications_per_s
+        compute_ns = to_ns(min(multiplications / self._speed, MAX_TIME_S))
         self._computing.start(compute_ns)
+        return compute_ns
 
     def _finish_update(self) -> None:
         self._context.radio.install(self._weights)
@@ -131,7 +146,7 @@ class Cpu(Node):
         """Return the weights from the reported statistics. A UE of which there are none gets equal weights."""
         decoded, decoding = plan.decoded, self._context.scenario.cpu.decoding
         value = np.ones(decoded.shape, dtype=np.complex128)
-        if decoding != "equal" and len(plan.ue):
+        if self._context.scenario.phy.enabled and decoding != "equal" and len(plan.ue):
             moments = self.knowledge.moments(plan.ue, decoded)
             weights = decoding_weights(moments, plan.power_mw, decoding)
             ap, row = weights.nonzero()

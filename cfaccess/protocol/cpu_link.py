@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from cfaccess.network.message import Message, ue_address
 from cfaccess.network.node import Node
+from cfaccess.network.radio import REPORT_LEAD
 from cfaccess.phy.bookkeeping import watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.air_messages import Config
@@ -41,7 +42,7 @@ class CpuLink:
 
     def gains_changed(self) -> None:
         """Report the slots in time for the CPU's next update."""
-        self._reporting.on_grid(self._context.timing.update_ns, -(self._context.timing.update_ns // 5))
+        self._reporting.on_grid(lambda: self._context.timing.update_ns, REPORT_LEAD)
 
     def measured(self, moments: ApStatistics) -> None:
         """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""

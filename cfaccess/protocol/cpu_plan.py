@@ -70,7 +70,8 @@ def make_plan(
         chosen = knowledge.masters_pilots()
         pilot = np.array(list(map(chosen.get, ids.tolist(), np.maximum(old_pilot, 0))), dtype=np.int64)
     else:
-        pilot = _pilots(view, old_pilot, full, streams, version)
+        drawn = old is not None and old.view.scenario.cpu.pilot_scheme == "random"
+        pilot = _pilots(view, old_pilot, drawn, full, streams, version)
     kept = np.ones(len(view.served.ap), dtype=bool)
     decoding = view
     if view.scenario.cpu.one_ue_per_pilot and not np.any(pilot == SWITCHING):
@@ -89,12 +90,12 @@ def make_plan(
     return Plan(view, ids, versions, pilot, power_mw, changed, decoded, decoding, partner_sets, cost, *counts)
 
 
-def _pilots(view: NetworkView, old: Ints, full: bool, streams: Streams, version: int) -> Ints:
+def _pilots(view: NetworkView, old: Ints, drawn: bool, full: bool, streams: Streams, version: int) -> Ints:
     scheme = view.scenario.cpu.pilot_scheme
     if scheme == "switch":
         return np.full(view.ues, SWITCHING)
     if scheme == "random":  # A UE keeps the pilot that it drew.
-        return np.where(old >= 0, old, assign_pilots(view, scheme, streams.get("pilots", version)))
+        return np.where(drawn & (old >= 0), old, assign_pilots(view, scheme, streams.get("pilots", version)))
     if full:  # The same stream every time, so that the same network gives the same groups.
         return relabel(assign_pilots(view, scheme, streams.get("pilots")), old, view.tau_p)
     return least_contaminated(view, old)

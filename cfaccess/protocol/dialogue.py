@@ -62,7 +62,7 @@ class Dialogue:
         self.contacted[ap] = air.Release
         self.send(kind, ap, *self._compose(ap, cause))
         if not self._context.reliable:
-            self._timeout.start(self._context.timing.timeout_ns)
+            self._timeout.wait(self._timeout_ns)
 
     def awaits(self, ap: int) -> bool:
         """Return whether the open request is to this AP."""
@@ -78,8 +78,8 @@ class Dialogue:
 
     def expect_losses(self) -> None:
         """Put a time limit on the open request."""
-        if self.request:
-            self._timeout.within(self._context.timing.timeout_ns)
+        if self.request and self._timeout.due_ns is None:
+            self._timeout.wait(self._timeout_ns)
 
     def release(self, ap: int) -> None:
         """Take leave of one AP."""
@@ -92,9 +92,12 @@ class Dialogue:
         for ap, kind in self.contacted.items():
             self.send(kind, ap)
         if self.contacted and not self._context.reliable:
-            self._timeout.start(self._context.timing.timeout_ns)
+            self._timeout.wait(self._timeout_ns)
         else:
             left()
+
+    def _timeout_ns(self) -> int:
+        return self._context.timing.timeout_ns
 
     def _on_timeout(self) -> None:
         exhausted = self._repeats >= self._context.scenario.access.retries

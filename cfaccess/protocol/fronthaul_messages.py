@@ -31,7 +31,9 @@ class Association(Message, frozen=True):
 
     def size(self) -> int:
         surveys = sum(map(Survey.size, self.surveys.values()))
-        return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + len(self.pilots) + surveys
+        small = len(self.ues) <= 16 and max(self.pilots.values(), default=0) < 16
+        pilots = len(self.pilots) * (1 if small else 3)  # The numbers of a slot and of a pilot.
+        return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + pilots + surveys
 
 
 class Statistics(Message, frozen=True):

@@ -156,7 +156,9 @@ class ScalableAp(Ap):
     def _plan_recheck(self) -> None:
         if self._unchecked and self._recheck.due_ns is None:
             chance = self.context.streams.get("recheck", self._unchecked[0].ue).random()
-            self._recheck.start(int(self.context.timing.timeout_ns * (1 + RECHECK_ROUND_TRIPS * chance)))
+            self._recheck.wait(
+                lambda: int(self.context.timing.timeout_ns * (1 + RECHECK_ROUND_TRIPS * chance))
+            )
 
     def _recheck_pilots(self) -> None:
         member = self._unchecked.pop(0)

@@ -67,6 +67,11 @@ class Ue(Node):
             self._upkeep.within(self.context.timing.renew_ns)
             self._dialogue.expect_losses()
 
+    def access_changed(self) -> None:
+        """Apply new settings of [access], such as another way of rescue."""
+        if self.state not in (State.ARRIVING, State.CONTENDING, State.LEAVING):
+            self._advance()
+
     def send_survey(self) -> None:
         """Tell the strongest serving AP the UE's survey."""
         if self.serving.master is not None and self.serving.gain_db:

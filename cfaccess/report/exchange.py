@@ -27,6 +27,7 @@ NOTES = {
     "scalable": "no slot: the AP's own UEs and each pilot's strongest go first",
     "arrival": "arrives",
     "state": "is {detail}",
+    "service": "is {detail}",
     "pilot": "uses pilot {value}",
     "switching": "switches pilot every block",
     "handover": "hands over from AP {value} to AP {ap} ({detail})",
@@ -35,7 +36,7 @@ NOTES = {
 }
 """The wording of each row's note. The replay's script fills in the same fields."""
 
-NOTED_EVENTS = ("arrival", "state", "pilot", "handover", "gave_up", "lease_expired")
+NOTED_EVENTS = ("arrival", "state", "service", "pilot", "handover", "gave_up", "lease_expired")
 _BANS, _LIFTS = ["reject", "evict"], ["offer", "grant", "bid", "join", "withdraw", "release"]
 
 

@@ -9,9 +9,17 @@ from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 from cfaccess.world.geometry import Area
 
-_LINK, _PART = 2, 3
+_LINK, _PART = 3, 4
 # An event replaces the last one on the same subject.
-_SUBJECTS = {"state": 0, "pilot": 1, "add": _LINK, "drop": _LINK, "fail": _PART, "recover": _PART}
+_SUBJECTS = {
+    "state": 0,
+    "pilot": 1,
+    "service": 2,
+    "add": _LINK,
+    "drop": _LINK,
+    "fail": _PART,
+    "recover": _PART,
+}
 
 
 def area(result: Result) -> Area:
@@ -38,7 +46,7 @@ def latest(parts: Iterable[pd.DataFrame], keys: list[str], empty: pd.DataFrame) 
 
 
 def events_in_force(result: Result, time_s: float, ues: pd.Series) -> pd.DataFrame:
-    """Return each UE's last `state` and `pilot`, and the `add`s and `fail`s not yet undone."""
+    """Return each UE's last `state`, `pilot` and `service`, and the `add`s and `fail`s not yet undone."""
 
     def keyed(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows[(rows.time_s <= time_s) & (rows.ue.isin(ues) | rows.ue.isna())]

@@ -63,8 +63,8 @@ def _segments(area: Area, places: pd.DataFrame, aps: Floats, links: pd.DataFrame
 
 def _draw_nodes(ax: Axes, aps: Floats, places: pd.DataFrame, events: pd.DataFrame, scale: float) -> None:
     failed = np.isin(np.arange(len(aps)), events.ap[events.kind == "fail"])
-    states = events[events.kind == "state"]
-    unserved = places.index.isin(states.ue[states.detail != "served"])
+    states = events[events.kind.isin(["state", "service"])]
+    unserved = places.index.isin(states.ue[~states.detail.isin(["served", "decoded"])])
     ues = places.to_numpy()
     for xy_m, label, marker, colour, size in (
         (aps[~failed], "AP", "^", style.GREY, 14),

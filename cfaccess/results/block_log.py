@@ -54,13 +54,14 @@ class BlockLog:
 
     def statistics(self) -> dict[str, float | None]:
         """Return the mean, median and 5th percentile of `se`, and the mean of `se_instant`."""
-        count, se_sum, instant_sum = self._measured.tolist()
+        count, _, instant_sum = self._measured.tolist()
+        return self.statistics_of(count) | {"instant_mean": instant_sum / count if count else None}
+
+    def statistics_of(self, count: float) -> dict[str, float | None]:
+        """Return the mean, median and 5th percentile of `count` values: those of `se`, and zeros for the rest."""
         if not count:
-            return dict.fromkeys(("mean", "median", "p5", "instant_mean"))
-        median, p5 = (np.searchsorted(self._histogram.cumsum(), [0.5 * count, 0.05 * count]) * BIN).round(3)
-        return {
-            "mean": se_sum / count,
-            "median": float(median),
-            "p5": float(p5),
-            "instant_mean": instant_sum / count,
-        }
+            return dict.fromkeys(("mean", "median", "p5"))
+        values, se_sum, _ = self._measured.tolist()
+        below = self._histogram.cumsum() + (count - values)
+        median, p5 = (np.searchsorted(below, [0.5 * count, 0.05 * count]) * BIN).round(3).tolist()
+        return {"mean": se_sum / count, "median": median, "p5": p5}

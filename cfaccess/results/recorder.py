@@ -23,7 +23,18 @@ from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.world import World
 
 EVENT_KINDS = (
-    *("arrival", "state", "selected", "add", "drop", "pilot", "handover", "ping_pong", "departure"),
+    *(
+        "arrival",
+        "state",
+        "service",
+        "selected",
+        "add",
+        "drop",
+        "pilot",
+        "handover",
+        "ping_pong",
+        "departure",
+    ),
     *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set"),
 )
 
@@ -49,10 +60,10 @@ class Recorder:
     def __init__(self, clock: Clock, world: World, folder: Path | None) -> None:
         scenario = world.scenario
         self._clock, self._keep = clock, scenario.record
-        start_ns, end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        end_ns = to_ns(scenario.duration_s)
         self.messages = MessageLog(folder, self._keep.messages)
         self.blocks = BlockLog(folder, self._keep.blocks, -(-end_ns // to_ns(scenario.radio.block_s)))
-        self.ues = UeLog(folder, self._keep.ues, (start_ns, end_ns))
+        self.ues = UeLog(folder, scenario)
         self._sinks = {
             name: TableSink(name, folder)
             for name in ("events", "positions", "timeline", "updates", "links", "aps")
@@ -77,6 +88,10 @@ class Recorder:
             self._sinks["events"].add_row(*row)
         for listener in self.listeners.get(kind, ()):
             self._clock.after(0, lambda _, call=listener: call(Event(*row)))  # type: ignore[misc]
+
+    def service(self, ue: int, status: str) -> None:
+        """Record that a UE is now decoded, or no longer is."""
+        self.event("service", ue, detail=status)
 
     def update(self, update: Update) -> None:
         """Record an update of the CPU."""

@@ -47,9 +47,11 @@ def summarise(
         "fronthaul": _fronthaul(context),
         "mean_ues_present": _ratio(ues.present_ns, window_ns),
         "blocking_probability": _ratio(ues.measured["blocked"], decided),
+        "never_served_probability": _ratio(ues.measured["never_served"], decided + ues.measured["left"]),
         "access_delay_s": ues.delay_s("access"),
         "selection_delay_s": ues.delay_s("selection"),
         "se": recorder.blocks.statistics(),
+        "se_all": recorder.blocks.statistics_of(ues.present_blocks if scenario.phy.enabled else 0),
         "warnings": warnings,
     }
     if scenario.access.random_access:
@@ -71,14 +73,12 @@ def _fronthaul(context: Context) -> dict[str, Any]:
     fronthaul = context.fronthaul
     ports = fronthaul.ports.values()
     delivered = sum(port.carried_bit_ns for port in ports if port.dst == "cpu")
-    overloaded = sorted(
-        (port for port in ports if port.overloaded_ns), key=lambda port: -port.peak_bps / port.rate_bps
-    )
+    overloaded = sorted((port for port in ports if port.overloaded_ns), key=lambda port: -port.peak_load)
     return {
         "control_bytes": fronthaul.sent_bytes,
         "mean_data_bps": _ratio(fronthaul.produced_bit_ns, context.clock.now),
         "data_delivered_share": _ratio(delivered, fronthaul.produced_bit_ns),
-        "peak_load": max(port.peak_bps / port.rate_bps for port in ports),
+        "peak_load": max(port.peak_load for port in ports),
         "overloaded_links": [f"{port.src} -> {port.dst}" for port in overloaded],
     }
 

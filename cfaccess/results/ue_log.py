@@ -7,8 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cfaccess.network.service import DECODED, SHUT_OUT, UNDECODED
 from cfaccess.results.tables import TableSink
-from cfaccess.units import NS_PER_S
+from cfaccess.scenario import Scenario
+from cfaccess.units import NS_PER_S, to_ns
 
 OUTCOMES = ("served", "blocked", "left", "pending")
 CAUSES = ("eviction", "freed_slot", "movement", "failure")
@@ -21,6 +23,7 @@ class _Stay:
     x_m: float
     y_m: float
     state: str = ""
+    service: str = UNDECODED
     since_ns: int = 0
     served_ns: int | None = None
     selected_ns: int | None = None
@@ -36,14 +39,16 @@ class _Stay:
 class UeLog:
     """Follows each UE until it leaves. Counts cover the whole run; averages, the window after the warm-up."""
 
-    def __init__(self, folder: Path | None, keep_every: int, window_ns: tuple[int, int]) -> None:
-        self.sink, self._keep_every, self._window_ns = TableSink("ues", folder), keep_every, window_ns
+    def __init__(self, folder: Path | None, scenario: Scenario) -> None:
+        self.sink, self._keep_every = TableSink("ues", folder), scenario.record.ues
+        self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._block_ns, self._initial_ues = to_ns(scenario.radio.block_s), scenario.traffic.initial_ues
         self.present: dict[int, _Stay] = {}
         self.arrivals = self.served_now = 0
         self.outcomes = dict.fromkeys(OUTCOMES, 0)
         self.handovers = dict.fromkeys(CAUSES, 0)
         self.events: Counter[str] = Counter()
-        self.unserved_ns = self.present_ns = 0
+        self.unserved_ns = self.present_ns = self.present_blocks = 0
         self.measured: Counter[str] = Counter()  # Of the UEs that arrived within the window.
         self._delays_s = {name: array("d") for name in ("access", "selection", "random_access")}
 
@@ -62,7 +67,9 @@ class UeLog:
             case "state" if detail == "leaving":
                 self._close(now_ns, ue, left=True)
             case "state":
-                self._enter(now_ns, stay, detail)
+                stay.state = detail
+            case "service":
+                self._serve(now_ns, stay, detail)
             case "handover":
                 stay.handovers += 1
                 self.handovers[detail] += 1
@@ -91,24 +98,28 @@ class UeLog:
         median, p95 = np.percentile(delays_s, [50, 95]).tolist()
         return {"mean": float(delays_s.mean()), "median": median, "p95": p95}
 
-    def _enter(self, now_ns: int, stay: _Stay, state: str) -> None:
-        if stay.served_ns is not None and stay.state != "served":
+    def _serve(self, now_ns: int, stay: _Stay, service: str) -> None:
+        if stay.served_ns is not None and stay.service != DECODED:
             stay.unserved_ns += now_ns - stay.since_ns
-        if state == "served" and stay.served_ns is None:
+        if service == DECODED and stay.served_ns is None:
             stay.served_ns = now_ns
-        self.served_now += (state == "served") - (stay.state == "served")
-        stay.state, stay.since_ns = state, now_ns
+        self.served_now += (service == DECODED) - (stay.service == DECODED)
+        stay.service, stay.since_ns = service, now_ns
 
     def _close(self, now_ns: int, ue: int, left: bool) -> None:
         stay = self.present.pop(ue)
         outcome = "left" if left else "pending"
-        if stay.state == "blocked" or stay.served_ns is not None:
-            outcome = "blocked" if stay.state == "blocked" else "served"
-        self._enter(now_ns, stay, "")
+        if stay.state == "blocked" or stay.service == SHUT_OUT:
+            outcome = "blocked"
+        elif stay.served_ns is not None:
+            outcome = "served"
+        self._serve(now_ns, stay, UNDECODED)
         self.outcomes[outcome] += 1
         self.unserved_ns += stay.unserved_ns
         start_ns, end_ns = self._window_ns
-        self.present_ns += max(0, min(now_ns, end_ns) - max(stay.arrival_ns, start_ns))
+        from_ns, until_ns = max(stay.arrival_ns, start_ns), min(now_ns, end_ns)
+        self.present_ns += max(0, until_ns - from_ns)
+        self.present_blocks += max(0, -from_ns // self._block_ns - -until_ns // self._block_ns)
 
         delays_s = {
             "access": _span_s(stay.arrival_ns, stay.served_ns),
@@ -116,11 +127,12 @@ class UeLog:
             "random_access": _span_s(stay.first_preamble_ns, stay.admitted_ns),
         }
         if stay.arrival_ns >= start_ns:
-            self.measured.update(
-                {outcome: 1, "admitted": stay.admitted_ns is not None, "gave_up": stay.gave_up}
-            )
+            self.measured[outcome] += 1
+            self.measured["never_served"] += outcome != "pending" and stay.served_ns is None
+            self.measured.update(admitted=stay.admitted_ns is not None, gave_up=stay.gave_up)
             for name, delay_s in delays_s.items():
-                if delay_s is not None:
+                # The initial population comes all at once, which no UE of a running network would meet.
+                if delay_s is not None and ue >= self._initial_ues:
                     self._delays_s[name].append(delay_s)
         if self._keep_every and ue % self._keep_every == 0:
             self.sink.add_row(

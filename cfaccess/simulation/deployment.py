@@ -1,11 +1,13 @@
 """All the nodes of one run and what connects them, with the things that can be done to them from outside."""
 
+import math
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from cfaccess.arrays import Ints
 from cfaccess.errors import InputError
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
@@ -35,6 +37,8 @@ POLICIES: dict[str, tuple[type[Ue], type[Ap]]] = {
     "threshold": (ThresholdUe, ThresholdAp),
     "scalable": (ScalableUe, ScalableAp),
 }
+UNREPAIRED_CHANCE = 1e-6
+"""A network is quiet only once the chance that all repairs of one disagreement were lost is below this."""
 Part = str | Sequence[str]
 """A node by name, or a link by its two ends."""
 
@@ -53,10 +57,10 @@ class Deployment:
             Timing(scenario),
             clock,
             air,
-            Broadcasts(air, scenario.network.aps),
+            Broadcasts(air, scenario.network.aps, self._in_range),
             PreambleChannel(air, streams.get("detection"), to_ns(scenario.warmup_s)),
             Fronthaul(clock, self.post, self._graph, scenario, streams.get("fronthaul")),
-            Radio(clock, world, recorder.blocks.add, threads),
+            Radio(clock, world, recorder.blocks.add, recorder.service, threads),
             streams,
             recorder,
         )
@@ -90,6 +94,18 @@ class Deployment:
             node.mailbox.put(partial(node.depart, silently))
             if silently:
                 self.expect_losses()
+
+    def move(self) -> None:
+        """Bring every moving UE to where it is now."""
+        scenario, moved = self.context.scenario, self.context.radio.move()
+        if (
+            scenario.access.min_gain_db > -math.inf
+            or scenario.channel.nearest_aps < len(self.aps)
+            or (scenario.channel.model != "paper")
+        ):
+            for ue, _ in moved:
+                self.context.broadcasts.moved(ue)
+        self._recorder.moved(moved)
 
     def expect_losses(self) -> None:
         """Switch on timeouts, renewals and leases."""
@@ -156,8 +172,14 @@ class Deployment:
         context.clock.stir()
         if can_lose(scenario) or any(key.endswith("latency_s") for key in changes):  # Messages may overtake.
             self.expect_losses()
+        nodes: list[Ap | Ue] = [*self.aps, *self.ues.values()]
+        for node in (*nodes, self.cpu):
+            node.settings_changed()
         if self.cpu.up and any(key.startswith("cpu.") for key in changes):
-            self.cpu.settings_changed()
+            self.cpu.replan()
+        if any(key.startswith("access.") for key in changes):
+            for node in nodes:
+                node.mailbox.put(node.access_changed)
         if context.wants_surveys and not surveyed:
             for ue in self.ues.values():
                 ue.mailbox.put(ue.send_survey)
@@ -170,11 +192,15 @@ class Deployment:
         wait_ns = timing.trigger_ns + 3 * timing.measure_ns if self._world.has_movement else 0
         if not context.reliable:
             threshold = context.scenario.access.policy == "threshold"
-            renewals = timing.lease_ns // timing.renew_ns
+            loss = max(context.air.loss, context.fronthaul.worst_loss())
+            if loss == 1:
+                return False
+            tries = math.ceil(math.log(UNREPAIRED_CHANCE, loss)) if loss else 0
+            lease_ns = max(timing.lease_ns, tries * timing.renew_ns)
             longest_ns = (
-                max(timing.lease_ns, renewals * timing.beacon_ns)
+                max(lease_ns, lease_ns // timing.renew_ns * timing.beacon_ns)
                 if threshold
-                else WAITING_FACTOR * timing.lease_ns
+                else WAITING_FACTOR * lease_ns
             )
             wait_ns += longest_ns + 2 * timing.renew_ns + timing.trigger_ns
         return not context.clock.pending and context.clock.now - context.clock.stirred_ns >= wait_ns
@@ -193,6 +219,7 @@ class Deployment:
     def state(self) -> Arrays:
         """Return the true state of the UEs that are present, in the order of their ids."""
         radio = self.context.radio
+        radio.catch_up()
         column = {ue: index for index, ue in enumerate(sorted(radio.bodies))}
         shape = len(self.aps), len(column)
         gain_db, angle_rad = np.full(shape[::-1], -np.inf).T, np.zeros(shape[::-1]).T
@@ -226,10 +253,13 @@ class Deployment:
             "data_power_mw": power_mw,
         }
         if radio.phy:
-            radio.catch_up()
             se = radio.phy.se()
             state["se"] = np.array([se.get(ue, 0.0) for ue in column])
         return state
+
+    def _in_range(self, ue: int) -> Ints:
+        gain_db, floor_db = self.context.radio.audible_db(ue), self.context.scenario.access.min_gain_db
+        return self.context.radio.bodies[ue].links.aps[(gain_db >= floor_db) & (gain_db > -np.inf)]
 
     def _free_ue(self, ue: int) -> None:
         del self.ues[ue], self.post.nodes[ue_address(ue)]

@@ -1,6 +1,8 @@
 """Brings UEs in, moves them and takes them out, at the times that the world has for them."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from cfaccess.network.node import Timer
 from cfaccess.results.recorder import Recorder
@@ -12,6 +14,15 @@ from cfaccess.world.world import World
 
 LONGEST_WAIT_NS = 2 * NS_PER_S
 """A moving network may never be quiet, so a sequential arrival waits no longer."""
+
+
+@dataclass(slots=True)
+class _Stay:
+    """An exponential stay, of which `left` mean stays remained at `since_ns`."""
+
+    left: float
+    since_ns: int
+    departure: Timer
 
 
 class Population:
@@ -26,6 +37,8 @@ class Population:
         self._context, self._clock = deployment.context, deployment.context.clock
         self._next_id = world.reserved_ids
         self._stopped = False
+        self._stays: dict[int, _Stay] = {}
+        self._mean_holding_s = world.scenario.traffic.mean_holding_s
         self.turned_away = self._rate_changes = 0
         self._moving = Timer(self._clock, self._move, upkeep=True)
         if world.has_movement:
@@ -46,6 +59,14 @@ class Population:
             )
             self._rate_changes += 1
 
+    def rescale_stays(self) -> None:
+        """Let the UEs that are present leave at the rate of the present mean stay. Given stays do not change."""
+        old_s, self._mean_holding_s = self._mean_holding_s, self._context.scenario.traffic.mean_holding_s
+        for stay in self._stays.values() if old_s != self._mean_holding_s else ():
+            stay.left = max(0.0, stay.left - (self._clock.now - stay.since_ns) / NS_PER_S / old_s)
+            stay.since_ns = self._clock.now
+            self._leave_after(stay.departure, self._holding_s(stay))
+
     def stop(self) -> None:
         """End all arrivals, departures and movement."""
         self._stopped = True
@@ -62,20 +83,32 @@ class Population:
                 self.turned_away += 1
                 return None
             ue, self._next_id = self._next_id, self._next_id + 1
-        scenario = self._context.scenario
-        visitor = self._world.visitor(ue, arrival, scenario.traffic.mean_holding_s)
+        visitor = self._world.visitor(ue, arrival, 1.0)  # A drawn stay is thus in units of the mean.
         self._deployment.add_ue(visitor)
-        if visitor.holding_s <= scenario.duration_s:
-            self._clock.after(to_ns(visitor.holding_s), lambda _: self._depart(ue, visitor.vanishes))
+        departure = Timer(self._clock, lambda: self._depart(ue, visitor.vanishes), upkeep=True)
+        if arrival.holding_s is None:
+            self._stays[ue] = stay = _Stay(visitor.holding_s, self._clock.now, departure)
+            self._leave_after(departure, self._holding_s(stay))
+        else:
+            self._leave_after(departure, arrival.holding_s)
         return ue
 
+    def _holding_s(self, stay: _Stay) -> float:
+        return self._mean_holding_s * stay.left if self._mean_holding_s < math.inf else math.inf
+
+    def _leave_after(self, departure: Timer, holding_s: float) -> None:
+        departure.cancel()
+        if holding_s <= self._world.scenario.duration_s:
+            departure.start(to_ns(holding_s))
+
     def _depart(self, ue: int, silently: bool) -> None:
+        self._stays.pop(ue, None)
         if not self._stopped:
             self._deployment.remove_ue(ue, silently)
 
     def _move(self) -> None:
         self._moving.start(to_ns(self._world.scenario.mobility.step_s))
-        self._recorder.moved(self._context.radio.move())
+        self._deployment.move()
 
 
 class _Source:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from cfaccess import diagnosis, notices
 from cfaccess.arrays import checked
 from cfaccess.errors import InputError, require_choice, require_whole
 from cfaccess.network.clock import Clock
@@ -71,10 +72,14 @@ class Simulation:
         threads = (
             min(usable_cores(), MAX_THREADS) if threads is None else require_whole("threads", threads, 1)
         )
-        inputs = self._read_inputs(scenario)
-        self.scenario = scenario = inputs.resolve(scenario)
-        require_fit(scenario, inputs)
-        self._clock, self._world = Clock(), World(scenario, inputs)
+        with notices.collecting() as self._notices:
+            inputs = self._read_inputs(scenario)
+            self.scenario = inputs.resolve(scenario)
+            require_fit(self.scenario, inputs)
+            for text in diagnosis.before_run(scenario, inputs):
+                notices.warn(text)
+            scenario = self.scenario
+            self._clock, self._world = Clock(), World(scenario, inputs)
         self._recorder = Recorder(self._clock, self._world, self._folder)
         self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
         self._context = self._deployment.context
@@ -124,11 +129,12 @@ class Simulation:
             tables = self._recorder.close(deployment.post, context.fronthaul)
             if context.radio.phy:
                 context.radio.phy.close()
-            warnings = self._warnings(partial, quiet)
+            warnings = [*self._warnings(partial, quiet), *self._notices]
             summary = summarise(
                 context, self._world, self._recorder, partial=partial, quiet=quiet, warnings=warnings
             )
             self._result = Result(self.scenario, summary, tables, final)
+            summary["warnings"] += diagnosis.after_run(self._result)
         return self._result
 
     # Looking.
@@ -208,6 +214,7 @@ class Simulation:
         """Change settings from now on, by dotted key."""
         self._require_usable()
         self._deployment.change(changes)
+        self._population.rescale_stays()
         if "traffic.rate_per_s" in changes:
             self._population.restart_poisson()
 
@@ -233,7 +240,8 @@ class Simulation:
             elif event.set and not self._settling:
                 self.set(event.set)
 
-        Timer(self._clock, act, upkeep=True).start(to_ns(event.at_s))
+        if event.at_s <= self.scenario.duration_s:
+            Timer(self._clock, act, upkeep=True).start(to_ns(event.at_s))
 
     @_collecting_seldom()
     def _run_to(self, until_ns: int) -> None:
@@ -251,10 +259,19 @@ class Simulation:
 
     def _advance(self, until_ns: int) -> bool:
         """Process every event up to and including a time, unless interrupted. Return whether that was done."""
+        clock, radio = self._clock, self._context.radio
         while not self._interrupted:
             self._pulse()
-            if self._clock.run(until_ns, EVENTS_PER_PULSE):
-                return True
+            stop_ns = until_ns
+            if radio.phy:  # Blocks pile up between events, and evaluating them cannot be interrupted.
+                from_ns = (
+                    clock.now if radio.phy.transmitting else max(clock.now, min(clock.next_ns(), until_ns))
+                )
+                stop_ns = min(until_ns, (int(from_ns) // radio.stride_ns + 1) * radio.stride_ns)
+            if clock.run(stop_ns, EVENTS_PER_PULSE):
+                if stop_ns == until_ns:
+                    return True
+                radio.pass_blocks()
         return False
 
     def _run_to_quiet(self, limit_ns: int) -> bool:

@@ -26,7 +26,8 @@ def after_broadcasts(levels, loss):
     """One AP broadcasts these levels, and every UE is woken by those that it receives."""
     clock = Clock()
     post = Post(clock, lambda *_: None)
-    broadcasts = Broadcasts(Air(clock, post, sections.Air(loss=loss), np.random.default_rng(0)), aps=1)
+    air = Air(clock, post, sections.Air(loss=loss), np.random.default_rng(0))
+    broadcasts = Broadcasts(air, aps=1, in_range=lambda ue: AP)
     ues = [Listener(clock, ue) for ue in range(UES)]
     for ue, node in enumerate(ues):
         post.nodes[node.address] = node
@@ -53,3 +54,25 @@ def test_ues_lose_broadcasts_independently():
     assert lost.mean(axis=0) == pytest.approx([0.3, 0.3], abs=0.025)
     assert lost.all(axis=1).mean() == pytest.approx(0.09, abs=0.015)
     assert (lost[1:] & lost[:-1]).mean() == pytest.approx(0.09, abs=0.015)
+
+
+def test_a_ue_cannot_look_up_what_was_sent_while_it_was_out_of_range():
+    clock, in_range, fates = Clock(), [AP[:0]], []
+    post = Post(clock, lambda _, received_ns: fates.append(received_ns >= 0))
+    broadcasts = Broadcasts(
+        Air(clock, post, sections.Air(), np.random.default_rng(0)), 1, lambda ue: in_range[0]
+    )
+    post.nodes[ue_address(0)] = listener = Listener(clock, 0)
+    broadcasts.tune(0, AP, np.array([100.0]))
+
+    def broadcast(level_db):
+        broadcasts.send(Threshold(0, level_db, -1, False), 0, level_db)
+        clock.run(clock.now + 10**6, 100)
+
+    broadcast(1.0)
+    in_range[0] = AP
+    broadcasts.moved(0)
+    assert (broadcasts.last_message(0, 0), broadcasts.last_levels(0, AP).item()) == (None, -np.inf)
+    broadcast(2.0)
+    assert (broadcasts.last_message(0, 0).gain_db, broadcasts.last_levels(0, AP).item()) == (2.0, 2.0)
+    assert (listener.levels, fates) == ([2.0], [False, True])

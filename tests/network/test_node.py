@@ -28,7 +28,7 @@ def test_a_timer_restarts_and_cancels_and_counts_as_pending():
     clock.run(20, 100)
     timer.start(1)
     timer.cancel()
-    timer.on_grid(7, 2)
+    timer.on_grid(lambda: 8, lead_share=8)
     clock.run(40, 100)
     assert (log, clock.pending, clock.now) == ([8, 23], 0, 40)
 

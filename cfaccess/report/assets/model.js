@@ -89,16 +89,18 @@ class Run {
     const end = this.events.after(ue, time_s);
     let known = this.standings.get(ue);
     if (!known || known.next > end) {
-      known = { next: this.events.range(ue)[0], state: null, pilot: null, serving: new Set() };
+      known = { next: this.events.range(ue)[0], state: null, belief: null, decoded: true, pilot: null, serving: new Set() };
       this.standings.set(ue, known);
     }
     for (; known.next < end; known.next++) {
       const i = known.next;
-      if (kind[i] === "state") known.state = detail[i];
+      if (kind[i] === "state") known.belief = detail[i];
+      else if (kind[i] === "service") known.decoded = detail[i] === "decoded";
       else if (kind[i] === "pilot") known.pilot = value[i];
       else if (kind[i] === "add") known.serving.add(ap[i]);
       else if (kind[i] === "drop") known.serving.delete(ap[i]);
     }
+    known.state = known.belief === "served" && !known.decoded ? "not decoded" : known.belief;
     return known;
   }
 
