@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+_shown: set[str] = set()  # The warnings that the next summary need not repeat.
+
 
 def printable(text: str) -> str:
     """Return text with control characters, which a user's file may hold, spelt out."""
@@ -13,6 +15,7 @@ def printable(text: str) -> str:
 
 def show_warning(message: object, *_: object, **__: object) -> None:
     """Print a warning as one line. It can stand in for `warnings.showwarning`."""
+    _shown.add(str(message))
     print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 
@@ -35,7 +38,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
 
 
 def print_summary(summary: Mapping[str, Any]) -> None:
-    """Print the main figures of a run."""
+    """Print the main figures of a run, and those of its warnings that have not been shown yet."""
     from rich.console import Console
     from rich.table import Table
 
@@ -47,43 +50,16 @@ def print_summary(summary: Mapping[str, Any]) -> None:
 
 
 def _summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
-    delay, se, fronthaul = summary["access_delay_s"], summary["se"], summary["fronthaul"]
+    from cfaccess.results.headlines import MISSING, by_size, headlines
+
     yield "Simulated", f"{summary['simulated_s']:g} s" + (", quiet at the end" if summary["quiet"] else "")
-    yield "Arrivals", _counts(summary["outcomes"])
-    if summary["mean_ues_present"] is not None:
-        yield "UEs present", f"{summary['mean_ues_present']:.1f} on average"
-    if delay["mean"] is not None:
-        yield (
-            "Access delay",
-            f"{1e3 * delay['mean']:.1f} ms mean, {1e3 * delay['p95']:.1f} ms 95th percentile",
-        )
-    if (access := summary.get("random_access")) and access["mean_delay_s"] is not None:
-        text = f"{access['success_probability']:.1%} succeed, in {1e3 * access['mean_delay_s']:.1f} ms on average"
-        yield (
-            "Random access",
-            f"{text}; {100 * access['collision_probability']:.3g}% of opportunities collide",
-        )
-    if se["mean"] is not None:
-        text = (
-            f"{se['mean']:.2f} mean, {se['p5']:.2f} 95%-likely, {se['instant_mean']:.2f} mean instantaneous"
-        )
-        yield "SE, bit/s/Hz", text
-    yield "Messages", _counts(summary["messages"])
-    yield "Handovers", _counts(summary["handovers"]) + f"; {summary['ping_pongs']:,} ping-pongs"
-    yield "Pilot changes", f"{summary['cpu']['pilot_changes']:,} in {summary['cpu']['updates']:,} CPU updates"
-    text = f"{(fronthaul['mean_data_bps'] or 0) / 1e9:,.1f} Gb/s of data, {fronthaul['control_bytes'] / 1e6:,.1f} MB"
-    yield "Fronthaul", f"{text} of control and statistics; busiest link at {fronthaul['peak_load']:.0%}"
-    if links := fronthaul["overloaded_links"]:
-        more = f" and {len(links) - 4} more" if len(links) > 4 else ""
-        share = fronthaul["data_delivered_share"]
-        yield "Overloaded", f"{', '.join(links[:4])}{more}; {share:.0%} of the data got through"
+    for label, value, unit, remark in headlines(summary):
+        figure = "none" if value == MISSING else f"{value} {unit}".replace(" %", "%").strip()
+        yield label, f"{figure} ({remark})" if remark else figure
+    if kinds := by_size(summary["messages"]):
+        yield "Messages by kind", kinds
     yield "Fingerprint", summary["fingerprint"]
     for warning in summary["warnings"]:
-        yield "Warning", warning
-
-
-def _counts(counts: Mapping[str, int]) -> str:
-    parts = [
-        f"{count:,} {name}" for name, count in sorted(counts.items(), key=lambda item: -item[1]) if count
-    ]
-    return f"{sum(counts.values()):,}" + (f" ({', '.join(parts)})" if parts else "")
+        if warning not in _shown:
+            yield "Warning", warning
+    _shown.clear()

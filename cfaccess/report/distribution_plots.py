@@ -1,6 +1,7 @@
 """A run's distributions."""
 
 import numpy as np
+import pyarrow.dataset as ds
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
@@ -25,7 +26,7 @@ def plot_ues_distribution(ax: Axes, result: Result) -> None:
 
 def plot_se_distribution(ax: Axes, result: Result) -> None:
     """Draw the distribution of SE over the recorded blocks and the UEs that transmit in them."""
-    dress(ax, "Distribution of SE", SE_LABEL, "Share of UEs and blocks (CDF)")
+    dress(ax, "Distribution of SE", SE_LABEL, "Share of sending UEs and blocks (CDF)")
     counts = series.se_histograms(result)
     if not counts["se"].any():
         explain_blank(ax, series.why_no_se(result))
@@ -38,15 +39,20 @@ def plot_se_distribution(ax: Axes, result: Result) -> None:
 
 
 def plot_access_delay_distribution(ax: Axes, result: Result) -> None:
-    """Draw the distribution of the access delay of the served UEs that arrived after the warm-up."""
+    """Draw the distribution of the access delay of the served UEs, but for the initial ones and the warm-up's."""
     dress(ax, "Distribution of access delay", "Access delay (ms)", "Share of served UEs (CDF)")
-    rows = series.access_delays(result)
-    rows = rows[rows.arrival_s >= result.scenario.warmup_s]
-    if rows.empty:
-        explain_blank(ax, series.why_no_delays(result))
+    scenario, summary = result.scenario, result.summary
+    measured = (ds.field("ue") >= scenario.traffic.initial_ues) & (ds.field("arrival_s") >= scenario.warmup_s)
+    delays_ms = 1e3 * result.table("ues", ["access_delay_s"], measured).access_delay_s.dropna()
+    if delays_ms.empty:
+        only_early = summary["outcomes"]["served"] and (
+            scenario.record.ues == 1 or summary["access_delay_s"]["mean"] is None
+        )
+        early = "Only initial UEs or those of the warm-up were served"
+        explain_blank(ax, early if only_early else series.why_no_delays(result))
         return
-    draw_cdf(ax, 1e3 * rows.access_delay_s, color=style.BLUE)
-    ax.set_xlim(0, 1.05e3 * rows.access_delay_s.max() or 1)
+    draw_cdf(ax, delays_ms, color=style.BLUE)
+    ax.set_xlim(0, 1.05 * delays_ms.max() or 1)
 
 
 def plot_message_kinds(ax: Axes, result: Result) -> None:

@@ -8,6 +8,7 @@ from cfaccess.errors import InputError
 from cfaccess.report import distribution_plots, series, time_plots
 from cfaccess.report.overview import describe
 from cfaccess.report.replay import build_replay
+from cfaccess.results.headlines import headlines
 from cfaccess.results.result import Result
 from cfaccess.scenario import FILE_KEYS, Scenario, lookup
 
@@ -50,7 +51,8 @@ def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
         "description": describe(result),
         "warnings": result.summary["warnings"],
         "fingerprint": result.summary["fingerprint"],
-        "headlines": list(_headlines(result.summary)),
+        "headlines": headlines(result.summary),
+        "coverage": _coverage(result),
         "over_time": [partial(plot, result=result) for plot in _OVER_TIME],
         "distributions": [partial(plot, result=result) for plot in _DISTRIBUTIONS],
         "replay": replay.packed,
@@ -64,32 +66,17 @@ def settings_text(scenario: Scenario) -> str:
     return scenario.to_toml({key: path.name for key in FILE_KEYS if (path := lookup(scenario, key))})
 
 
-def _headlines(summary: dict[str, Any]) -> Iterator[tuple[str, str, str, str]]:
-    """Yield the label, value, unit and remark of each headline figure."""
-    delay_s, se, fronthaul = summary["access_delay_s"], summary["se"], summary["fronthaul"]
-    arrivals, messages = summary["arrivals"], sum(summary["messages"].values())
-    yield "Mean UEs present", _shown(summary["mean_ues_present"]), "", f"{arrivals:,} arrivals"
-    outcomes = ", ".join(f"{count:,} {name}" for name, count in summary["outcomes"].items() if count)
-    yield "Blocking", _shown(summary["blocking_probability"], 100), "%", outcomes
-    yield (
-        "Mean access delay",
-        _shown(delay_s["mean"], 1e3),
-        "ms",
-        f"95% within {_shown(delay_s['p95'], 1e3)} ms",
-    )
-    if se["mean"] is not None:
-        yield "Mean SE", f"{se['mean']:.2f}", "bit/s/Hz", f"95%-likely {se['p5']:.2f}"
-    if access := summary.get("random_access"):
-        remark = f"succeed, in {_shown(access['mean_delay_s'], 1e3)} ms"
-        yield "Random access", _shown(access["success_probability"], 100), "%", remark
-    yield "Messages", f"{messages:,}", "", f"{summary['message_status']['lost']:,} lost"
-    yield "Handovers", f"{sum(summary['handovers'].values()):,}", "", f"{summary['ping_pongs']:,} ping-pongs"
-    remark = f"busiest link at {fronthaul['peak_load']:.0%}"
-    yield "Fronthaul data", _shown(fronthaul["mean_data_bps"], 1e-9), "Gb/s", remark
-
-
-def _shown(value: float | None, factor: float = 1.0) -> str:
-    return "–" if value is None else f"{factor * value:,.1f}"
+def _coverage(result: Result) -> str:
+    """Say which time and which UEs the headline figures leave out."""
+    scenario, sentences = result.scenario, []
+    if scenario.warmup_s:
+        sentences.append(
+            f"Means and shares leave out the warm-up of {scenario.warmup_s:g} s, while counts and the fronthaul's "
+            "figures cover the whole run."
+        )
+    if scenario.traffic.initial_ues and "se_all" in result.summary:  # Release 0.1 counted them in.
+        sentences.append(f"The delays leave out the {scenario.traffic.initial_ues:,} initial UEs.")
+    return " ".join(sentences)
 
 
 def _thinned(result: Result) -> Iterator[str]:
@@ -98,12 +85,8 @@ def _thinned(result: Result) -> Iterator[str]:
     if (step_s := series.timeline_step_s(result)) > record.timeline_s:
         yield f"Curves over time, and the distribution of the number of UEs, use means over {step_s:g} s."
     recorded = result.summary["arrivals"] / record.ues if record.ues else 0
-    for most, plot in (
-        (time_plots.MOST_DOTS, "by time of arrival"),
-        (series.SAMPLED_UES, "as a distribution"),
-    ):
-        if recorded > most:
-            yield f"Access delay {plot} is a random sample of about {most:,} UEs."
+    if recorded > time_plots.MOST_DOTS:
+        yield f"Access delay by time of arrival is a random sample of about {time_plots.MOST_DOTS:,} UEs."
     for table, (thing, affected) in _RECORDED.items():
         if (every := getattr(record, table)) != 1:
             kept = f"one {thing} in {every}" if every else f"no {table}"
