@@ -7,7 +7,7 @@ from cfaccess.diagnosis.verdicts import DICTATED, Rule, rules
 from cfaccess.scenario import Scenario, lookup
 from cfaccess.scenario.events import Event
 
-MOST_NAMED = 6
+MOST_NAMED = 10
 
 
 def idle_keys(given: Scenario, phases: Sequence[Phase]) -> Iterator[str]:

@@ -1,0 +1,222 @@
+"""The table of keys without effect is complete, and true of real runs."""
+
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import cfaccess
+from cfaccess import Scenario
+from cfaccess.diagnosis import before_run
+from cfaccess.diagnosis.phases import phases_of
+from cfaccess.diagnosis.verdicts import ALWAYS_READ, rules
+from cfaccess.notices import InputWarning
+from cfaccess.scenario import lookup
+from cfaccess.scenario.fields import Section
+from cfaccess.scenario.sections import flatten
+from cfaccess.testing import TinyNetwork
+from cfaccess.world.inputs import Inputs
+from tests.support import small
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfaccess.notices.InputWarning")
+
+OTHER_VALUES = {
+    "settle_limit_s": 0.001,
+    "encoding": "cp1251",
+    "sweep": {"replications": 3},
+    "network": {"aps": 16, "layout": "random", "side_m": 90.0, "height_m": 2.0, "antennas": 3},
+    "radio": {"block_s": 0.007, "noise_figure_db": 25.0, "pilot_power_mw": 0.01},
+    "channel": {
+        **{"setup": 1, "gain_at_1m_db": -50.0, "path_loss_exponent": 2.0, "shadowing_db": 12.0},
+        **{"decorrelation_m": 90.0, "angular_spread_deg": 1.0, "nearest_aps": 20},
+    },
+    "traffic": {
+        **{"arrivals": "batch", "rate_per_s": 40.0, "rate_profile": [[0.0, 4.0]], "ues": 2, "window_s": 0.1},
+        **{"shuffle": True, "mean_holding_s": 0.05, "hot_spots": [{"x_m": 9, "y_m": 9, "share": 1.0}]},
+    },
+    "mobility": {
+        **{"model": "random-direction", "trace_format": "ns2", "trace_origin_deg": [50.0, 8.0]},
+        **{"speed_mps": 30.0, "pause_s": 0.1, "memory": 0.1, "step_s": 0.03},
+    },
+    "access": {
+        **{"rescue": "none", "hysteresis_db": 0.0, "time_to_trigger_s": 0.0, "measure_interval_s": 0.03},
+        **{"retries": 0, "renew_interval_s": 0.03, "lease_s": 0.5},
+        **{"beacon_interval_s": 0.03, "threshold_step_db": 20.0},
+    },
+    "random_access": {
+        **{"preambles": 1, "occasion_s": 0.03, "attempts": 1, "grants": 1, "response_window_s": 0.02},
+        **{"backoff_s": 0.1, "setup_s": 0.1, "reach_db": 0.0},
+    },
+    "cpu": {
+        **{"pilot_scheme": "random", "assignment": "incremental", "full_interval_s": 0.07},
+        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3},
+    },
+    "fronthaul": {"topology": "ring", "group_size": 2, "rate_bps": 1e5, "latency_s": 0.01},
+    "phy": {"combining": "l-mmse", "samples": 128, "near_ues": 1, "tolerance": 0.1},
+}
+OTHER = flatten(OTHER_VALUES) | {"sweep.vary": {"seed": [1, 2]}, "sweep.paired": {"cpu.theta": [0.5]}}
+MOVING = {"mobility.model": "random-waypoint", "mobility.speed_mps": 200.0}
+LINKS = [{"a": f"ap:{ap}", "b": "cpu", "rate_bps": 1e10, "latency_s": 1e-3} for ap in range(9)]
+SETTINGS = {
+    "plain": {},
+    "no rate or shadowing": {
+        "traffic.rate_per_s": 0,
+        "channel.shadowing_db": 0,
+        "cpu.pilot_scheme": "switch",
+    },
+    "no speed": {**MOVING, "mobility.speed_mps": 0, "cpu.decoding": "equal", "fronthaul.links": LINKS},
+    "waypoints": {
+        **MOVING,
+        "access.policy": "threshold",
+        "traffic.arrivals": "uniform",
+        "traffic.window_s": 0.2,
+    },
+    "gauss-markov": {
+        **MOVING,
+        "mobility.model": "gauss-markov",
+        "traffic.arrivals": "batch",
+        "traffic.ues": 3,
+    },
+    "scalable": {"access.policy": "scalable", "air.loss": 0.1},
+    "mr": {"phy.enabled": True, "phy.combining": "mr", "network.antennas": 1},
+    "plug-ins": {
+        "channel.model": lambda distance_m, aps, ue: -40 - 30 * np.log10(distance_m),
+        "mobility.model": lambda rng, start_m, area: iter([(1.0, start_m + 50)]),
+    },
+    "sites and trace": {
+        "network.positions_file": "sites.csv",
+        "mobility.trace_file": "trace.movements",
+        "traffic.initial_ues": 0,
+    },
+    "arrivals": {"traffic.arrivals_file": "arrivals.csv", "traffic.initial_ues": 0},
+    "gains": {"channel.gains_file": "gains.npz"},
+    "correlation": {"channel.gains_file": "corr.npz", "phy.enabled": True, "phy.combining": "mr"},
+}
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sites.csv").write_text("x_m,y_m\n0,0\n80,0\n0,80\n80,80\n")
+    (tmp_path / "trace.movements").write_text("0 10 10 1 70 70\n0.1 60 10 0.25 10 20\n")
+    (tmp_path / "arrivals.csv").write_text("arrival_s,holding_s,x_m,y_m\n0,0.2,10,10\n0.1,1,60,70\n")
+    gain_db = np.random.default_rng(0).uniform(-10, 20, (4, 20))
+    np.savez("gains.npz", gain_db=gain_db)
+    np.savez(
+        "corr.npz", gain_db=gain_db, corr=10 ** (gain_db[..., None, None] / 10) * np.eye(2, dtype=complex)
+    )
+
+
+def warned(scenario):
+    return before_run(scenario, Inputs.read(scenario))
+
+
+def holding(scenario):
+    inputs = Inputs.read(scenario)
+    (phase,) = phases_of(inputs.resolve(scenario), inputs)
+    return [rule for rule in rules() if rule.holds(phase)]
+
+
+def test_every_key_has_one_verdict():
+    keys = set()
+    for name, field in Scenario.model_fields.items():
+        section = isinstance(field.default, Section)
+        keys |= {f"{name}.{key}" for key in type(field.default).model_fields} if section else {name}
+    conditional = {key for rule in rules() for key in rule.keys}
+    assert keys - {"events"} == conditional | set(ALWAYS_READ), (
+        "give each key a verdict in diagnosis/verdicts.py"
+    )
+    assert not conditional & set(ALWAYS_READ)
+    assert conditional == set(OTHER), "give each key that can be idle another value to try"
+
+
+def test_every_rule_is_tried():
+    tried = {(rule.keys, rule.reason) for changes in SETTINGS.values() for rule in holding(small(changes))}
+    assert {(rule.keys, rule.reason) for rule in rules()} == tried
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_keys_that_are_called_idle_change_nothing(name):
+    scenario = small({"duration_s": 0.3, **SETTINGS[name]})
+    changes = {key: OTHER[key] for rule in holding(scenario) for key in rule.keys}
+    if scenario.mobility.speed_mps and scenario.mobility.model == "static":
+        changes.pop("mobility.model", None)  # Its default is what keeps the UEs still.
+    plain, other = (cfaccess.run(each, threads=1) for each in (scenario, scenario.replace(changes)))
+
+    assert plain.summary["outcomes"]["served"]
+    assert {**plain.summary, "warnings": []} == {**other.summary, "warnings": []}
+    np.testing.assert_equal(plain.final, other.final)
+    for table in ("ues", "messages", "blocks", "events", "positions", "updates", "links"):
+        pd.testing.assert_frame_equal(plain.table(table), other.table(table))
+    words = {
+        word.strip(",") for text in other.summary["warnings"] for word in text.split(" no effect")[0].split()
+    }
+    assert set(changes) <= words
+
+
+@pytest.mark.parametrize(
+    ("key", "needs"),
+    [
+        ("mobility.speed_mps", MOVING),
+        ("access.lease_s", {"air.loss": 0.1}),
+        ("access.lease_s", {"access.force_upkeep": True}),
+        ("access.lease_s", {"events": [{"at_s": 0.5, "fail": "cpu"}]}),
+        ("access.retries", {"events": [{"at_s": 0.5, "set": {"air.loss": 0.1}}]}),
+        ("access.beacon_interval_s", {"access.policy": "threshold"}),
+        ("cpu.full_interval_s", {"events": [{"at_s": 0.5, "set": {"cpu.assignment": "incremental"}}]}),
+        ("network.antennas", {"cpu.pilot_scheme": "refined"}),
+        ("random_access.grants", {"access.random_access": True}),
+        ("fronthaul.group_size", {"fronthaul.topology": "tree"}),
+    ],
+)
+def test_the_warning_goes_when_the_key_has_an_effect(key, needs):
+    (text,) = warned(small({key: OTHER[key]}))
+    assert text.startswith(f"{key} has no effect, because ")
+    assert warned(small({key: OTHER[key], **needs})) == []
+
+
+def test_a_key_that_is_given_its_default_draws_no_warning():
+    assert warned(small({key: lookup(Scenario(), key) for key in OTHER if key.startswith("mobility.")})) == []
+
+
+@pytest.mark.parametrize(
+    ("event", "subject"),
+    [
+        ({"at_s": 1.5, "crowd": 5}, "events.0 has no effect, because the run ends"),
+        ({"at_s": 0.5, "set": {"access.hysteresis_db": 3.0}}, "access.hysteresis_db in events.0 has"),
+        ({"at_s": 0.5, "recover": "cpu"}, "events.0 has no effect, because nothing has failed"),
+        ({"at_s": 0.5, "crowd": 0}, "events.0 has"),
+        ({"at_s": 0.5, "crowd": 5, "radius_m": 3}, "events.0.radius_m has"),
+        ({"at_s": 0.5, "fail": "cpu", "window_s": 0.1}, "events.0.window_s has"),
+    ],
+)
+def test_idle_events(event, subject):
+    (text,) = warned(small({"events": [event]}))
+    assert text.startswith(subject)
+
+
+def test_a_failure_after_the_end_gives_leases_no_effect():
+    texts = warned(small({"access.lease_s": 1.0, "events": [{"at_s": 9, "fail": "cpu"}] * 12}))
+    assert [text.partition(" no effect")[0] for text in texts] == [
+        "access.lease_s has",
+        ", ".join(f"events.{index}" for index in range(10)) + " and 2 more have",
+    ]
+
+
+@pytest.mark.parametrize("name", ["correlation", "sites and trace"])
+def test_a_saved_scenario_draws_no_new_warning(name, tmp_path):
+    scenario = Scenario(duration_s=0.1).replace(
+        {**SETTINGS[name], "phy.enabled": False, "phy.combining": "lp-mmse"}
+    )
+    cfaccess.run(scenario, tmp_path / "run", threads=1)
+    saved = Scenario.load(tmp_path / "run" / "scenario.toml")
+    assert saved.network.aps == 4
+    assert warned(saved) == warned(scenario) == []
+
+
+def test_what_tiny_networks_and_sweeps_set_draws_no_warning():
+    with warnings.catch_warnings(action="error", category=InputWarning):
+        TinyNetwork([[10.0, 3.0], [5.0, 8.0]], settings={"access.lease_s": 1.0})
+    assert warned(small({"record": {"blocks": 0, "positions": 0, "timeline_s": math.inf}})) == []

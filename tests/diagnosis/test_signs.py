@@ -1,0 +1,139 @@
+"""Warnings of long runs, unsteady averages, collapsed powers and crowded pilots."""
+
+import numpy as np
+import pytest
+
+import cfaccess
+from cfaccess import Scenario
+from cfaccess.diagnosis import after_run, before_run
+from cfaccess.diagnosis.phases import phases_of
+from cfaccess.diagnosis.population import loads
+from cfaccess.scenario.source import bundled
+from cfaccess.world.inputs import Inputs
+from cfaccess.world.traffic import Arrival
+from tests.support import INF, small
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfaccess.notices.InputWarning")
+
+
+def before(changes):
+    return before_run(Scenario.load("paper", changes), Inputs())
+
+
+def crowded(changes=None):
+    settings = {
+        **{
+            "duration_s": 0.3,
+            "network.aps": 16,
+            "network.side_m": 200,
+            "radio.pilots": 4,
+            "phy.enabled": False,
+        },
+        **{"traffic.arrivals": "batch", "traffic.ues": 44, "traffic.mean_holding_s": INF},
+    }
+    return cfaccess.run(Scenario().replace({**settings, **(changes or {})}), threads=1)
+
+
+@pytest.mark.parametrize("name", bundled())
+def test_a_bundled_scenario_warns_only_of_what_it_shows(name):
+    scenario = Scenario.load(name)
+    texts = before_run(scenario, Inputs())
+    assert ["[sweep]" in text for text in texts] == [True] * (name == "load-sweep")
+    # Pilots and powers do not depend on the physical layer. Only a crowd needs more than the start.
+    cheap = {"phy.enabled": False, "settle": False, "check_invariants": False, "record.messages": 0}
+    if name != "flash-crowd":
+        cheap |= {"duration_s": 0.1 if name == "large" else 0.5, "warmup_s": 0}
+    texts = after_run(cfaccess.run(scenario.replace(cheap), threads=1))
+    assert [text.split()[1] for text in texts] == ["powers", "pilots"] * (name == "overload")
+
+
+def test_collapsed_powers_and_crowded_pilots_go_with_their_mends():
+    result = crowded()
+    powers, pilots = after_run(result)
+    assert "cpu.theta" in powers
+    assert "0.041 mW of 100 mW" in powers
+    assert f"{np.bincount(result.final['pilot']).max()} of 44 UEs" in pilots
+    assert "cpu.pilot_scheme" in pilots
+    assert result.summary["warnings"] == [powers, pilots]
+    assert after_run(crowded({"cpu.theta": 0.25, "cpu.pilot_scheme": "ib-km"})) == []
+    assert after_run(crowded({"traffic.ues": 12})) == []
+
+
+def test_the_warnings_do_not_depend_on_what_is_recorded():
+    nothing = dict.fromkeys(("messages", "blocks", "events", "positions", "updates", "ues"), 0)
+    assert crowded({"record": {**nothing, "timeline_s": INF}}).summary["warnings"] == after_run(crowded())
+
+
+@pytest.mark.parametrize("scheme", ["random", "switch"])
+def test_pilots_that_are_unequal_by_chance_draw_no_warning(scheme):
+    for seed in range(5):
+        changes = {"seed": seed, "traffic.ues": 9, "radio.pilots": 20, "cpu.pilot_scheme": scheme}
+        assert after_run(crowded(changes)) == []
+
+
+def test_filling_up():
+    # An M/M/∞ queue that starts empty holds 50·(1 − e^(−t/5)), whose mean over 10 s is 28.4.
+    (text,) = before({"traffic.initial_ues": 0})
+    assert all(part in text for part in ("filling up", "about 28 ", "initial_ues = 50", "warmup_s = 15"))
+    assert before({"traffic.initial_ues": 0, "warmup_s": 15, "duration_s": 16}) == []
+    assert before({"traffic.initial_ues": 0, "duration_s": 100}) == []
+    assert before({"traffic.initial_ues": 0, "events": [{"at_s": 0, "crowd": 50}]}) == []
+    assert "emptying" in before({"traffic.rate_per_s": 2})[0]
+    assert "from about 50 to 150 UEs" in before({"traffic.mean_holding_s": INF})[0]
+
+
+def test_filling_up_with_a_fixed_number_of_ues():
+    changes = {"phy.enabled": True, "phy.combining": "mr", "traffic.ues": 6, "traffic.arrivals": "uniform"}
+    (text,) = after_run(crowded({**changes, "traffic.window_s": 0.25}))
+    assert "filling up" in text
+    assert after_run(crowded({**changes, "traffic.window_s": 0.25, "warmup_s": 0.25})) == []
+
+
+def test_the_expected_load_follows_events_and_files():
+    events = [
+        {"at_s": 1, "set": {"traffic.rate_per_s": 0}},
+        {"at_s": 2, "crowd": 7},
+        {"at_s": 9, "crowd": 99},
+    ]
+    scenario = small({"duration_s": 3, "traffic.mean_holding_s": INF, "events": events})
+    assert list(loads(phases_of(scenario, Inputs()))) == [(13, 9), (0, 13), (7, 20)]
+    listed = Inputs(listed=[Arrival(0.0, holding_s=0.5), Arrival(0.75), Arrival(4.0)])
+    assert list(loads(phases_of(small({"traffic.initial_ues": 0}), listed))) == [(2, 0.75)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "key"),
+    [
+        ({"duration_s": 1e6}, "phy.enabled"),
+        ({"duration_s": 1000, "radio.block_s": 1e-6}, "radio.block_s"),
+        ({"duration_s": 1e4, "record.timeline_s": 1e-6}, "record.timeline_s"),
+        (
+            {
+                "duration_s": 100,
+                "mobility.model": "gauss-markov",
+                "mobility.step_s": 1e-6,
+                "phy.enabled": False,
+            },
+            "step_s",
+        ),
+        ({"duration_s": 100, "air.loss": 0.1, "access.renew_interval_s": 1e-6}, "access.renew_interval_s"),
+        (
+            {"duration_s": 100, "access.policy": "threshold", "access.beacon_interval_s": 1e-6},
+            "beacon_interval_s",
+        ),
+        (
+            {"events": [{"at_s": 1, "set": {"traffic.rate_per_s": 1e7, "traffic.mean_holding_s": 1e-3}}]},
+            "rate_per_s",
+        ),
+    ],
+)
+def test_a_run_of_days_is_announced_with_its_cause(changes, key):
+    (text,) = before(changes)
+    assert "This run may take about" in text
+    assert key in text
+
+
+def test_minutes_and_events_after_the_end_are_not_announced():
+    assert before({"duration_s": 600}) == []
+    (text,) = before({"events": [{"at_s": 11, "set": {"traffic.rate_per_s": 1e7}}]})
+    assert text.startswith("events.0 has no effect")
