@@ -73,7 +73,7 @@ def _holding_s(table: Table, arrival_s: Floats) -> Floats:
 def _xy_m(table: Table, projection: Projection | None) -> Floats:
     xy_m = positions.metres(table, required=False)
     if projection is None and table.has(X, Y):
-        positions.warn_unless_metres(table, xy_m)
+        positions.accept_as_metres(table, xy_m, or_degrees=False)
         return xy_m
     lat_lon_deg = positions.degrees(table, required=False)
     if projection and (np.isnan(lat_lon_deg) & ~np.isnan(xy_m)).any():

@@ -92,15 +92,16 @@ def _wanted(groups: dict[str, _Group]) -> tuple[list[Column], list[tuple[Column,
 def _groups_in(source: Source, header: Header) -> dict[str, _Group]:
     """Return the header's groups by prefix. No position of a vehicle or a person is dropped in silence."""
     headings = {plain(heading): heading for heading in header.headings}
-    groups = {}
+    groups, ignored = {}, set()
     for key, heading in headings.items():
-        if not (stem := re.fullmatch(r"(.*)xm?", key)):
+        if not (stem := re.fullmatch(r"(.*)[xy]m?", key)):
             continue
         group = _group(prefix := stem[1])
-        is_whole = all(headings.keys() & column.spellings.keys() for column in (group.name, group.y))
+        is_whole = all(headings.keys() & column.spellings.keys() for column in group[:3])
         if is_whole and (not prefix or _PREFIX.fullmatch(prefix)):
             groups[prefix] = group
-        elif is_whole or _PREFIX.fullmatch(prefix):
+        elif (is_whole or _PREFIX.fullmatch(prefix)) and prefix not in ignored:
+            ignored.add(prefix)
             notices.warn(
                 f"{source.path}: the positions under {quoted(heading)} are ignored. If they are UEs, give them "
                 "three columns named like vehicle_1_id, vehicle_1_x and vehicle_1_y."

@@ -9,6 +9,7 @@ from cfaccess.errors import InputError
 from cfaccess.formats.source import Source, quoted
 
 _START = re.compile(r'\s*(?:\[\s*)?\{\s*["}]')
+_COLLECTION = re.compile(r'"type"\s*:\s*"FeatureCollection"')
 _WGS84 = re.compile(r"CRS:?84|\b(?:4326|4979|4258|4269|4283|7844)\b")  # And datums within 2 m of it.
 
 
@@ -23,8 +24,8 @@ class Point(NamedTuple):
 
 
 def is_json(source: Source) -> bool:
-    """Tell JSON from a table."""
-    return bool(_START.match(source.text))
+    """Tell JSON from a table, even if stray text above it makes it invalid."""
+    return bool(_START.match(source.text) or _COLLECTION.search(source.text, 0, 1000))
 
 
 def by_feature(source: Source) -> Source:

@@ -63,11 +63,15 @@ def lacks_unit(table: Table) -> bool:
     return plain(table.header.heading(X)) in X.stems
 
 
-def wrong_scale(table: Table, xy: Floats) -> float | None:
+def _wrong_scale(table: Table, xy: Floats) -> float | None:
     """Return how many units of x and y (rows, 2) make a metre by the table's degrees, unless that is 1."""
     try:
         lat_lon_deg = degrees(table, required=False)
-    except InputError:  # Columns that are not used need not be sound.
+    except InputError as error:  # Columns that are not used need not be sound.
+        if lacks_unit(table):
+            notices.warn(
+                f"{error} Until then x and y pass unchecked as metres; if they are, name them x_m and y_m."
+            )
         return None
     both = ~np.isnan(xy + lat_lon_deg).any(axis=1)
     if not both.any() or not np.ptp(lat_lon_deg[both], axis=0).any():
@@ -77,10 +81,19 @@ def wrong_scale(table: Table, xy: Floats) -> float | None:
     return spread / spread_m if abs(spread - spread_m) > SCALE_TOLERANCE * spread_m > 0 else None
 
 
-def warn_unless_metres(table: Table, xy: Floats) -> None:
-    """Warn if the x and y (rows, 2) that are taken for metres seem to be something else."""
-    path, given = table.source.path, xy[~np.isnan(xy[:, 0])]
-    if (scale := wrong_scale(table, xy)) is not None:
+def accept_as_metres(table: Table, xy: Floats, *, or_degrees: bool) -> bool:
+    """Tell whether to take x and y (rows, 2) for metres, and warn if they seem to be something else.
+
+    They are turned down only if they have no unit and the caller offers the table's degrees, `or_degrees`.
+    """
+    path, given, scale = table.source.path, xy[~np.isnan(xy[:, 0])], _wrong_scale(table, xy)
+    if scale is not None and or_degrees and lacks_unit(table):
+        notices.warn(
+            f"{path}: latitude and longitude are used, since x and y are not in metres: their distances are "
+            f"{scale:.3g} times as long. Remove x and y, or name them x_m and y_m to use them."
+        )
+        return False
+    if scale is not None:
         notices.warn(
             f"{path}: x and y are used as metres, but their distances are {scale:.3g} times those of latitude "
             "and longitude. Remove the pair of columns that is wrong."
@@ -90,6 +103,7 @@ def warn_unless_metres(table: Table, xy: Floats) -> None:
             f"{path}: x and y are used as metres, all within {np.ptp(given, axis=0).max():.2g} m, but may be "
             "degrees. Name the columns longitude and latitude, or x_m and y_m if they are metres."
         )
+    return True
 
 
 def _may_be_degrees(xy: Floats) -> bool:

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from cfaccess import notices
 from cfaccess.arrays import Floats
 from cfaccess.formats import geojson, positions
 from cfaccess.formats.header import Column, plain
@@ -55,23 +54,15 @@ def _metres(table: Table) -> Floats | None:
     xy = positions.metres(table, required=not has_degrees)
     if np.isnan(xy).any():
         return None
-    if positions.lacks_unit(table):
-        if positions.look_like_degrees(xy):
-            if has_degrees:
-                return None
-            raise table.source.error(
-                table.header.line,
-                "x and y look like degrees, since as metres all sites would lie within 1 m. Name the columns "
-                "longitude and latitude, or x_m and y_m if they are metres.",
-            )
-        if (scale := positions.wrong_scale(table, xy)) is not None:
-            notices.warn(
-                f"{table.source.path}: latitude and longitude are used, since x and y are not in metres: their "
-                f"distances are {scale:.3g} times as long. Remove x and y, or name them x_m and y_m to use them."
-            )
+    if positions.lacks_unit(table) and positions.look_like_degrees(xy):
+        if has_degrees:
             return None
-    positions.warn_unless_metres(table, xy)
-    return xy
+        raise table.source.error(
+            table.header.line,
+            "x and y look like degrees, since as metres all sites would lie within 1 m. Name the columns "
+            "longitude and latitude, or x_m and y_m if they are metres.",
+        )
+    return xy if positions.accept_as_metres(table, xy, or_degrees=True) else None
 
 
 def _projected(source: Source, places: Sequence[int], lat_lon_deg: Floats, names: tuple[str, ...]) -> Sites:

@@ -30,7 +30,8 @@ def test_degrees_beat_bare_feet(faults):
 def test_metres_beside_degrees_are_kept(faults, write):
     text = (faults / "sites_feet.csv").read_text()
     assert read_sites(write(text.replace("328", "100"))).xy_m.tolist() == [[0, 0], [0, 100]]
-    assert read_sites(write(text.replace("40.7509", "unknown"))).xy_m.tolist() == [[0, 0], [0, 328]]
+    with pytest.warns(InputWarning, match="'unknown'.*unchecked"):
+        assert read_sites(write(text.replace("40.7509", "unknown"))).xy_m.tolist() == [[0, 0], [0, 328]]
     with pytest.warns(InputWarning, match="used as metres"):
         assert read_sites(write(text.replace("X,Y", "x_m,y_m"))).xy_m.tolist() == [[0, 0], [0, 328]]
 
@@ -54,6 +55,8 @@ def test_numbered_columns_hold_further_ues(faults, write):
     assert paths(write(moved_up)) == [("a", [[0, 0, 0]]), ("b", [[0, 9, 9], [1, 8, 8]])]
     with pytest.warns(InputWarning, match="'bus_x' are ignored"):
         assert len(paths(write("time,id,x,y,bus_id,bus_x,bus_y\n0,a,0,0,b,9,9\n"))) == 1
+    with pytest.warns(InputWarning, match="'person_y' are ignored"):
+        assert len(paths(write("time,id,x,y,person_id,person_y\n0,a,0,0,b,9\n"))) == 1
 
 
 def test_sumo_csv_tells_kinds_by_lane_and_type(faults, write):

@@ -74,6 +74,7 @@ def other_zip():
 
 REFUSALS = {
     "line 1: not valid JSON": collection(feature([1, 2]))[:-5],
+    "not valid JSON .*column 1": "// Masts\n" + collection(feature([1, 2])),
     "no GeoJSON": '{"sites": []}',
     "no points": collection(),
     "nests too deeply": '{"a":' + "[" * 100_000,
