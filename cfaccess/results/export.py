@@ -82,7 +82,7 @@ def export_mat(result: Result, path: str | Path, overwrite: bool = False) -> Non
     with storage.new_file(path) as scratch, scratch.open("wb") as file:
         try:
             savemat(file, variables, oned_as="column", long_field_names=True, do_compression=True)
-        except (TypeError, ValueError) as error:
+        except (TypeError, ValueError, IndexError) as error:
             raise InputError(
                 f"The run's summary.json or final.npz does not fit a .mat file: {error}"
             ) from None

@@ -10,6 +10,7 @@ from cfaccess.errors import MAX_WHOLE, shown
 
 _MAX_DEPTH = 8
 _Count = Annotated[int, Field(ge=0, le=MAX_WHOLE)]
+_Name = Annotated[str, Field(min_length=1)]
 _Amount = Annotated[float, Field(ge=0, le=1e30)]
 _Place = Annotated[float, Field(ge=-1e30, le=1e30)]
 _PER_UE = ("ue", "x_m", "y_m", "transmitting", "pilot", "data_power_mw")
@@ -71,10 +72,10 @@ class _Summary(_Part):
     simulated_s: Annotated[float, Field(ge=0, le=1e9)]
     area: _Area
     arrivals: _Count
-    outcomes: dict[str, _Count]
-    messages: dict[str, _Count]
+    outcomes: dict[_Name, _Count]
+    messages: dict[_Name, _Count]
     message_status: _Statuses
-    handovers: dict[str, _Count]
+    handovers: dict[_Name, _Count]
     ping_pongs: _Count
     blocks: _Count
     cpu: _Cpu
@@ -126,7 +127,10 @@ def _check_plain(value: Any, keys: tuple[str, ...]) -> None:
         raise ValueError(f"{keys[0]} is nested too deeply")
     if isinstance(value, dict | list):
         for key, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            _check_plain(str(key), keys)
             _check_plain(inner, (*keys, str(key)))
+    elif isinstance(value, str):
+        value.encode()  # JSON can spell half a character, which no other format holds.
     elif isinstance(value, int | float) and not abs(value) < (
         MAX_WHOLE**2 if isinstance(value, int) else math.inf
     ):

@@ -2,8 +2,10 @@ import sys
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from cfaccess.cli import main
+from cfaccess.results.authorship import run_files
 from tests.support import from_gains
 
 
@@ -34,6 +36,11 @@ def test_report_writes_one_file_that_names_no_folder_of_this_machine(command, fo
     assert command("report", folder)[0] == 0
     assert set(folder.iterdir()) - before == {folder / "report.html"}
     assert str(folder.parent) not in (folder / "report.html").read_text(encoding="utf-8")
+    assert command("report", folder)[0] == 0
+    assert folder / "report.html" in run_files(folder)
+    (folder / "report.html").write_text("mine")
+    assert command("report", folder)[0] == 2
+    assert (folder / "report.html").read_text() == "mine"
 
 
 def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
@@ -50,10 +57,21 @@ def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
     assert (tmp_path / "ue.pdf").read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.parametrize("name", ["ue.png", "ue.pdf", "ue.svg"])
+def test_a_chart_replaces_only_a_chart(command, folder, tmp_path, name):
+    words = "trace", folder, "--ue", 1, "--rows", 1, "--chart", tmp_path / name
+    assert [command(*words)[0] for _ in range(2)] == [0, 0]
+    Figure((1, 1)).savefig(tmp_path / name)
+    mine = (tmp_path / name).read_bytes()
+    assert command(*words)[0] == 2
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [mine]
+
+
 @pytest.mark.parametrize(
     ("options", "said"),
     [
         (["--ue", 2], "no UE 2. The nearest is 1"),
+        (["--ue", 10**30], "whole number from 0 to"),
         (["--ue", 0, "--from", 2, "--until", 1], "must not be after"),
         (["--ue", 0, "--chart", "ue.bmp"], "png, pdf, svg"),
     ],

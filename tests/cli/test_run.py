@@ -1,3 +1,4 @@
+import io
 import json
 import signal
 import subprocess
@@ -6,8 +7,10 @@ import time
 
 import pytest
 
+import cfaccess
 from cfaccess import Result
 from cfaccess.cli import main
+from cfaccess.scenario.source import bundled
 from tests.support import small
 
 COMMAND = [sys.executable, "-m", "cfaccess"]
@@ -76,17 +79,42 @@ def test_help_has_examples_and_imports_nothing_heavy():
     assert not imported & {"numpy", "numba", "pandas", "matplotlib", "pydantic", "scipy", "simpy"}
 
 
-def test_ctrl_c_leaves_a_readable_partial_run(tmp_path):
+def test_a_users_overview_is_kept_with_a_warning(cli, tmp_path):
+    cfaccess.run(small(), tmp_path / "a")
+    (tmp_path / "a" / "overview.png").write_text("mine")
+    code, output = cli("run", "mine.toml", "--out", "a", "--overwrite")
+    assert (code, (tmp_path / "a" / "overview.png").read_text()) == (0, "mine")
+    assert "overview.png is not from cfaccess" in output
+
+
+@pytest.mark.parametrize("encoding", ["cp1251", "ascii"])
+def test_a_narrow_encoding_breaks_no_output(cli, monkeypatch, encoding):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr(sys, "stdout", stream)
+    assert cli("scenarios", "paper")[0] == 0
+    assert stream.buffer.getvalue().decode() == bundled()["paper"].read_text(encoding="utf-8")
+    print("θ")
+    assert stream.buffer.getvalue().rstrip().endswith(b"\\u03b8")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_leaves_a_readable_partial_run(tmp_path, number):
     (tmp_path / "long.toml").write_text(small({"duration_s": 1e6, "traffic.rate_per_s": 30.0}).to_toml())
+    patient = (
+        "from cfaccess import cli, interrupts; from cfaccess.results import tables; "
+        "interrupts.PATIENCE_S, tables.FLUSH_ROWS = 100, 400; cli.main()"
+    )
     with subprocess.Popen(
-        [*COMMAND, "run", "long.toml", "--out", "run"], cwd=tmp_path, stderr=subprocess.PIPE
+        [sys.executable, "-c", patient, "run", "long.toml", "--out", "run"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
     ) as process:
         try:
             for _ in range(2400):
                 if any(tmp_path.glob(".run*/events.parquet")) or process.poll() is not None:
                     break
                 time.sleep(0.05)
-            process.send_signal(signal.SIGINT)
+            process.send_signal(number)
             assert b"A partial run" in process.communicate(timeout=120)[1]
         finally:
             process.kill()

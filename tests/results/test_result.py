@@ -68,15 +68,6 @@ def test_nothing_is_overwritten_unless_asked_and_never_a_strangers_folder(result
     assert [path.name for path in tmp_path.iterdir()] == ["run"]
 
 
-def test_overwriting_keeps_what_the_user_put_in_the_folder(result, tmp_path):
-    result.save(tmp_path / "run")
-    (tmp_path / "run" / "notes.txt").write_text("mine")
-    (tmp_path / "run" / "report.html").write_text("of the old run")
-    result.save(tmp_path / "run", overwrite=True)
-    assert (tmp_path / "run" / "notes.txt").read_text() == "mine"
-    assert not (tmp_path / "run" / "report.html").exists()
-
-
 @pytest.mark.parametrize("name", ["summary.json", "blocks.parquet", "scenario.toml", "final.npz"])
 def test_a_damaged_file_is_named(result, tmp_path, name):
     result.save(tmp_path / "run")
