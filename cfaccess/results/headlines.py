@@ -34,9 +34,9 @@ def _service(summary: Summary) -> Iterator[Headline]:
     yield Headline("Arrivals", f"{summary['arrivals']:,}", "", by_size(summary["outcomes"]))
     yield Headline("Mean UEs present", _number(summary["mean_ues_present"]))
     if "never_served_probability" in summary:
-        remark = "of finished arrivals, for any reason"
+        remark = "of the finished arrivals after any warm-up"
         yield Headline("Never served", _percent(summary["never_served_probability"]), "%", remark)
-    remark = "not counting UEs that left while waiting"
+    remark = "leaving out any warm-up, and UEs that left while waiting"
     yield Headline("Blocking", _percent(summary["blocking_probability"]), "%", remark)
     if access := summary.get("random_access"):
         remark = f"succeed, in {_number(access['mean_delay_s'], 1e3)} ms on average"
