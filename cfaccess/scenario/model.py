@@ -90,6 +90,8 @@ class Scenario(Section, metaclass=_Validating):
         network = self.network
         if self.warmup_s >= self.duration_s:
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
+        if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.
+            raise ValueError("phy.near_ues is too large. Any number above that of the UEs makes all near")
         generated = network.positions_file is None and self.channel.gains_file is None
         side = math.isqrt(network.aps)
         if generated and network.layout == "grid" and side**2 != network.aps:

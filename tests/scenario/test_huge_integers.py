@@ -30,6 +30,8 @@ def test_whole_numbers_fit_64_bits():
     for key in keys:
         with pytest.raises(InputError, match=key):
             Scenario().replace({key: 2**63})
+    with pytest.raises(InputError, match="near_ues is too large"):
+        Scenario(phy={"near_ues": 2**63 - 1})
 
 
 @pytest.mark.parametrize("text", ["9" * 5000, "0x" + "f" * 5000], ids=["decimal", "hexadecimal"])
