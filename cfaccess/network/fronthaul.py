@@ -145,6 +145,8 @@ class Fronthaul:
     def _enter(self, packet: Packet, route: Route, extra_ns: int = 0) -> None:
         transit = Transit(packet, route, extra_ns)
         if not route[0].enqueue(transit, self._clock.now):
+            if route[0].up:  # A buffer that overflows in every round may starve an AP for good.
+                self._clock.stir()
             self._lose(packet, route[0])
             return
         if self._jitter_ns:

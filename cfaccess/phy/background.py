@@ -7,6 +7,9 @@ unlinked gains, every AP hears Σ b_i·J on each pilot and Σ p_i·b_i·J of dat
 correlation of a line array under uniformly distributed angles.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy.special import j0
 
@@ -28,7 +31,7 @@ class Background:
         self._isotropic = np.zeros(setup.layout.max() + 1, dtype=np.complex128)
         self._isotropic[setup.layout] = j0(np.pi * (antenna[:, None] - antenna))
         self._absent = np.zeros((setup.pilots + 1, len(self._isotropic)), dtype=np.complex128)
-        self.exists = False
+        self.exists = self._frozen = False
 
     def set(self, place: int, gain: float) -> None:
         """Say what a UE contributes."""
@@ -37,10 +40,17 @@ class Background:
         else:
             self._gain.pop(place, None)
 
+    @contextmanager
+    def unchanged(self) -> Iterator[None]:
+        """Let nothing drift in the enclosed block, and forget which APs were computed in it."""
+        used, self._frozen = self._used.copy(), True
+        yield
+        self._used, self._frozen = used, False
+
     def drifted(self, signals: Signals, interference: Floats) -> Bools:
         """Return the APs at which the data's level has changed by more than the tolerance allows."""
         drifted: Bools = np.abs(self._levels(signals)[-1] - self._used) / interference > self._setup.tolerance
-        return drifted
+        return drifted & (not self._frozen)
 
     def sums_for(self, aps: Ints, signals: Signals) -> Complexes:
         """Return the packed matrices of each pilot and of the data, with which `aps` are now computed."""

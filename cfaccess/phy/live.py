@@ -174,8 +174,16 @@ class LivePhy:
             self._on_blocks(pending())
 
     def se(self) -> dict[int, float]:
-        """Return the present SE of every transmitting UE."""
-        se = self._weights_and_se()[1]
+        """Return the present SE of every transmitting UE. Looking does not change when an AP is next recomputed."""
+        receivers = self._receivers
+        marks = self._stale, self._drift, receivers.near_floor, receivers.interference
+        before = [array.copy() for array in marks]
+        with self._background.unchanged():
+            se = self._weights_and_se()[1]
+        if before[0].any():
+            for array, old in zip(marks, before, strict=True):
+                array[:] = old
+        self._current = None
         return {ue: float(se[index]) for ue, index in self._index.items()}
 
     def pilot(self, ue: int) -> int:

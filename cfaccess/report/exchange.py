@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow.dataset as ds
 
 from cfaccess.arrays import Ints
-from cfaccess.errors import InputError, require_whole
+from cfaccess.errors import InputError, require_real, require_whole
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
 
@@ -51,6 +51,7 @@ def ue_exchange(
     """
     ue = require_whole("The UE", ue, 0)
     _require_arrived(result, ue)
+    start_s, end_s = require_real("start_s", start_s), require_real("end_s", end_s)
     if not start_s <= end_s:
         raise InputError(f"The start ({start_s:g} s) must not be after the end ({end_s:g} s).")
     if not result.scenario.record.messages:

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from cfaccess.arrays import Floats
-from cfaccess.errors import InputError
+from cfaccess.errors import InputError, require_real
 from cfaccess.report import history, style
 from cfaccess.report.axes import dress, legend
 from cfaccess.results.result import Result
@@ -23,7 +23,7 @@ def plot_map(ax: Axes, result: Result, time_s: float | None = None, ue: int | No
     Where the area wraps around, a link takes the short way: out at one edge and in at the opposite one.
     """
     end_s = result.summary["simulated_s"]
-    time_s = end_s if time_s is None else time_s
+    time_s = end_s if time_s is None else require_real("time_s", time_s)
     if not 0 <= time_s <= end_s:
         raise InputError(f"time_s must lie within the run, from 0 to {end_s:g} s, not at {time_s:g} s.")
     ues = history.ues_between(result, time_s, time_s)

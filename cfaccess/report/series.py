@@ -72,4 +72,4 @@ def why_no_se(result: Result) -> str:
 
 def why_no_delays(result: Result) -> str:
     """Return the reason why a run shows no access delays."""
-    return "No UE was served" if result.summary["access_delay_s"]["mean"] is None else "No UEs were recorded"
+    return "No UEs were recorded" if result.summary["outcomes"].get("served") else "No UE was served"

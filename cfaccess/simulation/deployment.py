@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cfaccess.arrays import Ints
-from cfaccess.errors import InputError
+from cfaccess.errors import InputError, shown
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
@@ -120,7 +120,7 @@ class Deployment:
         names = [part] if isinstance(part, str) else part
         if not isinstance(names, Sequence) or not all(isinstance(name, str) for name in names):
             raise InputError(
-                f'Name a part as "ap:17", "cpu" or a link\'s ends ("ap:17", "cpu"), not {part!r}.'
+                f'Name a part as "ap:17", "cpu" or a link\'s ends ("ap:17", "cpu"), not {shown(part)}.'
             )
         ends = [node_name(name, self._world.ap_names) for name in names]
         if isinstance(part, str) and ends[0] in self._graph:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess import diagnosis, notices
 from cfaccess.arrays import checked
-from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.errors import InputError, require_choice, require_real, require_whole, shown
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
 from cfaccess.protocol.invariants import check_capacity
@@ -99,6 +99,7 @@ class Simulation:
 
     def run_until(self, time_s: float) -> None:
         """Run up to and including this time, which lies between now and the scenario's duration."""
+        time_s = require_real("time_s", time_s)
         if not self.now_s - 1e-9 <= time_s <= self.scenario.duration_s + 1e-9:
             raise InputError(
                 f"Cannot run to {time_s} s: it is {self.now_s} s now, and duration_s is {self.scenario.duration_s}."
@@ -182,7 +183,7 @@ class Simulation:
     def add_ue(self, xy_m: ArrayLike | None = None, holding_s: float | None = None, name: str = "") -> int:
         """Let a UE arrive now, and return its id. What is not given is drawn as for any other UE."""
         self._require_usable()
-        if holding_s is not None and not holding_s >= 0:
+        if holding_s is not None and require_real("holding_s", holding_s) < 0:
             raise InputError(f"holding_s must be at least 0, not {holding_s}.")
         place = None if xy_m is None else checked("xy_m", xy_m, (2,), float).copy()
         if place is not None and self._world.max_ues < math.inf:
@@ -283,8 +284,10 @@ class Simulation:
     def _settle(self) -> None:
         self._settling = True
         self._population.stop()
-        if self._run_to_quiet(self._end_ns + to_ns(self.scenario.settle_limit_s)):
-            block_ns = self._context.radio.block_ns  # One more block shows the quiet network.
+        limit_ns, block_ns = to_ns(self.scenario.settle_limit_s), self._context.radio.block_ns
+        if (
+            self._run_to_quiet(self._end_ns + limit_ns) and block_ns <= limit_ns
+        ):  # One more block shows it quiet.
             self._run_to((self._clock.now // block_ns + 2) * block_ns)
 
     def _warnings(self, partial: bool, quiet: bool) -> list[str]:
@@ -315,4 +318,4 @@ class Simulation:
 
     def _require_present(self, ue: int) -> None:
         if ue not in self._context.radio.bodies:
-            raise InputError(f"UE {ue!r} is not present at {self.now_s:g} s.")
+            raise InputError(f"UE {shown(ue)} is not present at {self.now_s:g} s.")

@@ -63,9 +63,12 @@ def test_the_command_writes_three_files_and_overwrites_only_if_asked(tmp_path):
     app.command()(command)
     arguments = ["delta", "--out", str(tmp_path), "--drops", "1"]
     (tmp_path / "delta.pdf").write_text("mine")
-    assert "--overwrite" in str(CliRunner().invoke(app, arguments).exception)
+    assert "cfaccess" in str(CliRunner().invoke(app, [*arguments, "--overwrite"]).exception)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
 
+    (tmp_path / "delta.pdf").unlink()
+    assert CliRunner().invoke(app, arguments).exit_code == 0
+    assert "--overwrite" in str(CliRunner().invoke(app, arguments).exception)
     assert CliRunner().invoke(app, [*arguments, "--overwrite"]).exit_code == 0
     assert {path.name for path in tmp_path.iterdir()} == {"delta.csv", "delta.pdf", "delta.png"}
     assert (tmp_path / "delta.png").read_bytes().startswith(b"\x89PNG")

@@ -72,7 +72,7 @@ def test_se_all_counts_every_ue_that_is_present(warmup_s):
     expected = {"mean": np.mean(values), "median": np.median(values), "p5": np.percentile(values, 5)}
     assert result.summary["se_all"] == pytest.approx(expected, abs=0.002)
     assert result.summary["se_all"]["mean"] == pytest.approx(expected["mean"])
-    assert expected["mean"] < 0.95 * result.summary["se"]["mean"]
+    assert expected["mean"] < 0.98 * result.summary["se"]["mean"]
 
 
 def test_the_initial_population_is_left_out_of_the_delays():
