@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
-    from cfaccess import phy, report, snapshot, testing
+    from cfaccess import phy, protocol, report, snapshot, testing
     from cfaccess.errors import InputError, InvariantError
     from cfaccess.plugins import register
     from cfaccess.report.paper import reproduce
@@ -33,7 +33,7 @@ _HOMES = {
     "run": "simulation",
     "sweep": "study.sweep",
 }
-_MODULES = ("phy", "report", "snapshot", "testing")
+_MODULES = ("phy", "protocol", "report", "snapshot", "testing")
 
 __all__ = [
     "InputError",
@@ -45,6 +45,7 @@ __all__ = [
     "export_csv",
     "export_mat",
     "phy",
+    "protocol",
     "register",
     "report",
     "reproduce",

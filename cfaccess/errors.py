@@ -13,6 +13,10 @@ class InputError(ValueError):
     """A setting, file, array or plug-in is unusable. The message names the cause and the mend."""
 
 
+class PolicyError(InputError):
+    """An access policy's code has failed. The message names the policy, the node and the time, with a traceback."""
+
+
 class InvariantError(AssertionError):
     """The network broke a rule that must always hold."""
 

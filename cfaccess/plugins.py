@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import entry_points
+from importlib.metadata import EntryPoint, entry_points
 from typing import Any, TypeVar
 
 from cfaccess.errors import InputError, suggest
@@ -11,7 +11,19 @@ from cfaccess.errors import InputError, suggest
 Plugin = Callable[..., Any]
 F = TypeVar("F", bound=Plugin)
 
+_POLICIES = {
+    "competitive": "competitive:Competitive",
+    "threshold": "threshold:ThresholdAccess",
+    "scalable": "scalable:Scalable",
+    "strongest-n": "strongest_n:StrongestN",
+    "gain-share": "gain_share:GainShare",
+    "central": "central:Central",
+}
+"""The shipped policies are plug-ins like any other, and are loaded as entry points are."""
+
 BUILT_IN: dict[str, tuple[str, ...]] = {
+    "policy": tuple(_POLICIES),
+    "serving_rule": ("competition",),
     "pilot_scheme": ("user-group", "ib-km", "gb-km", "random", "switch", "scalable", "refined"),
     "power_rule": ("fractional",),
     "competition_rule": ("strongest",),
@@ -24,9 +36,10 @@ _registered: dict[str, dict[str, Plugin]] = {kind: {} for kind in BUILT_IN}
 
 
 def register(kind: str, name: str) -> Callable[[F], F]:
-    """Return a decorator that makes a function usable in scenarios under `name`.
+    """Return a decorator that makes a function, or a policy's class, usable in scenarios under `name`.
 
-    `kind` is `pilot_scheme`, `power_rule`, `competition_rule`, `arrivals`, `mobility` or `gain_model`.
+    `kind` is `policy`, `pilot_scheme`, `power_rule`, `competition_rule`, `serving_rule`, `arrivals`, `mobility` or
+    `gain_model`.
     An installed package does the same with an entry point in the group `cfaccess.<kind>`.
     """
     if kind not in BUILT_IN:
@@ -64,6 +77,16 @@ def find(kind: str, choice: str | Plugin) -> Plugin | None:
         with blamed(kind, choice):
             _registered[kind][choice] = _installed(kind)[choice].load()
     return _registered[kind][choice]
+
+
+def find_policy(choice: str | Plugin) -> Any:
+    """Return the class of a shipped policy, or of a user's."""
+    return find("policy", choice) or _shipped_policy(str(choice))
+
+
+@functools.cache
+def _shipped_policy(name: str) -> Any:
+    return EntryPoint(name, f"cfaccess.protocol.policies.{_POLICIES[name]}", "cfaccess.policy").load()
 
 
 def name_of(choice: str | Plugin) -> str:

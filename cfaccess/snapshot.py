@@ -18,11 +18,11 @@ from numpy.typing import ArrayLike
 
 from cfaccess import phy, plugins
 from cfaccess.algorithms import pilots, power, selection
-from cfaccess.algorithms.scalable import select_scalable
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
-from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.errors import InputError, require_whole
 from cfaccess.phy.static import NetworkState
+from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.units import MAX_GAIN_DB, from_db
 from cfaccess.world.correlation import unpack
@@ -34,8 +34,6 @@ from cfaccess.world.world import Inputs, World
 __all__ = ["Snapshot", "draw", "from_arrays"]
 
 T = TypeVar("T")
-
-POLICIES = ("competitive", "threshold", "strongest", "scalable")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -76,26 +74,23 @@ class Snapshot:
         aps, ues = gain.shape
         return NetworkView(aps, ues, served, heard, self.ap_xy_m, self.ue_xy_m, self.area, self.scenario)
 
-    def select_aps(self, policy: str | None = None, *, rescue: str | None = None) -> "Snapshot":
+    def select_aps(
+        self, policy: str | plugins.Plugin | None = None, *, rescue: str | None = None
+    ) -> "Snapshot":
         """Decide which APs serve which UEs, and drop any earlier pilots and powers.
 
         Args:
-            policy: `competitive` (Algorithm 1; `threshold` gives the same here), `strongest` (each AP serves
-                its τp strongest UEs), or `scalable`, which also assigns the pilots.
+            policy: any `access.policy` that has a rule for snapshots, as all shipped ones do; or `strongest`, under
+                which each AP serves its τp strongest UEs. `scalable` also assigns the pilots.
             rescue: `last` or `strongest`, where the competition takes a UE that has no AP.
         """
-        scenario = _changed(self.scenario, {"access.rescue": rescue})
-        access, tau_p, pilot = scenario.access, scenario.radio.pilots, None
-        policy = access.policy if policy is None else policy
-        require_choice("policy", policy, POLICIES)
-        if policy == "scalable":
-            serving, pilot = select_scalable(self.gain_db, tau_p, access.min_gain_db)
-        elif policy == "strongest":
-            serving = selection.select_strongest(self.gain_db, tau_p, access.min_gain_db)
-        elif access.competition_rule == "strongest":
-            serving = selection.select_competitive(self.gain_db, tau_p, access.rescue, access.min_gain_db)
+        scenario, pilot = _changed(self.scenario, {"access.rescue": rescue}), None
+        if policy == "strongest":
+            serving = selection.select_strongest(
+                self.gain_db, scenario.radio.pilots, scenario.access.min_gain_db
+            )
         else:
-            raise InputError("An access.competition_rule of your own needs the simulator. Use cfaccess.run.")
+            serving, pilot = _selected(_changed(scenario, {"access.policy": policy}), self.gain_db)
         return replace(self, scenario=scenario, serving=serving, pilot=pilot, data_power_mw=None)
 
     def assign_pilots(self, scheme: str | plugins.Plugin | None = None) -> "Snapshot":
@@ -182,7 +177,7 @@ def draw(
     gain_db, ue_xy_m = np.full((aps, ues), -np.inf), np.empty((ues, 2))
     corr = np.zeros((aps, ues, *layout.shape), dtype=complex)
     for ue in range(ues):
-        ue_xy_m[ue] = world.visitor(ue, listed.get(ue, Arrival(0.0)), np.inf).start_m
+        ue_xy_m[ue] = world.profile(ue, listed.get(ue, Arrival(0.0)), np.inf).start_m
         links = world.propagation.links(ue, ue_xy_m[ue])
         gain_db[links.aps, ue] = links.gain_db
         corr[links.aps, ue] = unpack(world.propagation.packed_correlation(ue, links), layout)
@@ -233,6 +228,21 @@ def from_arrays(
     if drop.data_power_mw is not None and np.any(drop.data_power_mw < 0):
         raise InputError("data_power_mw must not be negative. Give it in mW, not dBm.")
     return drop
+
+
+def _selected(scenario: Scenario, gain_db: Floats) -> tuple[Bools, Ints | None]:
+    """Return the serving matrix of the scenario's policy, and its pilots if it assigns them."""
+    policy, tau_p = policy_of(scenario), scenario.radio.pilots
+    with plugins.blamed("policy", scenario.access.policy):
+        result = policy.select_aps(gain_db.copy())
+        matrix, pilots = result if isinstance(result, tuple) else (result, None)
+        serving = checked("its serving matrix", matrix, gain_db.shape, bool)
+        pilot = _own("its pilots", pilots, gain_db.shape[1:], int)
+        if serving.sum(axis=1).max() > tau_p or (
+            pilot is not None and np.any((pilot < 0) | (pilot >= tau_p))
+        ):
+            raise InputError(f"an AP can serve at most {tau_p} UEs, on the pilots from 0 to {tau_p - 1}.")
+        return serving, pilot
 
 
 def _channel(

@@ -10,8 +10,10 @@ from numpy.typing import ArrayLike
 from cfaccess.arrays import Bools, checked
 from cfaccess.errors import InputError, require_choice
 from cfaccess.formats import Gains
-from cfaccess.network.message import Message, address_name
-from cfaccess.network.post import Packet
+from cfaccess.network.frame import address_name
+from cfaccess.network.transport import Packet
+from cfaccess.protocol import Message
+from cfaccess.protocol.choice import frame_kinds, subclasses
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation
 from cfaccess.units import NS_PER_S, to_ns
@@ -75,7 +77,7 @@ class TinyNetwork(Simulation):
         self._shape, self._expected = gains.shape, 0
         self._arrived: set[int] = set()
         self._disturbances: list[_Disturbance] = []
-        self._deployment.post.tamper = self._intercept
+        self._deployment.transport.tamper = self._intercept
 
     def arrive(self, *ues: int) -> None:
         """Let these UEs arrive now, in this order."""
@@ -133,7 +135,7 @@ class TinyNetwork(Simulation):
         return Inputs(gains=self._gains)
 
     def _disturb(self, disturbance: _Disturbance) -> None:
-        require_choice("The kind of message", disturbance.pattern[0], sorted(_kinds(Message)))
+        require_choice("The kind of message", disturbance.pattern[0], sorted(_kinds()))
         self._disturbances.append(disturbance)
         self._deployment.expect_losses()
 
@@ -155,6 +157,5 @@ class TinyNetwork(Simulation):
         return 0
 
 
-def _kinds(base: type[Message]) -> set[str]:
-    own = {base.kind} if hasattr(base, "kind") else set()
-    return own.union(*map(_kinds, base.__subclasses__()))
+def _kinds() -> set[str]:
+    return frame_kinds() | {message.kind for message in subclasses(Message)}

@@ -9,8 +9,7 @@ import pytest
 
 import cfaccess
 from cfaccess.cli import main
-from cfaccess.network.message import Message
-from cfaccess.results.recorder import EVENT_KINDS
+from cfaccess.protocol.context import EVENT_KINDS
 from cfaccess.results.tables import SCHEMAS
 from cfaccess.testing import _kinds
 from docs import scenario_reference
@@ -72,7 +71,7 @@ def test_every_public_name_column_event_and_message_is_documented():
     result = run_small()
     columns = {name for schema in SCHEMAS.values() for name in schema.names}
     assert {*SCHEMAS, *columns, *EVENT_KINDS, *result.summary, *result.final} - names("output.md") == set()
-    assert _kinds(Message) - names("protocol.md") == set()
+    assert _kinds() - names("protocol.md") == set()
     assert set(cfaccess.__all__) - names("api.md") == set()
     assert all(hasattr(cfaccess, name) for name in cfaccess.__all__)
 

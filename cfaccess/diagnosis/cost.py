@@ -7,8 +7,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from cfaccess.diagnosis.phases import Phase
-from cfaccess.diagnosis.policies import traits_of
 from cfaccess.diagnosis.population import Load, loads
+from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import lookup
 
 LONG_S = 3 * 3600.0
@@ -45,16 +45,17 @@ def cost_s(phases: Sequence[Phase]) -> dict[str, float]:
 
 def _protocol(phase: Phase, load: Load) -> Iterator[tuple[str, float]]:
     scenario, span_s = phase.scenario, phase.end_s - phase.start_s
-    aps, access, traits = scenario.network.aps, scenario.access, traits_of(scenario.access.policy)
+    aps, access, policy = scenario.network.aps, scenario.access, policy_of(scenario)
     links = aps if phase.inputs.gains else min(aps, scenario.channel.nearest_aps)
     serving = min(links, aps * scenario.radio.pilots / max(load.ues, load.arrivals * (not span_s), 1))
-    contacted = links if traits.asks_every_ap else serving
+    contacted = links if policy.asks_every_ap else serving
 
     arrival_s = ARRIVAL_S + links * LINK_S + (2 * contacted + 4 * serving) * MESSAGE_S
     yield "bring fewer UEs (traffic.rate_per_s, traffic.ues, crowds) or APs", load.arrivals * arrival_s
     yield "raise record.timeline_s", span_s / scenario.record.timeline_s * ROW_S
-    if traits.period_key:
-        yield f"raise {traits.period_key}", span_s / lookup(scenario, traits.period_key) * aps * MESSAGE_S
+    for key in policy.keys:
+        if key.endswith("_interval_s"):  # Each AP sends a message so often.
+            yield f"raise {key}", span_s / lookup(scenario, key) * aps * MESSAGE_S
     if phase.upkeep:
         messages = aps + load.ues * (1 + serving + contacted / 4)
         yield "raise access.renew_interval_s", span_s / access.renew_interval_s * messages * MESSAGE_S

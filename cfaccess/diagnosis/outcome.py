@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import bdtrc
 
 from cfaccess.diagnosis.phases import changed, events_within
-from cfaccess.diagnosis.policies import traits_of
 from cfaccess.diagnosis.population import UNSTEADY_SHARE
+from cfaccess.protocol.choice import policy_of
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
 from cfaccess.world.traffic import is_counted
@@ -41,7 +41,7 @@ def unequal_pilots(result: Result) -> Iterator[str]:
     """Yield a warning if one pilot has far more than its share of the UEs, and more than chance would give it."""
     scenario, final = _last_settings(result), result.final
     used, pilots = final["pilot"][final["transmitting"]], scenario.radio.pilots
-    by_cpu = "cpu.pilot_scheme" not in traits_of(scenario.access.policy).ignored_keys
+    by_cpu = not policy_of(scenario).assigns_pilots
     if len(used) < FEWEST_UES or (by_cpu and scenario.cpu.pilot_scheme == "switch"):
         return
     ues, most = len(used), int(np.unique(used, return_counts=True)[1].max())

@@ -1,11 +1,11 @@
 """When each setting has no effect. Every key is in `ALWAYS_READ` or in at least one of `rules()`."""
 
+import functools
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from cfaccess import plugins
 from cfaccess.diagnosis.phases import Phase
-from cfaccess.diagnosis.policies import POLICIES, traits_of
 from cfaccess.scenario import FILE_KEYS, lookup, sections
 from cfaccess.scenario.fields import Section
 from cfaccess.world.traffic import is_counted
@@ -59,6 +59,10 @@ _MOVE = "Choose a mobility.model with a speed above 0"
 
 def _is_plugin(kind: str, choice: object) -> bool:
     return choice not in plugins.BUILT_IN[kind]
+
+
+def _policy(phase: Phase) -> Any:
+    return plugins.find_policy(phase.scenario.access.policy)
 
 
 def _has_own_graph(phase: Phase) -> bool:
@@ -252,6 +256,27 @@ _RULES = (
     ),
     # The protocol.
     Rule(
+        _keys("cpu", "pilot_scheme assignment full_interval_s"),
+        lambda p: _policy(p).assigns_pilots,
+        "the APs choose the pilots under this access.policy",
+        "Choose another policy",
+    ),
+    Rule(
+        ("access.options",),
+        lambda p: not _policy(p).options,
+        "this access.policy declares no options",
+        "Choose a policy of your own",
+    ),
+    Rule(
+        ("access.rescue",),
+        lambda p: (
+            _is_plugin("serving_rule", p.scenario.access.serving_rule)
+            and "access.serving_rule" in _policy(p).keys
+        ),
+        "the plug-in in access.serving_rule picks the serving sets",
+        "Change the plug-in",
+    ),
+    Rule(
         _keys("access", "retries renew_interval_s lease_s"),
         lambda p: not p.upkeep,
         "timeouts, renewals and leases are off until a message or node can be lost",
@@ -273,10 +298,7 @@ _RULES = (
     ),
     Rule(
         ("cpu.one_ue_per_pilot",),
-        lambda p: (
-            p.scenario.cpu.pilot_scheme == "switch"
-            and "cpu.pilot_scheme" not in traits_of(p.scenario.access.policy).ignored_keys
-        ),
+        lambda p: p.scenario.cpu.pilot_scheme == "switch" and not _policy(p).assigns_pilots,
         "a UE that switches pilots has no pilot of its own",
         "Choose another cpu.pilot_scheme",
         scriptable=True,
@@ -340,20 +362,22 @@ _RULES = (
 
 
 def rules() -> Iterator[Rule]:
-    """Yield every rule, with those that follow from the policies' traits first."""
-    for name in POLICIES:
-        yield from _policy_rules(name)
+    """Yield every rule, first those for the keys that only some policies read."""
+    readers: dict[str, list[str]] = {}
+    for name in plugins.BUILT_IN["policy"]:
+        for key in plugins.find_policy(name).keys:
+            readers.setdefault(key, []).append(f'"{name}"')
+    for key, names in readers.items():
+        if key not in ALWAYS_READ:
+            mend = f"Set access.policy = {' or '.join(names)}"
+            yield Rule(
+                (key,),
+                functools.partial(_is_unread, key),
+                "this access.policy does not have it among its keys",
+                mend,
+            )
     yield from _RULES
 
 
-def _policy_rules(name: str) -> Iterator[Rule]:
-    def chosen(phase: Phase) -> bool:
-        return phase.scenario.access.policy == name
-
-    own_keys, ignored_keys = POLICIES[name].own_keys, POLICIES[name].ignored_keys
-    if own_keys:
-        reason = f"access.policy is not {name}"
-        yield Rule(own_keys, lambda phase: not chosen(phase), reason, f'Set access.policy = "{name}"')
-    if ignored_keys:
-        reason = f"the {name} policy makes that choice in its own way"
-        yield Rule(ignored_keys, chosen, reason, "Choose another access.policy")
+def _is_unread(key: str, phase: Phase) -> bool:
+    return key not in _policy(phase).keys

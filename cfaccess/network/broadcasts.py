@@ -17,8 +17,8 @@ import numpy as np
 from cfaccess.arrays import Floats, Ints
 from cfaccess.jit import kernel, leaf
 from cfaccess.network.air import Air
-from cfaccess.network.message import ALL_UES, Message, ap_address, ue_address
-from cfaccess.network.post import LOST, Packet
+from cfaccess.network.frame import ALL_UES, Frame, ap_address, ue_address
+from cfaccess.network.transport import LOST, Packet
 from cfaccess.phy.fading import scramble
 from cfaccess.world.link_table import NOBODY, LinkTable
 
@@ -54,12 +54,12 @@ class Broadcasts:
         self._packets: list[deque[Packet]] = [deque(maxlen=REMEMBERED) for _ in range(aps)]
         self._lossy = False  # Until then, only the newest level is kept up.
 
-    def send(self, message: Message, ap: int, level_db: float) -> None:
+    def send(self, message: Frame, ap: int, level_db: float) -> None:
         """Broadcast a message that announces a level."""
-        packet = self._air.post.accept(message, ap_address(ap), ALL_UES)
+        packet = self._air.transport.accept(message, ap_address(ap), ALL_UES)
         delay_ns = self._air.delay_ns(packet)
         if delay_ns is None:
-            self._air.post.close(packet, LOST)
+            self._air.transport.close(packet, LOST)
         else:
             self._air.clock.after(delay_ns, lambda _: self._arrive(packet, ap, level_db))
 
@@ -89,6 +89,14 @@ class Broadcasts:
         aps, columns = self._tuned.cells[ue]
         self._tuned.value[aps[link], columns[link]] = level_db
 
+    def retain(self, ue: int, aps: Ints) -> None:
+        """Give a UE other APs to tune to. Those that it had keep their levels, and the new ones do not wake it."""
+        old, columns = self._tuned.cells[ue]
+        _, here, there = np.intersect1d(aps, old, assume_unique=True, return_indices=True)
+        level_db = np.full(len(aps), -np.inf)
+        level_db[here] = self._tuned.value[old[there], columns[there]]
+        self.tune(ue, aps, level_db)
+
     def untune(self, ue: int) -> None:
         """Wake a UE no more."""
         if ue in self._tuned.cells:
@@ -99,17 +107,20 @@ class Broadcasts:
     def last_levels(self, ue: int, aps: Ints) -> Floats:
         """Return the levels that a UE last received from `aps`; −inf where it knows none."""
         if self._lossy or ue in self._partly_deaf:
-            return _last_levels(self._recent, ue, aps, self._heard_since_ns(ue, aps))
-        return self._recent.level_db[aps, 0]
+            return _last_levels(self._recent, ue, aps.copy(), self._heard_since_ns(ue, aps))
+        level_db: Floats = self._recent.level_db[aps, 0]
+        return level_db
 
-    def last_message(self, ue: int, ap: int) -> Message | None:
+    def last_message(self, ue: int, ap: int) -> Frame | None:
         """Return the broadcast that a UE last received from an AP, if it knows one."""
         age, packets = self._age(ue, ap), self._packets[ap]
         return packets[age].message if age < len(packets) else None
 
     def _age(self, ue: int, ap: int) -> int:
         if ue in self._partly_deaf:
-            return _missed(self._recent, ue, ap, self._heard_since_ns(ue, np.array([ap])).item())
+            return _missed(
+                self._recent, ue, ap, self._heard_since_ns(ue, np.array([ap], dtype=np.int64)).item()
+            )
         return _missed(self._recent, ue, ap, 0.0) if self._lossy else 0
 
     def _heard_since_ns(self, ue: int, aps: Ints) -> Floats:
@@ -135,9 +146,9 @@ class Broadcasts:
             recent.level_db[ap, 0], recent.arrival_ns[ap, 0] = level_db, air.clock.now
             for ue in sorted(self._tuned.owner[ap][self._tuned.value[ap] >= max(level_db, -1e300)].tolist()):
                 if not self._age(ue, ap):
-                    air.post.nodes[ue_address(ue)].mailbox.put(packet.message)
+                    air.transport.nodes[ue_address(ue)].mailbox.put(packet.message)
             received = any(not self._age(ue, ap) for ue in audience)
-        air.post.close(packet, air.clock.now if received else LOST)
+        air.transport.close(packet, air.clock.now if received else LOST)
 
 
 @leaf

@@ -12,12 +12,12 @@ class Clock:
     Attributes:
         now: the time.
         pending: how many such messages and timers are outstanding.
-        stirred_ns: when one last ended, or a node last changed its mind.
+        activity_ns: when one last ended, or a node last changed its mind.
     """
 
     def __init__(self) -> None:
         self.env = simpy.Environment()
-        self.now = self.pending = self.stirred_ns = self._marked_ns = 0
+        self.now = self.pending = self.activity_ns = self._marked_ns = 0
         self._when_idle: list[Callable[[], None]] = []
 
     def run(self, until_ns: int, most_events: int) -> bool:
@@ -45,13 +45,13 @@ class Clock:
         """Note that one pending message or timer has ended."""
         self.pending -= 1
         if not self.pending:
-            self.stir()
+            self.mark_activity()
             if self._when_idle:
                 self.after(1, self._check_idle)
 
-    def stir(self) -> None:
+    def mark_activity(self) -> None:
         """Note that the network's state changed just now."""
-        self.stirred_ns = self.now
+        self.activity_ns = self.now
 
     def when_idle(self, callback: Callable[[], None]) -> None:
         """Call `callback` once nothing is pending."""

@@ -8,10 +8,10 @@ import simpy
 
 from cfaccess.arrays import Bools
 from cfaccess.network.clock import Clock
-from cfaccess.network.message import CPU, Message, ap_address
+from cfaccess.network.frame import CPU, Frame, ap_address
 from cfaccess.network.port import Port, Transit
-from cfaccess.network.post import LOST, Packet, Post, uniforms
 from cfaccess.network.topology import CPU_NAME
+from cfaccess.network.transport import LOST, Packet, Transport, uniforms
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
 
@@ -29,9 +29,14 @@ class Fronthaul:
     """
 
     def __init__(
-        self, clock: Clock, post: Post, graph: nx.Graph, scenario: Scenario, rng: np.random.Generator
+        self,
+        clock: Clock,
+        transport: Transport,
+        graph: nx.Graph,
+        scenario: Scenario,
+        rng: np.random.Generator,
     ) -> None:
-        self._clock, self._post, self._graph = clock, post, graph
+        self._clock, self._transport, self._graph = clock, transport, graph
         self._chance = uniforms(rng)
         self.ports = {
             ends: Port(*ends, edge.get("rate_bps"), edge.get("latency_s"))
@@ -67,13 +72,20 @@ class Fronthaul:
         """Return the chance that a message is lost on the longest route."""
         return 1 - (1 - self._loss) ** max(map(len, self._up)) if self._loss else 0.0
 
-    def to_cpu(self, message: Message, ap: int) -> None:
+    def to_cpu(self, message: Frame, ap: int) -> None:
         """Send a message from an AP to the CPU."""
-        self._launch(self._post.accept(message, ap_address(ap), CPU), self._up[ap])
+        self._launch(self._transport.accept(message, ap_address(ap), CPU), self._up[ap])
 
-    def to_ap(self, message: Message, ap: int) -> None:
+    def to_ap(self, message: Frame, ap: int) -> None:
         """Send a message from the CPU to an AP."""
-        self._launch(self._post.accept(message, CPU, ap_address(ap)), self._down[ap])
+        self._launch(self._transport.accept(message, CPU, ap_address(ap)), self._down[ap])
+
+    def between(self, message: Frame, src: int, dst: int) -> None:
+        """Send a message from one AP to another: towards the CPU until their routes meet, and down again."""
+        up, down = self._up[src], self._down[dst]
+        shared = sum(a.src == b.dst for a, b in zip(reversed(up), down, strict=False))
+        route = (*up[: len(up) - shared], *down[shared:]) if up and down else ()
+        self._launch(self._transport.accept(message, ap_address(src), ap_address(dst)), route)
 
     def set_streams(self, ap: int, streams: int) -> None:
         """Say for how many UEs an AP forwards data."""
@@ -136,9 +148,9 @@ class Fronthaul:
 
     def _launch(self, packet: Packet, route: Route) -> None:
         self.sent_bytes += packet.size
-        extra_ns = self._post.tamper(packet) if self._post.tamper else 0
+        extra_ns = self._transport.tamper(packet) if self._transport.tamper else 0
         if not route or extra_ns is None:
-            self._post.close(packet, LOST)
+            self._transport.close(packet, LOST)
         else:
             self._enter(packet, route, extra_ns)
 
@@ -146,7 +158,7 @@ class Fronthaul:
         transit = Transit(packet, route, extra_ns)
         if not route[0].enqueue(transit, self._clock.now):
             if route[0].up:  # A buffer that overflows in every round may starve an AP for good.
-                self._clock.stir()
+                self._clock.mark_activity()
             self._lose(packet, route[0])
             return
         if self._jitter_ns:
@@ -170,8 +182,8 @@ class Fronthaul:
         if len(route) > 1:
             self._enter(packet, route[1:])
         else:
-            self._post.deliver(packet, event)
+            self._transport.deliver(packet, event)
 
     def _lose(self, packet: Packet, port: Port) -> None:
         port.lost_bytes += packet.size
-        self._post.close(packet, LOST)
+        self._transport.close(packet, LOST)

@@ -1,28 +1,28 @@
 """A node is one SimPy process that reads one mailbox. Messages, timers and measurements all come through it."""
 
 from collections import deque
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable
 
 import simpy
 
 from cfaccess.network.clock import Clock
-from cfaccess.network.message import Message
+from cfaccess.network.frame import Frame
 
-Mail = Message | Callable[[], None]
+Mail = Frame | Callable[[], None]
 
 
 class Mailbox:
     """A first-in, first-out queue with one reader, who never abandons a wait, so nothing is swallowed.
 
     Attributes:
-        bell: what the reader yields to sleep until there is mail.
+        wakeup: what the reader yields to sleep until there is mail.
     """
 
-    __slots__ = ("_clock", "_sleeping", "bell", "items")
+    __slots__ = ("_clock", "_sleeping", "items", "wakeup")
 
     def __init__(self, clock: Clock) -> None:
-        self._clock, self.bell = clock, clock.env.event()
-        self._sleeping = self.bell.callbacks  # SimPy puts the reader's resumption here when it yields.
+        self._clock, self.wakeup = clock, clock.env.event()
+        self._sleeping = self.wakeup.callbacks  # SimPy puts the reader's resumption here when it yields.
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:
@@ -112,7 +112,10 @@ class Timer:
                 self._action()
 
         if serial == self._serial:
-            go_off() if self._mailbox is None else self._mailbox.hand(go_off, event)
+            if self._mailbox is None:
+                go_off()
+            else:
+                self._mailbox.hand(go_off, event)
 
 
 class Node:
@@ -122,17 +125,27 @@ class Node:
         self.clock, self.address = clock, address
         self.up = True
         self.mailbox = Mailbox(clock)
-        self._timers: list[Timer] = []
+        self._timers: dict[Timer, None] = {}
         clock.env.process(self._live())
 
-    def handle(self, message: Message) -> None:
+    def handle(self, frame: Frame) -> None:
         """React to a message."""
         raise NotImplementedError
 
+    def blame(self, error: Exception) -> None:
+        """Raise a better error in place of one that has stopped this node, if there is one."""
+
     def timer(self, action: Callable[[], None], upkeep: bool = False) -> Timer:
         """Return a new timer whose action runs in this node's process."""
-        self._timers.append(Timer(self.clock, action, self.mailbox, upkeep))
-        return self._timers[-1]
+        timer = Timer(self.clock, action, self.mailbox, upkeep)
+        self._timers[timer] = None
+        return timer
+
+    def drop_timers(self, timers: Iterable[Timer]) -> None:
+        """Cancel timers that will not be used again."""
+        for timer in timers:
+            timer.cancel()
+            del self._timers[timer]
 
     def settings_changed(self) -> None:
         """Let the running timers follow the new settings."""
@@ -151,12 +164,16 @@ class Node:
         self.cancel_timers()
 
     def _live(self) -> Generator[simpy.Event, None, None]:
-        items, bell = self.mailbox.items, self.mailbox.bell
+        items, wakeup = self.mailbox.items, self.mailbox.wakeup
         while True:
-            while items:
-                mail = items.popleft()
-                if isinstance(mail, Message):
-                    self.handle(mail)
-                elif self.up:
-                    mail()
-            yield bell
+            try:
+                while items:
+                    mail = items.popleft()
+                    if isinstance(mail, Frame):
+                        self.handle(mail)
+                    elif self.up:
+                        mail()
+            except Exception as error:
+                self.blame(error)
+                raise
+            yield wakeup

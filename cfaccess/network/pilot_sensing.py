@@ -1,8 +1,7 @@
-"""What an AP can measure of the pilots on the air. Only the Scalable policy needs it."""
+"""What an AP can measure of the pilots on the air."""
 
 import numpy as np
 
-from cfaccess.algorithms.selection import Rank, rank
 from cfaccess.arrays import Floats, Ints
 from cfaccess.units import from_db
 from cfaccess.world.link_table import NOBODY, LinkTable
@@ -37,10 +36,10 @@ class PilotSensing:
             [from_db(table.value[ap][table.owner[ap] != without]).sum() for table in self._senders]
         )
 
-    def strongest(self, ap: int) -> list[Rank | None]:
-        """Return the rank of each pilot's strongest sender at an AP."""
+    def strongest(self, ap: int) -> list[tuple[float, int] | None]:
+        """Return the gain in dB and the id of each pilot's strongest sender at an AP."""
         tops = zip(self._top_db[ap].tolist(), self._top_ue[ap].tolist(), strict=True)
-        return [None if ue == NOBODY else rank(gain_db, ue) for gain_db, ue in tops]
+        return [None if ue == NOBODY else (gain_db, ue) for gain_db, ue in tops]
 
     def _update(self, pilot: int, aps: Ints) -> list[int]:
         gain_db, owner = self._senders[pilot].value[aps], self._senders[pilot].owner[aps]

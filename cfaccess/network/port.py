@@ -5,7 +5,7 @@ from collections import deque
 
 from msgspec import Struct
 
-from cfaccess.network.post import Packet
+from cfaccess.network.transport import Packet
 from cfaccess.scenario import sections
 from cfaccess.units import NS_PER_S, to_ns
 

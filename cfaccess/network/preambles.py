@@ -6,8 +6,8 @@ from collections import defaultdict
 import numpy as np
 
 from cfaccess.network.air import Air
-from cfaccess.network.message import Message
-from cfaccess.network.post import LOST, Packet
+from cfaccess.network.frame import Frame
+from cfaccess.network.transport import LOST, Packet
 
 
 class PreambleChannel:
@@ -24,12 +24,12 @@ class PreambleChannel:
         self.collisions = 0
         self.last_ns = 0
 
-    def send(self, message: Message, src: int, dst: int, preamble: int, attempt: int) -> None:
+    def send(self, message: Frame, src: int, dst: int, preamble: int, attempt: int) -> None:
         """Let a preamble that is sent in the present occasion reach one AP."""
         if not self._heard:
             self.last_ns = self._air.clock.now
             self._air.clock.after(1, self._resolve)
-        self._heard[dst, preamble].append((self._air.post.accept(message, src, dst), attempt))
+        self._heard[dst, preamble].append((self._air.transport.accept(message, src, dst), attempt))
 
     def _resolve(self, _: object) -> None:
         heard, self._heard = self._heard, defaultdict(list)
@@ -39,4 +39,4 @@ class PreambleChannel:
                 if len(senders) == 1 and self._rng.random() >= math.exp(-attempt):
                     self._air.carry(packet)
                 else:
-                    self._air.post.close(packet, LOST)
+                    self._air.transport.close(packet, LOST)

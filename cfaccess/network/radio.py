@@ -3,6 +3,7 @@
 import bisect
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from cfaccess.phy.values import ApStatistics, BlockValues, Weights
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, from_db, to_ns
 from cfaccess.world.propagation import Links
-from cfaccess.world.world import Visitor, World
+from cfaccess.world.world import UeProfile, World
 
 MAX_BLOCKS_AT_ONCE = 256
 REPORT_LEAD = 5
@@ -25,7 +26,13 @@ REPORT_LEAD = 5
 
 @dataclass(frozen=True, slots=True, eq=False)
 class Measurement:
-    """What a UE measures: its gains to APs in increasing order (−inf if an AP is silent), and its position."""
+    """What a UE measures.
+
+    Attributes:
+        aps: the APs to which it has a link, in increasing order.
+        gain_db: its gain over noise to each; −inf if the AP is down.
+        xy_m: its position.
+    """
 
     aps: Ints
     gain_db: Floats
@@ -45,10 +52,10 @@ class Measurement:
 
 
 @dataclass(slots=True)
-class Body:
+class Terminal:
     """The truth about one UE."""
 
-    visitor: Visitor
+    profile: UeProfile
     arrival_ns: int
     xy_m: Floats
     links: Links
@@ -78,18 +85,19 @@ class Radio:
         on_blocks: Callable[[BlockValues], None],
         on_service: Callable[[int, str], None],
         threads: int,
+        senses_pilots: bool,
     ) -> None:
         scenario = world.scenario
         self._clock, self._world = clock, world
         aps = len(world.ap_xy_m)
-        self.bodies: dict[int, Body] = {}
+        self.terminals: dict[int, Terminal] = {}
         self.decoded: list[Collection[int]] = [[] for _ in range(aps)]
         self._service = Service(aps, scenario.radio.pilots, on_service)
         self._silent_aps: set[int] = set()
         self.phy = None
         if scenario.phy.enabled:
             self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, on_blocks, threads)
-        self.sensing = PilotSensing(aps, scenario.radio.pilots if scenario.access.policy == "scalable" else 0)
+        self.sensing = PilotSensing(aps, scenario.radio.pilots if senses_pilots else 0)
         self.block_ns = to_ns(scenario.radio.block_s)
         self._next_block = -(-to_ns(scenario.warmup_s) // self.block_ns)
         self._survey = Timer(clock, self._hand_out_statistics)
@@ -106,43 +114,45 @@ class Radio:
 
     # What happens to UEs and APs.
 
-    def enter(self, visitor: Visitor) -> None:
+    def enter(self, profile: UeProfile) -> None:
         """Put a UE into the world."""
-        xy_m = self._world.area.fold(visitor.start_m) if visitor.path else visitor.start_m
-        errors = self._world.streams.get("measuring", visitor.ue) if self._error_db else None
-        links = self._world.propagation.links(visitor.ue, xy_m)
-        self.bodies[visitor.ue] = Body(visitor, self._clock.now, xy_m, links, errors)
+        xy_m = self._world.area.fold(profile.start_m) if profile.path else profile.start_m
+        errors = self._world.streams.get("measuring", profile.ue) if self._error_db else None
+        links = self._world.propagation.links(profile.ue, xy_m)
+        self.terminals[profile.ue] = Terminal(profile, self._clock.now, xy_m, links, errors)
 
     def leave(self, ue: int) -> None:
         """Take a UE out of the world."""
         self._service.leave(ue)
         self.transmit(ue, None)
         self.send_pilot(ue, None)
-        del self.bodies[ue]
+        del self.terminals[ue]
 
     def move(self) -> list[tuple[int, Floats]]:
         """Bring every moving UE to where it is now. Return those that moved, with their positions."""
         moved = []
-        for ue, body in self.bodies.items():
-            if body.visitor.path is None:
+        for ue, terminal in self.terminals.items():
+            if terminal.profile.path is None:
                 continue
-            xy_m = self._world.area.fold(body.visitor.path.at((self._clock.now - body.arrival_ns) / NS_PER_S))
-            if not np.array_equal(xy_m, body.xy_m):
-                body.xy_m, body.links = xy_m, self._world.propagation.links(ue, xy_m)
-                body.error_db = body.measurement = None
-                if body.signal:
-                    self._set_channel(ue, body)
+            xy_m = self._world.area.fold(
+                terminal.profile.path.at((self._clock.now - terminal.arrival_ns) / NS_PER_S)
+            )
+            if not np.array_equal(xy_m, terminal.xy_m):
+                terminal.xy_m, terminal.links = xy_m, self._world.propagation.links(ue, xy_m)
+                terminal.error_db = terminal.measurement = None
+                if terminal.signal:
+                    self._set_channel(ue, terminal)
                 self.send_pilot(ue, self.sensing.pilot_of.get(ue))
                 moved.append((ue, xy_m))
         if moved:
-            self._clock.stir()
+            self._clock.mark_activity()
         return moved
 
     def set_ap_silent(self, ap: int, silent: bool) -> None:
         """Say whether UEs can hear an AP."""
         (self._silent_aps.add if silent else self._silent_aps.discard)(ap)
-        for body in self.bodies.values():
-            body.measurement = None
+        for terminal in self.terminals.values():
+            terminal.measurement = None
 
     def cut_off(self, aps: Bools) -> None:
         """Say which APs' data does not reach the CPU."""
@@ -154,44 +164,44 @@ class Radio:
 
     def measure(self, ue: int) -> Measurement:
         """Return a UE's measurement. It is the same object for as long as nothing has changed."""
-        body = self.bodies[ue]
-        if body.measurement is None:
+        terminal = self.terminals[ue]
+        if terminal.measurement is None:
             gain_db = self.audible_db(ue)
             if self._silent_aps:
-                gain_db = np.where(np.isin(body.links.aps, list(self._silent_aps)), -np.inf, gain_db)
-            body.measurement = Measurement(body.links.aps, gain_db, body.xy_m)
-        return body.measurement
+                gain_db = np.where(np.isin(terminal.links.aps, list(self._silent_aps)), -np.inf, gain_db)
+            terminal.measurement = Measurement(*map(_read_only, (terminal.links.aps, gain_db, terminal.xy_m)))
+        return terminal.measurement
 
     def audible_db(self, ue: int) -> Floats:
         """Return the gains of a UE's links as it would measure them now, if no AP were silent."""
-        body = self.bodies[ue]
-        if not body.errors:
-            return body.links.gain_db
-        if body.error_db is None:
-            body.error_db = body.errors.normal(0, self._error_db, len(body.links.aps))
-        return body.links.gain_db + body.error_db
+        terminal = self.terminals[ue]
+        if not terminal.errors:
+            return terminal.links.gain_db
+        if terminal.error_db is None:
+            terminal.error_db = terminal.errors.normal(0, self._error_db, len(terminal.links.aps))
+        return terminal.links.gain_db + terminal.error_db
 
     def transmit(self, ue: int, signal: tuple[int, float] | None) -> None:
         """Let a UE send with this pilot and data power, or fall silent."""
-        body = self.bodies[ue]
-        before, body.signal = body.signal, signal
+        terminal = self.terminals[ue]
+        before, terminal.signal = terminal.signal, signal
         self._service.transmit(ue, signal and signal[1])
         if signal != before and (phy := self._before_change()):
             if signal is None:
                 phy.remove(ue)
                 return
             if before is None:
-                self._set_channel(ue, body)
+                self._set_channel(ue, terminal)
             phy.set_signal(ue, *signal)
 
     def send_pilot(self, ue: int, pilot: int | None) -> None:
         """Let the APs sense a UE on this pilot, or on none. They measure with the same error as UEs do."""
         if pilot is not None or ue in self.sensing.pilot_of:
-            body = self.bodies[ue]
-            links = body.links
+            terminal = self.terminals[ue]
+            links = terminal.links
             if self._error_db:
-                body.sensing_errors = body.sensing_errors or self._world.streams.get("sensing", ue)
-                error_db = body.sensing_errors.normal(0, self._error_db, len(links.aps))
+                terminal.sensing_errors = terminal.sensing_errors or self._world.streams.get("sensing", ue)
+                error_db = terminal.sensing_errors.normal(0, self._error_db, len(links.aps))
                 links = replace(links, gain_db=links.gain_db + error_db)
             for ap in self.sensing.set(ue, pilot, links):
                 self.on_pilots(ap)
@@ -242,12 +252,12 @@ class Radio:
                 self._plan_survey()
         return self.phy
 
-    def _set_channel(self, ue: int, body: Body) -> None:
+    def _set_channel(self, ue: int, terminal: Terminal) -> None:
         if phy := self._before_change():
-            links, propagation = body.links, self._world.propagation
+            links, propagation = terminal.links, self._world.propagation
             packed, unlinked = (
                 propagation.packed_correlation(ue, links),
-                propagation.unlinked_gain(body.xy_m, links),
+                propagation.unlinked_gain(terminal.xy_m, links),
             )
             phy.set_channel(ue, links.aps, from_db(links.gain_db), packed, unlinked)
 
@@ -260,3 +270,10 @@ class Radio:
         aps, self._asked = sorted({*self.phy.take_changed(), *self._asked}), set()
         for ap in aps:
             self.on_statistics(ap, self.phy.statistics(ap))
+
+
+def _read_only(array: Any) -> Any:
+    """Return a view through which a policy cannot change the truth."""
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,1 +1,33 @@
-"""The UE, AP and CPU processes, which share nothing but messages."""
+"""The interface on which access policies are written: the shipped ones, and your own.
+
+A policy is a `Policy` subclass that names a `Ue` class, an `Ap` class and perhaps a `Cpu` class. The simulator calls
+their `on_...` hooks, and they act through the calls that they inherit. They exchange your `Message` classes.
+"""
+
+from cfaccess.algorithms.selection import by_strength
+from cfaccess.network.radio import Measurement
+from cfaccess.protocol.ap.context import UeContext
+from cfaccess.protocol.frames import Grant, Refusal
+from cfaccess.protocol.interface.ap import Ap, Cpu
+from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.interface.policy import Policy, plugin
+from cfaccess.protocol.interface.timers import Timer, TimeToTrigger
+from cfaccess.protocol.interface.ue import Ue
+from cfaccess.protocol.peers import CPU
+
+__all__ = [
+    "CPU",
+    "Ap",
+    "Cpu",
+    "Grant",
+    "Measurement",
+    "Message",
+    "Policy",
+    "Refusal",
+    "TimeToTrigger",
+    "Timer",
+    "Ue",
+    "UeContext",
+    "by_strength",
+    "plugin",
+]

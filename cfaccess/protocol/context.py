@@ -1,22 +1,44 @@
 """What every node is built with: its settings, and its ways of sending, measuring and being recorded."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol
 
 from cfaccess.algorithms.cost import DecodingCost
+from cfaccess.arrays import Floats
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.preambles import PreambleChannel
 from cfaccess.network.radio import Radio
+from cfaccess.protocol.interface.policy import Policy
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
+from cfaccess.world.geometry import Area
 from cfaccess.world.streams import Streams
 
 WAITING_FACTOR = 4
 """A place on a waiting list is renewed this many times less often than a slot, and lasts that much longer."""
+
+UNREPAIRED_CHANCE = 1e-6
+"""A network is quiet only once the chance that all repairs of one disagreement were lost is below this."""
+
+EVENT_KINDS = (
+    *(
+        "arrival",
+        "state",
+        "service",
+        "selected",
+        "add",
+        "drop",
+        "pilot",
+        "handover",
+        "ping_pong",
+        "departure",
+    ),
+    *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set"),
+)
 
 
 class Update(NamedTuple):
@@ -57,10 +79,30 @@ class Timing:
 
 
 @dataclass
+class Periods:
+    """How slowly the policy's periodic work goes round.
+
+    Attributes:
+        acting_ns, repairing_ns: the longest period of an action that can change something, and of one that repeats.
+        slow_leases: whether APs remember UEs that hold no slot.
+    """
+
+    slow_leases: bool
+    acting_ns: int = 0
+    repairing_ns: int = 0
+
+    def note(self, period_ns: int, repairs: bool) -> None:
+        """Take in a new periodic action."""
+        self.repairing_ns = max(self.repairing_ns, period_ns)
+        self.acting_ns = max(self.acting_ns, 0 if repairs else period_ns)
+
+
+@dataclass
 class Context:
     """The same for all nodes. It holds no node's state.
 
     Attributes:
+        message_classes: the policy's classes of message that have been found sound.
         reliable: no message or node can be lost, so timeouts, renewals and leases are off.
         wants_surveys: the CPU's rules need more than the gains of the serving links.
     """
@@ -75,6 +117,11 @@ class Context:
     radio: Radio
     streams: Streams
     journal: Journal
+    policy: Policy
+    periods: Periods
+    ap_xy_m: Floats
+    area: Area
+    message_classes: set[type] = field(default_factory=set)
     reliable: bool = True
     unreliable_since_ns: int = 0
     wants_surveys: bool = False
@@ -83,9 +130,29 @@ class Context:
         """Use these settings from now on."""
         self.scenario, self.timing, cpu = scenario, Timing(scenario), scenario.cpu
         plain = cpu.pilot_scheme in ("user-group", "random", "switch") and cpu.assignment == "full"
-        self.wants_surveys = (
-            scenario.access.policy != "scalable" and not plain
-        ) or cpu.power_rule != "fractional"
+        self.wants_surveys = not (plain or self.policy.assigns_pilots) or cpu.power_rule != "fractional"
+        self.policy.scenario = scenario
+
+    def has_expired(self, heard_ns: int, lease_ns: int) -> bool:
+        """Return whether a lease has ended. It runs only from when messages can be lost."""
+        return self.clock.now - max(heard_ns, self.unreliable_since_ns) > lease_ns
+
+    def calm_ns(self, movement: bool) -> float:
+        """Return how long nothing but upkeep must have gone on before any disagreement would have shown."""
+        timing, periods = self.timing, self.periods
+        wait_ns = timing.trigger_ns + 3 * timing.measure_ns if movement else 0
+        if self.reliable:
+            return wait_ns + (periods.acting_ns + timing.timeout_ns if periods.acting_ns else 0)
+        loss = max(self.air.loss, self.fronthaul.worst_loss())
+        if loss == 1:
+            return math.inf
+        tries = math.ceil(math.log(UNREPAIRED_CHANCE, loss)) if loss else 0
+        lease_ns = max(timing.lease_ns, tries * timing.renew_ns)
+        longest_ns = max(
+            lease_ns * (WAITING_FACTOR if periods.slow_leases else 1),
+            lease_ns // timing.renew_ns * periods.repairing_ns,
+        )
+        return wait_ns + longest_ns + 2 * timing.renew_ns + timing.trigger_ns
 
 
 def can_lose(scenario: Scenario) -> bool:

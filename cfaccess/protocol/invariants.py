@@ -1,16 +1,15 @@
-"""What must always hold. This code looks at all nodes at once, which no node does."""
+"""What must hold in a quiet network under any policy. This code looks at all nodes at once, which no node does."""
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from cfaccess.algorithms.selection import weakest
-from cfaccess.errors import InvariantError
-from cfaccess.protocol.ap import Ap
+from cfaccess import plugins
+from cfaccess.errors import InputError, InvariantError, PolicyError
+from cfaccess.protocol.ap.node import ApNode
 from cfaccess.protocol.context import Context
-from cfaccess.protocol.cpu import Cpu
-from cfaccess.protocol.ue import Ue
-from cfaccess.protocol.ue_state import State
+from cfaccess.protocol.cpu.node import CpuNode
+from cfaccess.protocol.host import policy_traceback
+from cfaccess.protocol.ue.node import UeNode
+from cfaccess.protocol.ue.state import State
 
 
 def require(holds: bool, fault: str) -> None:
@@ -19,65 +18,64 @@ def require(holds: bool, fault: str) -> None:
         raise InvariantError(fault)
 
 
-def check_capacity(ap: Ap) -> None:
-    """No AP serves more than τp UEs."""
-    if len(ap.slots) > ap.capacity:
-        raise InvariantError(f"ap:{ap.ap} serves {len(ap.slots)} UEs with {ap.capacity} pilots.")
-
-
-def check_quiet(context: Context, ues: Mapping[int, Ue], aps: Sequence[Ap], cpu: Cpu) -> None:
-    """In a quiet network all nodes agree, and each AP serves the strongest UEs, apart from protected slots."""
-    present = {name: ue for name, ue in ues.items() if ue.state is not State.LEAVING}
+def check_quiet(context: Context, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpu: CpuNode) -> None:
+    """In a quiet network all nodes agree, no UE is left hanging, and the policy's own invariants hold."""
+    present = {name: ue for name, ue in ues.items() if ue.active}
     _check_ues_and_aps(present, aps)
     if cpu.up:
         _check_cpu(context, present, aps, cpu)
-    if context.scenario.access.policy != "scalable":
-        _check_strongest(context, present, aps)
+    _check_policy(context, present, aps)
 
 
-def _check_ues_and_aps(ues: Mapping[int, Ue], aps: Sequence[Ap]) -> None:
+def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None:
     for ap in aps:
-        for name in ap.members:
-            require(name in ues, f"ap:{ap.ap} remembers ue:{name}, which has gone.")
+        for name in ap.contexts:
+            require(name in ues, f"ap:{ap.id} remembers ue:{name}, which has gone.")
         for name in ap.slots:
-            require(ap.ap in ues[name].serving.gain_db, f"ap:{ap.ap} serves ue:{name}, which does not know.")
+            require(ap.id in ues[name].serving.gain_db, f"ap:{ap.id} serves ue:{name}, which does not know.")
     for name, ue in ues.items():
         for index in ue.serving.gain_db:
             ap = aps[index]
             require(name in ap.slots, f"ue:{name} believes that ap:{index} serves it, but it does not.")
             agreed = (name in ap.protected) == (index in ue.protected)
             require(agreed, f"ue:{name} and ap:{index} disagree about protection.")
-        for index in ue.blacklist:
-            require(name in aps[index].members, f"ue:{name} waits for ap:{index}, which has forgotten it.")
+            current = ap.slots[name].gain_db == ue.measurements.last.of(index)
+            require(current, f"ap:{index} has an old gain of ue:{name}.")
+        for index in ue.waiting:
+            require(name in aps[index].contexts, f"ue:{name} waits for ap:{index}, which has forgotten it.")
 
 
-def _check_cpu(context: Context, ues: Mapping[int, Ue], aps: Sequence[Ap], cpu: Cpu) -> None:
-    for ap, cut_off, row in zip(aps, context.fronthaul.cut_off(), cpu.knowledge.ue.tolist(), strict=True):
-        known, true = set(row) - {-1}, set() if cut_off else set(ap.slots)
-        require(known == true, f"The CPU has ap:{ap.ap} serving {sorted(known)}, not {sorted(true)}.")
+def _check_cpu(context: Context, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpu: CpuNode) -> None:
+    cut_off = context.fronthaul.cut_off()
+    for ap, is_cut_off, row in zip(aps, cut_off, cpu.knowledge.ue.tolist(), strict=True):
+        known, true = set(row) - {-1}, set() if is_cut_off else set(ap.slots)
+        require(known == true, f"The CPU has ap:{ap.id} serving {sorted(known)}, not {sorted(true)}.")
     if plan := cpu.plan:
-        for name, pilot, power_mw in zip(plan.ue.tolist(), plan.pilot, plan.power_mw, strict=True):
-            signal = context.radio.bodies[name].signal
-            require(signal == (pilot, power_mw), f"ue:{name} sends {signal}, not {(pilot, power_mw)}.")
-
-
-def _check_strongest(context: Context, ues: Mapping[int, Ue], aps: Sequence[Ap]) -> None:
-    access = context.scenario.access
-    # A moving UE bids again only once it has gained the hysteresis, and must then lead by as much.
-    slack_db = 2 * access.hysteresis_db if any(ue.moving for ue in ues.values()) else 0.0
-    lowest = [weakest(ap.slots, ap.protected) if ap.slots else None for ap in aps]
-    for name, ue in ues.items():
-        held = ue.serving.gain_db
-        require(len(held) < 2 or not ue.protected, f"ue:{name} is protected although it has {len(held)} APs.")
-        measured = context.radio.measure(name)
-        heard = np.isfinite(measured.gain_db) & (measured.gain_db >= access.min_gain_db)
-        for index, gain_db in zip(
-            measured.aps[heard].tolist(), measured.gain_db[heard].tolist(), strict=True
+        for name, pilot, power_mw in zip(
+            plan.ue.tolist(), plan.pilot.tolist(), plan.power_mw.tolist(), strict=True
         ):
-            ap, bar = aps[index], lowest[index]
-            if index in held:
-                require(ap.members[name].gain_db == gain_db, f"ap:{index} has an old gain of ue:{name}.")
-            elif len(ap.slots) < ap.capacity:
-                raise InvariantError(f"ap:{index} has a free slot that ue:{name} should hold.")
-            elif bar and ap.rank_of(gain_db - slack_db, name) > bar:
-                raise InvariantError(f"ap:{index} serves ue:{-bar[1]} instead of the stronger ue:{name}.")
+            signal = context.radio.terminals[name].signal
+            require(
+                signal == (pilot, power_mw),
+                f"ue:{name} sends {signal}, but the CPU has it on {(pilot, power_mw)}.",
+            )
+    for name, ue in ues.items() if not cut_off.any() else ():
+        require(
+            ue.state is not State.ACCESSING,
+            f"ue:{name} is neither served nor blocked, and nothing more will happen. "
+            "If it is meant to go without a slot, reject it or let it call end_selection().",
+        )
+
+
+def _check_policy(context: Context, ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None:
+    try:
+        context.policy.check(
+            {name: ue.behaviour for name, ue in ues.items()}, {ap.id: ap.behaviour for ap in aps if ap.up}
+        )
+    except AssertionError as error:
+        raise InvariantError(str(error) or policy_traceback(error)) from error
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        name = plugins.name_of(context.scenario.access.policy)
+        raise PolicyError(f"The check of the policy '{name}' failed.\n{policy_traceback(error)}") from error

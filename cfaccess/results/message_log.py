@@ -11,8 +11,8 @@ import numpy as np
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
-from cfaccess.network.message import address_name
-from cfaccess.network.post import IN_FLIGHT, LOST, Packet
+from cfaccess.network.frame import address_name
+from cfaccess.network.transport import IN_FLIGHT, LOST, Packet
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.units import NS_PER_S
 

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 from cfaccess.arrays import Floats
 from cfaccess.network.clock import Clock
 from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.post import IN_FLIGHT, Post
+from cfaccess.network.transport import IN_FLIGHT, Transport
 from cfaccess.protocol.context import Update
 from cfaccess.results.block_log import BlockLog
 from cfaccess.results.message_log import MessageLog
@@ -21,22 +21,6 @@ from cfaccess.results.tables import TableSink
 from cfaccess.results.ue_log import UeLog
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.world import World
-
-EVENT_KINDS = (
-    *(
-        "arrival",
-        "state",
-        "service",
-        "selected",
-        "add",
-        "drop",
-        "pilot",
-        "handover",
-        "ping_pong",
-        "departure",
-    ),
-    *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set"),
-)
 
 
 class Event(NamedTuple):
@@ -108,10 +92,12 @@ class Recorder:
             for ue, xy_m in positions:
                 self._sinks["positions"].add_row(self._clock.now / NS_PER_S, ue, *xy_m.tolist())
 
-    def sample(self, post: Post, fronthaul: Fronthaul) -> None:
+    def sample(self, transport: Transport, fronthaul: Fronthaul) -> None:
         """Add a row to the timeline, for the time since the last."""
-        air_bytes = post.sent_bytes - fronthaul.sent_bytes
-        totals = np.array([self.ues.arrivals, post.sent, air_bytes, fronthaul.sent_bytes, *self.blocks.total])
+        air_bytes = transport.sent_bytes - fronthaul.sent_bytes
+        totals = np.array(
+            [self.ues.arrivals, transport.sent, air_bytes, fronthaul.sent_bytes, *self.blocks.total]
+        )
         *counts, values, se, se_instant = (totals - self._sampled).tolist()
         self._sinks["timeline"].add_row(
             self._clock.now / NS_PER_S,
@@ -124,10 +110,10 @@ class Recorder:
         )
         self._sampled = totals
 
-    def close(self, post: Post, fronthaul: Fronthaul) -> dict[str, pa.Table | Path]:
+    def close(self, transport: Transport, fronthaul: Fronthaul) -> dict[str, pa.Table | Path]:
         """Record the state at the end, and return every table or the file that holds it."""
-        self.sample(post, fronthaul)
-        for packet in post.in_flight:
+        self.sample(transport, fronthaul)
+        for packet in transport.in_flight:
             self.messages.add(packet, IN_FLIGHT)
         self.messages.flush()
         self.blocks.flush()

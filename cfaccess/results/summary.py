@@ -3,6 +3,7 @@
 from typing import Any
 
 from cfaccess import __version__
+from cfaccess.protocol.choice import describe
 from cfaccess.protocol.context import Context
 from cfaccess.results.recorder import Recorder
 from cfaccess.units import NS_PER_S, to_ns
@@ -27,6 +28,7 @@ def summarise(
         "partial": partial,
         "simulated_s": now_ns / NS_PER_S,
         "quiet": quiet,
+        "policy": describe(context.policy),
         "area": {
             "origin_m": list(world.area.origin_m),
             "size_m": list(world.area.size_m),

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from cfaccess.network.service import DECODED, SHUT_OUT, UNDECODED
+from cfaccess.protocol.ue.serving import CAUSES
 from cfaccess.results.tables import TableSink
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, to_ns
 
 OUTCOMES = ("served", "blocked", "left", "pending")
-CAUSES = ("eviction", "freed_slot", "movement", "failure")
 
 
 @dataclass(slots=True)

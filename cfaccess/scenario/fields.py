@@ -1,6 +1,7 @@
 """The kinds of value that settings take."""
 
 import math
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -78,6 +79,18 @@ def choice_of(kind: str) -> PlainValidator:
         return value
 
     return PlainValidator(validate)
+
+
+def require_options(given: Mapping[str, Any], declared: Mapping[str, Any], policy: str) -> None:
+    """Refuse a policy's option that it does not declare, or whose value is not of its default's type."""
+    for name, value in given.items():
+        if name not in declared:
+            raise ValueError(
+                f"options.{name}: the policy {policy} has no such option. {suggest(name, declared)}"
+            )
+        wanted = type(declared[name])
+        if (type(value) is not wanted and (wanted, type(value)) != (float, int)) or value != value:
+            raise ValueError(f"options.{name}: expected a value like {declared[name]!r}, not {shown(value)}")
 
 
 Whole = Annotated[int, BeforeValidator(_number), AfterValidator(_fits_64_bits)]

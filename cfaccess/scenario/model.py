@@ -26,6 +26,8 @@ FILE_KEYS = (
     "fronthaul.links_file",
 )
 PLUGIN_KEYS = {
+    "access.policy": "policy",
+    "access.serving_rule": "serving_rule",
     "cpu.pilot_scheme": "pilot_scheme",
     "cpu.power_rule": "power_rule",
     "access.competition_rule": "competition_rule",

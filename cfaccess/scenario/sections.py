@@ -3,8 +3,9 @@
 import math
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, model_validator
 
+from cfaccess import plugins
 from cfaccess.scenario.fields import (
     Choice,
     Decibels,
@@ -19,6 +20,7 @@ from cfaccess.scenario.fields import (
     Share,
     Whole,
     choice_of,
+    require_options,
 )
 
 MAX_UES = 10_000_000
@@ -175,8 +177,16 @@ class Mobility(Section):
 class Access(Section):
     """AP selection."""
 
-    policy: Literal["competitive", "threshold", "scalable"] = "competitive"
-    """Algorithm 1; the same with broadcast thresholds; or the Scalable scheme, which also picks pilots."""
+    policy: Annotated[Choice, choice_of("policy")] = "competitive"
+    """`competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`, `central`, or your own."""
+    options: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """Values for the settings that a policy of your own declares, by name."""
+    aps_per_ue: Whole = Field(default=5, ge=1)
+    """Policy `strongest-n`: how many APs a UE asks."""
+    gain_share: Real = Field(default=0.95, gt=0, le=1)
+    """Policy `gain-share`: a UE asks its strongest APs until they hold this share of its summed gain."""
+    serving_rule: Annotated[Choice, choice_of("serving_rule")] = "competition"
+    """Policy `central`: how the CPU picks the serving sets. `competition` is Algorithm 1; or a plug-in."""
     rescue: Rescue = "last"
     """Where a UE with no AP turns first: the `last` AP that it tried (the paper), or its `strongest`. With `none`
     there is no rescue or protection, which is the paper's benchmark: each AP serves its τp strongest UEs."""
@@ -210,11 +220,21 @@ class Access(Section):
     """Threshold policy: first step by which an AP with a free slot lowers its threshold."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         if self.lease_s < 2 * self.renew_interval_s:
             raise ValueError("lease_s must be at least twice renew_interval_s")
-        if self.competition_rule != "strongest" and self.policy != "competitive":
-            raise ValueError('a competition_rule of your own needs policy = "competitive"')
+        if (self.options or self.competition_rule != "strongest") and not (info.context or {}).get(
+            "any_plugin"
+        ):
+            policy, name = plugins.find_policy(self.policy), plugins.name_of(self.policy)
+            if self.competition_rule != "strongest" and "access.competition_rule" not in getattr(
+                policy, "keys", ()
+            ):
+                raise ValueError(
+                    f'the policy {name} takes no competition_rule; it needs policy = "competitive"'
+                )
+            if declared := getattr(policy, "options", None):
+                require_options(self.options, declared, name)
         return self
 
 

@@ -12,33 +12,24 @@ from cfaccess.errors import InputError, shown
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
+from cfaccess.network.frame import ue_address
 from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.message import ue_address
-from cfaccess.network.post import Post
 from cfaccess.network.preambles import PreambleChannel
 from cfaccess.network.radio import Radio
 from cfaccess.network.topology import CPU_NAME, build_graph, node_name
+from cfaccess.network.transport import Transport
 from cfaccess.protocol import invariants
-from cfaccess.protocol.ap import Ap
-from cfaccess.protocol.competitive import CompetitiveAp, CompetitiveUe
-from cfaccess.protocol.context import WAITING_FACTOR, Context, Timing, can_lose
-from cfaccess.protocol.cpu import Cpu
-from cfaccess.protocol.scalable import ScalableAp, ScalableUe
-from cfaccess.protocol.threshold import ThresholdAp, ThresholdUe
-from cfaccess.protocol.ue import Ue
+from cfaccess.protocol.ap.node import ApNode
+from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.context import Context, Periods, Timing, can_lose
+from cfaccess.protocol.cpu.node import CpuNode
+from cfaccess.protocol.ue.node import UeNode
 from cfaccess.results.recorder import Recorder
 from cfaccess.results.result import Arrays
 from cfaccess.scenario.events import require_changeable
 from cfaccess.units import to_ns
-from cfaccess.world.world import Visitor, World
+from cfaccess.world.world import UeProfile, World
 
-POLICIES: dict[str, tuple[type[Ue], type[Ap]]] = {
-    "competitive": (CompetitiveUe, CompetitiveAp),
-    "threshold": (ThresholdUe, ThresholdAp),
-    "scalable": (ScalableUe, ScalableAp),
-}
-UNREPAIRED_CHANCE = 1e-6
-"""A network is quiet only once the chance that all repairs of one disagreement were lost is below this."""
 Part = str | Sequence[str]
 """A node by name, or a link by its two ends."""
 
@@ -48,9 +39,10 @@ class Deployment:
 
     def __init__(self, clock: Clock, world: World, recorder: Recorder, threads: int) -> None:
         scenario, streams = world.scenario, world.streams
+        policy = policy_of(scenario)
         self._world, self._recorder = world, recorder
-        self.post = Post(clock, recorder.messages.add)
-        air = Air(clock, self.post, scenario.air, streams.get("air"))
+        self.transport = Transport(clock, recorder.messages.add)
+        air = Air(clock, self.transport, scenario.air, streams.get("air"))
         self._graph = build_graph(scenario, world.ap_xy_m, world.ap_names)
         self.context = context = Context(
             scenario,
@@ -59,34 +51,37 @@ class Deployment:
             air,
             Broadcasts(air, scenario.network.aps, self._in_range),
             PreambleChannel(air, streams.get("detection"), to_ns(scenario.warmup_s)),
-            Fronthaul(clock, self.post, self._graph, scenario, streams.get("fronthaul")),
-            Radio(clock, world, recorder.blocks.add, recorder.service, threads),
+            Fronthaul(clock, self.transport, self._graph, scenario, streams.get("fronthaul")),
+            Radio(clock, world, recorder.blocks.add, recorder.service, threads, policy.senses_pilots),
             streams,
             recorder,
+            policy,
+            Periods(policy.waiting_lists),
+            world.ap_xy_m,
+            world.area,
         )
         context.configure(scenario)
-        self._ue_type, ap_type = POLICIES[scenario.access.policy]
-        self.ues: dict[int, Ue] = {}
-        self.aps = [ap_type(context, ap) for ap in range(scenario.network.aps)]
-        self.cpu = Cpu(context, world.ap_xy_m, world.area)
-        self.post.nodes.update({node.address: node for node in (*self.aps, self.cpu)})
+        context.reliable = not can_lose(scenario)
+        self.ues: dict[int, UeNode] = {}
+        self.aps = [ApNode(context, ap) for ap in range(scenario.network.aps)]
+        self.cpu = CpuNode(context)
+        self.transport.nodes.update({ap.address: ap for ap in self.aps})
+        self.transport.nodes[self.cpu.address] = self.cpu
         context.radio.on_statistics = lambda ap, moments: self.aps[ap].mailbox.put(
             partial(self.aps[ap].link.measured, moments)
         )
         context.radio.on_pilots = lambda ap: self.aps[ap].mailbox.put(self.aps[ap].sensed_change)
         self._failed: set[str | frozenset[str]] = set()
-        if can_lose(scenario):
-            self.expect_losses()
+        if not context.reliable:
+            self._start_upkeep()
 
-    def add_ue(self, visitor: Visitor) -> None:
+    def add_ue(self, profile: UeProfile) -> None:
         """Let a UE arrive."""
         context = self.context
-        context.radio.enter(visitor)
-        self._recorder.arrival(visitor.ue, visitor.name, context.radio.bodies[visitor.ue].xy_m)
-        ue = self.ues[visitor.ue] = self._ue_type(
-            context, visitor.ue, visitor.path is not None, self._free_ue
-        )
-        self.post.nodes[ue.address] = ue
+        context.radio.enter(profile)
+        self._recorder.arrival(profile.ue, profile.name, context.radio.terminals[profile.ue].xy_m)
+        ue = self.ues[profile.ue] = UeNode(context, profile.ue, profile.path is not None, self._free_ue)
+        self.transport.nodes[ue.address] = ue
 
     def remove_ue(self, ue: int, silently: bool) -> None:
         """Let a UE leave, if it is still there."""
@@ -111,9 +106,7 @@ class Deployment:
         """Switch on timeouts, renewals and leases."""
         if self.context.reliable:
             self.context.reliable, self.context.unreliable_since_ns = False, self.context.clock.now
-            nodes: list[Ap | Cpu | Ue] = [*self.aps, self.cpu, *self.ues.values()]
-            for node in nodes:
-                node.start_upkeep()
+            self._start_upkeep()
 
     def find(self, part: Part) -> str | frozenset[str]:
         """Return the fronthaul graph's name for a node or link, or say that there is none."""
@@ -143,19 +136,21 @@ class Deployment:
             return
         (self._failed.add if failed else self._failed.discard)(name)
         self.expect_losses()
-        context.clock.stir()
+        context.clock.mark_activity()
         context.fronthaul.set_failed(name, failed)
         cut_off = context.fronthaul.cut_off()
         context.radio.cut_off(cut_off)
         self.cpu.mailbox.put(partial(self.cpu.data_stopped, cut_off))
-        node: Ap | Cpu | None = self.cpu if name == CPU_NAME else None
+        node: ApNode | CpuNode | None = self.cpu if name == CPU_NAME else None
         ap = -1
         if isinstance(name, str) and name.startswith("ap:") and name[3:].isdigit():
             ap = int(name[3:])
             node = self.aps[ap]
             context.radio.set_ap_silent(ap, failed)
-        if node:
-            node.fail() if failed else node.recover()
+        if node and failed:
+            node.fail()
+        elif node:
+            node.recover()
         detail = name if isinstance(name, str) else " - ".join(sorted(name))
         self._recorder.event("fail" if failed else "recover", ap=ap, detail=detail)
 
@@ -169,11 +164,11 @@ class Deployment:
         context.air.configure(scenario.air)
         context.fronthaul.configure(scenario)
         context.radio.configure(scenario)
-        context.clock.stir()
+        context.clock.mark_activity()
         if can_lose(scenario) or any(key.endswith("latency_s") for key in changes):  # Messages may overtake.
             self.expect_losses()
-        nodes: list[Ap | Ue] = [*self.aps, *self.ues.values()]
-        for node in (*nodes, self.cpu):
+        nodes: list[ApNode | UeNode | CpuNode] = [*self.aps, *self.ues.values(), self.cpu]
+        for node in nodes:
             node.settings_changed()
         if self.cpu.up and any(key.startswith("cpu.") for key in changes):
             self.cpu.replan()
@@ -188,28 +183,20 @@ class Deployment:
 
     def is_quiet(self) -> bool:
         """Return whether only upkeep is left, and has been for long enough to reveal any disagreement."""
-        context, timing = self.context, self.context.timing
-        wait_ns = timing.trigger_ns + 3 * timing.measure_ns if self._world.has_movement else 0
-        if not context.reliable:
-            threshold = context.scenario.access.policy == "threshold"
-            loss = max(context.air.loss, context.fronthaul.worst_loss())
-            if loss == 1:
-                return False
-            tries = math.ceil(math.log(UNREPAIRED_CHANCE, loss)) if loss else 0
-            lease_ns = max(timing.lease_ns, tries * timing.renew_ns)
-            longest_ns = (
-                max(lease_ns, lease_ns // timing.renew_ns * timing.beacon_ns)
-                if threshold
-                else WAITING_FACTOR * lease_ns
-            )
-            wait_ns += longest_ns + 2 * timing.renew_ns + timing.trigger_ns
-        return not context.clock.pending and context.clock.now - context.clock.stirred_ns >= wait_ns
+        context, clock = self.context, self.context.clock
+        return not clock.pending and clock.now - clock.activity_ns >= context.calm_ns(
+            self._world.has_movement
+        )
 
     def check(self) -> None:
         """Raise InvariantError if the network breaks a rule."""
         for ap in self.aps:
-            invariants.check_capacity(ap)
-        sent, closed, flying = self.post.sent, self._recorder.messages.recorded(), len(self.post.in_flight)
+            ap.after_policy()
+        sent, closed, flying = (
+            self.transport.sent,
+            self._recorder.messages.recorded(),
+            len(self.transport.in_flight),
+        )
         invariants.require(
             sent == closed + flying, f"{sent} messages were sent, but {closed + flying} are known."
         )
@@ -220,7 +207,7 @@ class Deployment:
         """Return the true state of the UEs that are present, in the order of their ids."""
         radio = self.context.radio
         radio.catch_up()
-        column = {ue: index for index, ue in enumerate(sorted(radio.bodies))}
+        column = {ue: index for index, ue in enumerate(sorted(radio.terminals))}
         shape = len(self.aps), len(column)
         gain_db, angle_rad = np.full(shape[::-1], -np.inf).T, np.zeros(shape[::-1]).T
         serving = np.zeros(shape, dtype=bool)
@@ -230,15 +217,15 @@ class Deployment:
             np.zeros((len(column), 2)),
         )
         for ue, index in column.items():
-            body = radio.bodies[ue]
-            gain_db[body.links.aps, index], angle_rad[body.links.aps, index] = (
-                body.links.gain_db,
-                body.links.angle_rad,
+            terminal = radio.terminals[ue]
+            gain_db[terminal.links.aps, index], angle_rad[terminal.links.aps, index] = (
+                terminal.links.gain_db,
+                terminal.links.angle_rad,
             )
-            xy_m[index] = body.xy_m
-            if body.signal:
-                pilot[index] = radio.phy.pilot(ue) if radio.phy else max(body.signal[0], 0)
-                power_mw[index] = body.signal[1]
+            xy_m[index] = terminal.xy_m
+            if terminal.signal:
+                pilot[index] = radio.phy.pilot(ue) if radio.phy else max(terminal.signal[0], 0)
+                power_mw[index] = terminal.signal[1]
         for ap, decoded in enumerate(radio.decoded):
             serving[ap, [column[ue] for ue in decoded if ue in column]] = True
         state = {
@@ -248,7 +235,7 @@ class Deployment:
             "gain_db": gain_db,
             "angle_rad": angle_rad,
             "serving": serving,
-            "transmitting": np.array([radio.bodies[ue].signal is not None for ue in column], dtype=bool),
+            "transmitting": np.array([radio.terminals[ue].signal is not None for ue in column], dtype=bool),
             "pilot": pilot,
             "data_power_mw": power_mw,
         }
@@ -257,9 +244,14 @@ class Deployment:
             state["se"] = np.array([se.get(ue, 0.0) for ue in column])
         return state
 
+    def _start_upkeep(self) -> None:
+        nodes: list[ApNode | CpuNode | UeNode] = [*self.aps, self.cpu, *self.ues.values()]
+        for node in nodes:
+            node.start_upkeep()
+
     def _in_range(self, ue: int) -> Ints:
         gain_db, floor_db = self.context.radio.audible_db(ue), self.context.scenario.access.min_gain_db
-        return self.context.radio.bodies[ue].links.aps[(gain_db >= floor_db) & (gain_db > -np.inf)]
+        return self.context.radio.terminals[ue].links.aps[(gain_db >= floor_db) & (gain_db > -np.inf)]
 
     def _free_ue(self, ue: int) -> None:
-        del self.ues[ue], self.post.nodes[ue_address(ue)]
+        del self.ues[ue], self.transport.nodes[ue_address(ue)]

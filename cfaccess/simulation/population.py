@@ -83,11 +83,11 @@ class Population:
                 self.turned_away += 1
                 return None
             ue, self._next_id = self._next_id, self._next_id + 1
-        visitor = self._world.visitor(ue, arrival, 1.0)  # A drawn stay is thus in units of the mean.
-        self._deployment.add_ue(visitor)
-        departure = Timer(self._clock, lambda: self._depart(ue, visitor.vanishes), upkeep=True)
+        profile = self._world.profile(ue, arrival, 1.0)  # A drawn stay is thus in units of the mean.
+        self._deployment.add_ue(profile)
+        departure = Timer(self._clock, lambda: self._depart(ue, profile.vanishes), upkeep=True)
         if arrival.holding_s is None:
-            self._stays[ue] = stay = _Stay(visitor.holding_s, self._clock.now, departure)
+            self._stays[ue] = stay = _Stay(profile.holding_s, self._clock.now, departure)
             self._leave_after(departure, self._holding_s(stay))
         else:
             self._leave_after(departure, arrival.holding_s)

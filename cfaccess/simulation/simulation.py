@@ -14,8 +14,8 @@ from cfaccess.arrays import checked
 from cfaccess.errors import InputError, require_choice, require_real, require_whole, shown
 from cfaccess.network.clock import Clock
 from cfaccess.network.node import Timer
-from cfaccess.protocol.invariants import check_capacity
-from cfaccess.results.recorder import EVENT_KINDS, Event, Recorder
+from cfaccess.protocol.context import EVENT_KINDS
+from cfaccess.results.recorder import Event, Recorder
 from cfaccess.results.result import Arrays, Result
 from cfaccess.results.summary import summarise
 from cfaccess.scenario import Scenario, require_scenario
@@ -92,8 +92,6 @@ class Simulation:
         self._next_sample_ns = self._sample_ns
         for index, event in enumerate(scenario.events):
             self._schedule(index, event)
-        if scenario.check_invariants:
-            self.on("add", lambda event: check_capacity(self._deployment.aps[event.ap or 0]))
 
     # Running.
 
@@ -127,7 +125,7 @@ class Simulation:
             if self.scenario.check_invariants and not self._interrupted:
                 deployment.check()
             final, quiet = deployment.state(), not partial and deployment.is_quiet()
-            tables = self._recorder.close(deployment.post, context.fronthaul)
+            tables = self._recorder.close(deployment.transport, context.fronthaul)
             if context.radio.phy:
                 context.radio.phy.close()
             warnings = [*self._warnings(partial, quiet), *self._notices]
@@ -148,19 +146,19 @@ class Simulation:
     @property
     def ues(self) -> list[int]:
         """The ids of the UEs that are present."""
-        return sorted(self._context.radio.bodies)
+        return sorted(self._context.radio.terminals)
 
     def ue(self, ue: int) -> UeStatus:
         """Return what a UE that is present believes."""
         self._require_present(ue)
-        node, signal = self._deployment.ues[ue], self._context.radio.bodies[ue].signal
+        node, signal = self._deployment.ues[ue], self._context.radio.terminals[ue].signal
         serving = tuple(sorted(node.serving.gain_db))
         return UeStatus(
             node.state.value,
             serving,
             node.serving.master if serving else None,
             tuple(sorted(node.protected)),
-            tuple(sorted(node.blacklist)),
+            tuple(sorted(node.waiting)),
             *(signal or (None, None)),
         )
 
@@ -175,7 +173,7 @@ class Simulation:
 
     def on(self, kind: str, callback: Callable[[Event], None]) -> None:
         """Call `callback(event)` after each event of this kind. It may change the simulation, but not run it."""
-        require_choice("The kind of event", kind, EVENT_KINDS)
+        require_choice("The kind of event", kind, (*EVENT_KINDS, *self._context.policy.wording))
         self._recorder.listeners[kind].append(callback)
 
     # Changing.
@@ -251,10 +249,12 @@ class Simulation:
         while self._next_sample_ns < until_ns and self._advance(self._next_sample_ns):
             self._next_sample_ns += self._sample_ns
             self._context.radio.catch_up()
-            self._recorder.sample(self._deployment.post, self._context.fronthaul)
-            if self.scenario.check_invariants and self._checked_ns < self._clock.stirred_ns:
+            self._recorder.sample(self._deployment.transport, self._context.fronthaul)
+            if self.scenario.check_invariants and self._checked_ns < self._clock.activity_ns:
                 self._deployment.check()
-                self._checked_ns = self._clock.stirred_ns if self._deployment.is_quiet() else self._checked_ns
+                self._checked_ns = (
+                    self._clock.activity_ns if self._deployment.is_quiet() else self._checked_ns
+                )
         self._advance(until_ns)
         self._running = False
 
@@ -317,5 +317,5 @@ class Simulation:
             )
 
     def _require_present(self, ue: int) -> None:
-        if ue not in self._context.radio.bodies:
+        if ue not in self._context.radio.terminals:
             raise InputError(f"UE {shown(ue)} is not present at {self.now_s:g} s.")

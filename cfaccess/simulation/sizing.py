@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.errors import InputError
+from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario
 from cfaccess.simulation.machine import memory_bytes
 from cfaccess.world.traffic import is_counted
 from cfaccess.world.world import Inputs
-
-_BYTES_PER_LINK = {"competitive": 550, "threshold": 70, "scalable": 150}
 
 
 def require_fit(scenario: Scenario, inputs: Inputs) -> None:
@@ -20,10 +19,11 @@ def require_fit(scenario: Scenario, inputs: Inputs) -> None:
     aps, antennas, ues = network.aps, network.antennas, ues_at_once(scenario, inputs)
     links = ues * (aps if inputs.gains else min(aps, scenario.channel.nearest_aps))
     near = min(2 * max(phy.near_ues, pilots), ues + 16)
+    policy = policy_of(scenario)
+    link_bytes = 550 if policy.asks_every_ap else 150 if policy.waiting_lists else 70
     needs = {
         "network.aps": aps * (12_000 + 100 * pilots),
-        "the number of UEs present, or channel.nearest_aps": links * _BYTES_PER_LINK[scenario.access.policy]
-        + ues * (8_000 + 17 * aps),
+        "the number of UEs present, or channel.nearest_aps": links * link_bytes + ues * (8_000 + 17 * aps),
     }
     if phy.enabled:
         receivers = antennas**2 * (24 * near + 32 * pilots)

@@ -5,6 +5,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
+PURPOSES = frozenset(
+    (
+        *(
+            "air",
+            "angles",
+            "aps",
+            "arrivals",
+            "crowd",
+            "detection",
+            "fading",
+            "fronthaul",
+            "measuring",
+            "mobility",
+        ),
+        *(
+            "pilots",
+            "poisson",
+            "policy",
+            "preambles",
+            "samples",
+            "sensing",
+            "shadowing",
+            "switching",
+            "unlinked",
+        ),
+        "visitor",
+    )
+)
+"""The simulator's own streams. A policy may not read them: it would learn what no node can know."""
+
 
 @dataclass(frozen=True)
 class Streams:

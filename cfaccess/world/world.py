@@ -17,11 +17,11 @@ from cfaccess.world.propagation import ModelledPropagation, Propagation, Tabulat
 from cfaccess.world.streams import Streams
 from cfaccess.world.traffic import Arrival
 
-__all__ = ["Inputs", "Visitor", "World"]
+__all__ = ["Inputs", "UeProfile", "World"]
 
 
 @dataclass(frozen=True, slots=True)
-class Visitor:
+class UeProfile:
     """Everything that chance or a file decides about one UE."""
 
     ue: int
@@ -56,7 +56,7 @@ class World:
         """Yield the planned arrivals, apart from Poisson ones and scripted crowds, in order of time."""
         return traffic.planned_arrivals(self.scenario, self.streams, self._inputs.listed)
 
-    def visitor(self, ue: int, arrival: Arrival, mean_holding_s: float) -> Visitor:
+    def profile(self, ue: int, arrival: Arrival, mean_holding_s: float) -> UeProfile:
         """Fill in what `arrival` leaves open, from the UE's own streams."""
         stay, vanish, *place = self.streams.get("visitor", ue).random(5).tolist()
         holding_s = arrival.holding_s
@@ -72,7 +72,7 @@ class World:
             if self._mobility:
                 waypoints = self._mobility(self.streams.get("mobility", ue), start_m, self.area)
                 path = mobility.Trajectory(start_m, waypoints)
-        return Visitor(
+        return UeProfile(
             ue, arrival.name, start_m, path, holding_s, vanish < self.scenario.traffic.vanish_share
         )
 

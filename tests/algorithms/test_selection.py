@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 
 from cfaccess.algorithms.cost import decoding_cost
 from cfaccess.algorithms.power import fractional
-from cfaccess.algorithms.scalable import select_scalable
-from cfaccess.algorithms.selection import one_ue_per_pilot, select_competitive, select_strongest
+from cfaccess.algorithms.selection import one_ue_per_pilot, select_strongest
 from cfaccess.algorithms.view import LinkList, NetworkView
+from cfaccess.protocol.policies.algorithm_1 import select_competitive
+from cfaccess.protocol.policies.scalable import select_scalable
 from cfaccess.scenario import Scenario
 
 DATA = Path(__file__).parents[1] / "data"

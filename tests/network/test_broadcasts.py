@@ -4,13 +4,16 @@ import pytest
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
-from cfaccess.network.message import ue_address
+from cfaccess.network.frame import Frame, ue_address
 from cfaccess.network.node import Node
-from cfaccess.network.post import Post
-from cfaccess.protocol.air_messages import Threshold
+from cfaccess.network.transport import Transport
 from cfaccess.scenario import sections
 
 UES, AP = 4000, np.array([0])
+
+
+class Threshold(Frame, frozen=True):
+    gain_db: float
 
 
 class Listener(Node):
@@ -25,15 +28,15 @@ class Listener(Node):
 def after_broadcasts(levels, loss):
     """One AP broadcasts these levels, and every UE is woken by those that it receives."""
     clock = Clock()
-    post = Post(clock, lambda *_: None)
-    air = Air(clock, post, sections.Air(loss=loss), np.random.default_rng(0))
+    transport = Transport(clock, lambda *_: None)
+    air = Air(clock, transport, sections.Air(loss=loss), np.random.default_rng(0))
     broadcasts = Broadcasts(air, aps=1, in_range=lambda ue: AP)
     ues = [Listener(clock, ue) for ue in range(UES)]
     for ue, node in enumerate(ues):
-        post.nodes[node.address] = node
+        transport.nodes[node.address] = node
         broadcasts.tune(ue, AP, np.array([100.0]))
     for level_db in levels:
-        broadcasts.send(Threshold(0, level_db, -1, False), 0, level_db)
+        broadcasts.send(Threshold(level_db), 0, level_db)
         clock.run(clock.now + 10**6, 10**6)
     return broadcasts, [node.levels for node in ues]
 
@@ -58,15 +61,15 @@ def test_ues_lose_broadcasts_independently():
 
 def test_a_ue_cannot_look_up_what_was_sent_while_it_was_out_of_range():
     clock, in_range, fates = Clock(), [AP[:0]], []
-    post = Post(clock, lambda _, received_ns: fates.append(received_ns >= 0))
+    transport = Transport(clock, lambda _, received_ns: fates.append(received_ns >= 0))
     broadcasts = Broadcasts(
-        Air(clock, post, sections.Air(), np.random.default_rng(0)), 1, lambda ue: in_range[0]
+        Air(clock, transport, sections.Air(), np.random.default_rng(0)), 1, lambda ue: in_range[0]
     )
-    post.nodes[ue_address(0)] = listener = Listener(clock, 0)
+    transport.nodes[ue_address(0)] = listener = Listener(clock, 0)
     broadcasts.tune(0, AP, np.array([100.0]))
 
     def broadcast(level_db):
-        broadcasts.send(Threshold(0, level_db, -1, False), 0, level_db)
+        broadcasts.send(Threshold(level_db), 0, level_db)
         clock.run(clock.now + 10**6, 100)
 
     broadcast(1.0)

@@ -4,11 +4,11 @@ import pytest
 
 from cfaccess import InputError, Scenario, Simulation
 from cfaccess.network.clock import Clock
+from cfaccess.network.frame import CPU
 from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.message import CPU
 from cfaccess.network.node import Node
-from cfaccess.network.post import Post
-from cfaccess.protocol.fronthaul_messages import Resend
+from cfaccess.network.transport import Transport
+from cfaccess.protocol.cpu.frames import Resend
 from tests.support import INF, run_small, small
 
 STREAM_BPS = (1 - 3 / 200) * 20e6 * 24
@@ -23,11 +23,11 @@ class Sink(Node):
 @pytest.mark.parametrize(("load", "streams"), [(0.3, 0), (0.7, 0), (0.5, 1)])
 def test_one_link_has_the_md1_delay_at_the_rate_that_data_leaves(load, streams):
     clock, delays = Clock(), []
-    post = Post(clock, lambda packet, received_ns: delays.append(received_ns - packet.sent_ns))
-    post.nodes[CPU] = Sink(clock, CPU)
+    transport = Transport(clock, lambda packet, received_ns: delays.append(received_ns - packet.sent_ns))
+    transport.nodes[CPU] = Sink(clock, CPU)
     control_bps, data_bps = 8e6, streams * 456e6
     scenario = Scenario(network={"aps": 1}, fronthaul={"rate_bps": control_bps + data_bps, "latency_s": 1e-6})
-    fronthaul = Fronthaul(clock, post, nx.Graph([("cpu", "ap:0")]), scenario, np.random.default_rng(0))
+    fronthaul = Fronthaul(clock, transport, nx.Graph([("cpu", "ap:0")]), scenario, np.random.default_rng(0))
     fronthaul.set_streams(0, streams)
     service_ns = 8 * 8 / control_bps * 1e9
     for time_ns in (

@@ -64,14 +64,17 @@ def test_troubled_networks_settle(seed):
 @pytest.mark.parametrize(
     ("damage", "fault"),
     [
-        (lambda nodes: nodes.aps[0].slots.update({1: (0, -1)}), "serves 2 UEs with 1 pilots"),
+        (lambda nodes: nodes.aps[0].slots.update({1: None}), "serves 2 UEs with 1 pilots"),
         (lambda nodes: nodes.aps[0].slots.clear(), "believes that ap:0 serves it"),
         (lambda nodes: nodes.ues[0].serving.gain_db.pop(0), "does not know"),
         (lambda nodes: nodes.ues.pop(1), "which has gone"),
         (lambda nodes: nodes.cpu.knowledge.forget(2), "The CPU has ap:2"),
         (lambda nodes: nodes.context.radio.transmit(0, (0, 1.0)), "ue:0 sends"),
-        (lambda nodes: nodes.ues[1].hearing.last.gain_db.put(0, 50), "instead of the stronger ue:1"),
-        (lambda nodes: setattr(nodes.post, "sent", 0), "0 messages were sent"),
+        (
+            lambda nodes: nodes.context.radio.terminals[1].links.gain_db.put(0, 50),
+            "instead of the stronger ue:1",
+        ),
+        (lambda nodes: setattr(nodes.transport, "sent", 0), "0 messages were sent"),
     ],
 )
 def test_the_check_notices_damage(damage, fault):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cfaccess.algorithms.selection import select_competitive
+from cfaccess.protocol.policies.algorithm_1 import select_competitive
 from cfaccess.testing import TinyNetwork
 from tests.support import from_gains, reference
 

@@ -38,16 +38,16 @@ def test_poisson_arrivals_follow_the_rate_profile():
 
 def test_stays_are_exponential_and_hot_spots_take_their_share():
     here = world(traffic={"hot_spots": [{"x_m": 0, "y_m": 100, "radius_m": 20, "share": 0.3}]})
-    visitors = [here.visitor(ue, Arrival(0), 5.0) for ue in range(2000)]
-    assert stats.kstest([visitor.holding_s for visitor in visitors], stats.expon(scale=5).cdf).pvalue > 0.001
-    offset = here.area.offset(np.array([0, 100]), np.array([visitor.start_m for visitor in visitors]))
+    visitors = [here.profile(ue, Arrival(0), 5.0) for ue in range(2000)]
+    assert stats.kstest([profile.holding_s for profile in visitors], stats.expon(scale=5).cdf).pvalue > 0.001
+    offset = here.area.offset(np.array([0, 100]), np.array([profile.start_m for profile in visitors]))
     assert np.mean(np.hypot(*offset.T) <= 20) == pytest.approx(0.3 + 0.7 * np.pi * 400 / 500**2, abs=0.03)
 
 
 @pytest.mark.parametrize("model", ["random-waypoint", "random-direction", "gauss-markov"])
 def test_ues_move_at_their_speed_in_no_preferred_direction(model):
     here = world(mobility={"model": model, "speed_mps": 10})
-    paths = [here.visitor(ue, Arrival(0), 5.0).path for ue in range(150)]
+    paths = [here.profile(ue, Arrival(0), 5.0).path for ue in range(150)]
     steps = np.diff([[path.at(age_s) for age_s in np.arange(0, 30, 0.25)] for path in paths], axis=1) / 0.25
     assert np.linalg.norm(steps, axis=-1).mean() == pytest.approx(10, rel=0.04)
     assert np.abs(steps.mean(axis=(0, 1))).max() < 1.5
@@ -56,7 +56,7 @@ def test_ues_move_at_their_speed_in_no_preferred_direction(model):
 def test_gauss_markov_speed_has_the_set_memory():
     path = (
         world(mobility={"model": "gauss-markov", "speed_mps": 10, "memory": 0.6})
-        .visitor(0, Arrival(0), 1)
+        .profile(0, Arrival(0), 1)
         .path
     )
     speed = np.linalg.norm(np.diff([path.at(age_s) for age_s in range(4000)], axis=0), axis=1)
@@ -66,7 +66,7 @@ def test_gauss_markov_speed_has_the_set_memory():
 def test_a_pause_holds_the_ue_between_legs():
     path = (
         world(mobility={"model": "random-waypoint", "speed_mps": 1000, "pause_s": 50})
-        .visitor(0, Arrival(0), 1)
+        .profile(0, Arrival(0), 1)
         .path
     )
     assert np.array_equal(path.at(1), path.at(50))
@@ -132,4 +132,4 @@ def test_a_mobility_plugin_that_never_advances_is_refused(age_of, message):
         return ((age_of(n), start_m) for n in range(1, 50_000))
 
     with pytest.raises(InputError, match=f"dither.*{message}"):
-        world(mobility={"model": dither}).visitor(0, Arrival(0), 1).path.at(2)
+        world(mobility={"model": dither}).profile(0, Arrival(0), 1).path.at(2)

@@ -85,6 +85,7 @@ class _Draft:
             "mobility.trace_file": inputs.trace,
             "fronthaul.links": inputs.links,
             "fronthaul.links_file": inputs.links_file,
+            "access.options": lambda: {"unused": 1},
             "sweep.vary": lambda: {"cpu.theta": [0.0, 1.0]},
             "sweep.paired": lambda: {"air.loss": [0.0, 0.1]},
             "events.at_s": self._time_s,

@@ -4,7 +4,6 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 
-from cfaccess.algorithms.scalable import quietest_pilot
 from cfaccess.algorithms.view import LinkList, NetworkView, strongest_aps
 from cfaccess.arrays import Ints
 
@@ -47,7 +46,7 @@ def _in_turn(view: NetworkView, pilot: Ints, judges: LinkList) -> Ints:
     weights = sparse.csr_array((judges.gain, (judges.ue, judges.ap)), shape)
     for ue in np.flatnonzero(pilot < 0):
         row = slice(*weights.indptr[ue : ue + 2])
-        pilot[ue] = quietest_pilot(weights.data[row] @ load[weights.indices[row]])
+        pilot[ue] = np.argmin(weights.data[row] @ load[weights.indices[row]])
         row = slice(*gains.indptr[ue : ue + 2])
         load[gains.indices[row], pilot[ue]] += gains.data[row]
     return pilot

@@ -1,0 +1,1 @@
+"""What the APs of every policy share."""

@@ -1,0 +1,37 @@
+"""An AP's record of one UE."""
+
+from dataclasses import dataclass
+
+from cfaccess.protocol.frames import NO_PILOT, Survey
+from cfaccess.protocol.interface.message import Message
+
+
+@dataclass(slots=True)
+class UeContext:
+    """What an AP remembers of a UE that has sent it a request. A policy may read these attributes.
+
+    Attributes:
+        ue: the UE's number.
+        gain_db: the gain over noise that it last reported.
+        moving: whether it moves.
+        pilot: the pilot that this AP gave it with its last grant, or a negative number.
+    """
+
+    ue: int
+    gain_db: float
+    moving: bool = False
+    pilot: int = NO_PILOT
+
+    power_mw: float | None = None
+    survey: Survey | None = None
+    serial: int = 0
+    heard_ns: int = 0
+    session: int = 0  # The number of its first request; 0 if the AP knows it only from a report.
+    request: int = 0  # The number of its last.
+    owed: bool = False  # Whether it is waiting for the answer to the frame that is being handled.
+    refusal: tuple[int | None, int] | None = (
+        None  # The rival and the reason, if the last answer was a refusal.
+    )
+    believes_served: bool = False
+    invitation: Message | None = None
+    invitations: int = 0  # How often that has been sent without an answer.

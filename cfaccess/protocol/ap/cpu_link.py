@@ -1,0 +1,110 @@
+"""An AP's dealings with the CPU: it reports slots and statistics, and carries out the schedule."""
+
+from collections.abc import Collection
+
+from cfaccess.network.frame import Frame, ue_address
+from cfaccess.network.node import Node
+from cfaccess.network.radio import REPORT_LEAD
+from cfaccess.phy.bookkeeping import watched_columns
+from cfaccess.phy.values import ApStatistics
+from cfaccess.protocol.ap.context import UeContext
+from cfaccess.protocol.context import Context
+from cfaccess.protocol.cpu.frames import (
+    NO_WATCH_LIST,
+    Association,
+    Heartbeat,
+    Resend,
+    Schedule,
+    Statistics,
+)
+from cfaccess.protocol.frames import Config
+
+
+class CpuLink:
+    """Runs inside the AP's process."""
+
+    def __init__(self, context: Context, node: Node, ap: int, served: Collection[UeContext]) -> None:
+        self._context, self._address, self._ap, self._served = context, node.address, ap, served
+        self._reporting = node.timer(self._report)
+        self._association_serial = self._statistics_serial = 0
+        self._schedule = Schedule()
+        self._ues: list[int] = []
+        self._decoded: list[int] = []
+
+    def reset(self) -> None:
+        """Forget the schedule, and decode nobody."""
+        self._schedule, self._ues = Schedule(), []
+        self._decode()
+
+    def slots_changed(self) -> None:
+        """Report the slots once the mail of this instant has been read."""
+        self._reporting.within(0)
+
+    def gains_changed(self) -> None:
+        """Report the slots in time for the CPU's next update."""
+        self._reporting.on_grid(lambda: self._context.timing.update_ns, REPORT_LEAD)
+
+    def measured(self, moments: ApStatistics) -> None:
+        """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
+        scenario = self._context.scenario
+        if scenario.cpu.decoding == "p-lsfd":
+            watch = self._schedule.watch
+            ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
+            moments = ApStatistics(ue, mean, variance, moments.noise, moments.far)
+        self._statistics_serial += 1
+        message = Statistics(self._ap, self._statistics_serial, moments, scenario.fronthaul.bits_per_value)
+        self._context.fronthaul.to_cpu(message, self._ap)
+
+    def beat(self) -> None:
+        """Send a heartbeat."""
+        serials = self._association_serial, self._statistics_serial, self._schedule.serial
+        self._context.fronthaul.to_cpu(Heartbeat(self._ap, *serials), self._ap)
+
+    def repeat_config(self, ue: int, version: int) -> None:
+        """Send a UE its pilot and power again if it holds an older version."""
+        if ue in self._schedule.ues:
+            self._relay(ue, version)
+
+    def handle(self, message: Frame) -> None:
+        """React to a message from the CPU."""
+        if isinstance(message, Resend):
+            self.slots_changed()
+            self._context.radio.ask_for_statistics(self._ap)
+        elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
+            if message.watch is not NO_WATCH_LIST and message.watch is not self._schedule.watch:
+                self._context.radio.ask_for_statistics(self._ap)
+            self._schedule = message
+            self._decode()
+            for ue in message.relay:
+                self._relay(ue, 0)
+
+    def _relay(self, ue: int, held_version: int) -> None:
+        schedule = self._schedule
+        slot = schedule.ues.index(ue)
+        if schedule.version[slot] > held_version:
+            config = Config(schedule.version[slot], schedule.pilot[slot], schedule.power_mw[slot])
+            self._context.air.send(config, self._address, ue_address(ue))
+
+    def _report(self) -> None:
+        served = self._served
+        self._ues = [each.ue for each in served]
+        self._decode()
+        self._association_serial += 1
+        report = Association(
+            self._ap,
+            self._association_serial,
+            tuple(self._ues),
+            tuple([each.gain_db for each in served]),
+            {each.ue: each.pilot for each in served if each.pilot >= 0},
+            {each.ue: each.survey for each in served if each.survey},
+            tuple([each.ue for each in served if each.power_mw is not None]),
+        )
+        self._context.fronthaul.to_cpu(report, self._ap)
+
+    def _decode(self) -> None:
+        muted = self._schedule.muted
+        decoded = [ue for ue in self._ues if ue not in muted] if muted else self._ues
+        if decoded != self._decoded:
+            self._decoded = decoded
+            self._context.radio.decode(self._ap, decoded)
+            self._context.fronthaul.set_streams(self._ap, len(decoded))

@@ -1,0 +1,307 @@
+"""The AP: its slots and leases, and its side of the air protocol."""
+
+import math
+
+import numpy as np
+
+from cfaccess.errors import InvariantError
+from cfaccess.network.frame import Frame, ap_address, ue_address
+from cfaccess.network.pilot_sensing import PilotSensing
+from cfaccess.protocol import frames
+from cfaccess.protocol.ap.context import UeContext
+from cfaccess.protocol.ap.cpu_link import CpuLink
+from cfaccess.protocol.ap.notices import Notices
+from cfaccess.protocol.context import WAITING_FACTOR, Context
+from cfaccess.protocol.host import Host
+from cfaccess.protocol.interface.ap import Ap
+from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.peers import Digest, Peers, Refresh, Told
+from cfaccess.units import NS_PER_S
+
+
+class ApNode(Host[Ap]):
+    """An AP with τp slots.
+
+    Attributes:
+        contexts: every UE that it remembers.
+        slots: those that it serves.
+        protected: those of them whose slot the policy has marked.
+        link: its dealings with the CPU.
+    """
+
+    def __init__(self, context: Context, ap: int) -> None:
+        super().__init__(context, ap_address(ap))
+        self.capacity = context.scenario.radio.pilots
+        self.contexts: dict[int, UeContext] = {}
+        self.slots: dict[int, UeContext] = {}
+        self.protected: set[int] = set()
+        self._serial = 0  # It survives a failure, as does the CPU link's.
+        self._occasion = self._responses = 0
+        self._upkeep = self.timer(self._on_upkeep, upkeep=True)
+        self.link = CpuLink(context, self, ap, self.slots.values())
+        self.notices, self.peers = Notices(self), Peers(self, ap)
+        self.boot(context.policy.ap)
+
+    # What the simulation asks of an AP.
+
+    def fail(self) -> None:
+        """Go silent and forget everything."""
+        self.switch_off()
+        for memory in (self.contexts, self.slots, self.protected):
+            memory.clear()
+        self.link.reset()
+        self.notices.forget()
+        self.peers.reset()
+
+    def recover(self) -> None:
+        """Start again with empty slots."""
+        self.up = True
+        self.link.slots_changed()
+        self.start_upkeep()
+        self.boot(self.context.policy.ap)
+
+    def start_upkeep(self) -> None:
+        """Begin leases and heartbeats."""
+        if self.up:
+            self._upkeep.within(self.context.timing.renew_ns)
+
+    def sensed_change(self) -> None:
+        """React to a new strongest sender on some pilot."""
+        self.behaviour.on_sensing()
+        self.after_policy()
+
+    def after_policy(self) -> None:
+        """Raise InvariantError if the policy has given away more slots than there are."""
+        if len(self.slots) > self.capacity:
+            raise InvariantError(
+                f"ap:{self.id} serves {len(self.slots)} UEs with {self.capacity} pilots, "
+                f"at {self.clock.now / NS_PER_S:.6f} s."
+            )
+
+    # Frames.
+
+    def handle(self, frame: Frame) -> None:
+        if isinstance(frame, frames.FromUe):
+            known = self.contexts.get(frame.ue)
+            if known is not None and frame.serial <= known.serial:
+                return
+        match frame:
+            case frames.Request():
+                self._on_request(frame, known)
+            case frames.Release():
+                self._forget(frame.ue)
+                if not self.context.reliable:
+                    self.send(frames.Released(self.id, self.next_serial(), 0), frame.ue)
+            case frames.Report():
+                self._on_report(frame, known)
+            case frames.Preamble():
+                self._on_preamble(frame)
+            case frames.Confirm():
+                self.notices.confirmed(frame)
+            case Told() | Digest() | Refresh():
+                self.peers.handle(frame)
+            case _:
+                self.link.handle(frame)
+        self.after_policy()
+
+    def _on_request(self, request: frames.Request, known: UeContext | None) -> None:
+        ue = request.ue
+        if not request.body.idempotent:
+            if (
+                known is not None and known.session != request.session
+            ):  # The UE's release was lost or overtaken.
+                self._forget(ue)
+                known = None
+            if known is None and request.session != request.number:
+                self.send(frames.Reset(self.id, self.next_serial(), request.number), ue)
+                return
+            if known is not None and known.request == request.number:
+                self._remember(request).owed = True
+                self.restate(ue)
+                return
+        context = self._remember(request)
+        context.session, context.request = request.session, request.number
+        context.owed, context.invitations = True, 0
+        self.behaviour.on_request(ue, request.body)
+        if context.owed:
+            self._acknowledge(context)
+
+    def _on_report(self, report: frames.Report, known: UeContext | None) -> None:
+        ue = report.ue
+        if known is None and self.context.reliable:  # It crossed an eviction, which will answer it.
+            return
+        news = known is None or known.gain_db != report.gain_db or report.survey not in (None, known.survey)
+        agreed = (
+            known is not None
+            and not known.invitations
+            and report.served == (ue in self.slots)
+            and report.protected == (ue in self.protected)
+            and report.refused == (known.refusal is not None)
+            and (not report.protected or known.pilot in (report.pilot, frames.NO_PILOT))
+        )
+        context = self._remember(report)
+        if not agreed:
+            context.owed, context.invitations, context.believes_served = True, 0, report.served
+            self.behaviour.on_mismatch(ue, report.protected)
+            context.owed = context.believes_served = False
+        elif news:
+            self.clock.mark_activity()
+            self.behaviour.on_report(ue)
+        self.link.repeat_config(ue, report.config_version)
+
+    def _on_preamble(self, preamble: frames.Preamble) -> None:
+        if preamble.occasion > self._occasion:
+            self._occasion, self._responses = preamble.occasion, 0
+        if self._responses < self.context.scenario.random_access.grants:
+            self._responses += 1
+            self.send(frames.PreambleResponse(preamble.ue, preamble.occasion), preamble.ue)
+
+    # What the policy can do.
+
+    def grant(self, ue: int, protected: bool, pilot: int | None, power_mw: float | None) -> None:
+        """Give a UE a slot, or confirm the one that it holds."""
+        context = self._context_of(ue)
+        ue = context.ue
+        if pilot is not None or power_mw is not None:
+            self.require_signal(pilot, power_mw)
+        pilot = frames.NO_PILOT if pilot is None else int(pilot)
+        if ue not in self.slots or pilot != context.pilot or (power_mw is None) != (context.power_mw is None):
+            self.slots[ue] = context
+            self.link.slots_changed()
+        (self.protected.add if protected else self.protected.discard)(ue)
+        context.pilot, context.power_mw, context.owed, context.refusal = pilot, power_mw, False, None
+        terms = context.gain_db, bool(protected), pilot, power_mw
+        self.send(frames.Grant(self.id, self.next_serial(), context.request, *terms), ue)
+
+    def reject(self, ue: int, rival: int | None, reason: int) -> None:
+        """Tell a UE that it has no slot, and take its slot if it had one."""
+        context = self._context_of(ue)
+        ue, against = (
+            context.ue,
+            (-1, math.nan) if rival is None else (rival, self._context_of(rival).gain_db),
+        )
+        if reason not in range(256):
+            raise ValueError(f"A reason must be a whole number from 0 to 255, not {reason!r}.")
+        kind = frames.Evict if self._vacate(context) and not context.owed else frames.Reject
+        context.owed, context.refusal = False, (rival, reason)
+        self.send(kind(self.id, self.next_serial(), context.request, context.gain_db, *against, reason), ue)
+        if not self.context.policy.waiting_lists:
+            del self.contexts[ue]
+
+    def restate(self, ue: int) -> None:
+        """Tell a UE again where it stands."""
+        context = self._context_of(ue)
+        if not context.session:
+            del self.contexts[ue]
+            self.send(frames.Reset(self.id, self.next_serial(), context.request), ue)
+            return
+        if ue in self.slots:
+            self.grant(
+                ue, ue in self.protected, None if context.pilot < 0 else context.pilot, context.power_mw
+            )
+        elif context.refusal or context.believes_served:
+            rival, reason = context.refusal or (None, 0)
+            self.reject(ue, rival if rival in self.contexts else None, reason)
+        else:
+            self._acknowledge(context)
+        if context.invitation and ue in self.contexts and ue not in self.slots:
+            self.invite(ue, context.invitation)
+        elif ue in self.contexts:
+            self.behaviour.on_report(ue)  # The frame may have brought a new gain.
+
+    def invite(self, ue: int, message: Message) -> None:
+        """Ask a UE for a request."""
+        context = self._context_of(ue)
+        self.require_message(message)
+        context.invitation, context.invitations = message, context.invitations + 1
+        self.send(frames.Invitation(self.id, self.next_serial(), context.request, message), context.ue)
+
+    def broadcast(self, message: Message, level_db: float) -> None:
+        """Send a message to every UE that hears the AP."""
+        self.require_message(message)
+        kind = frames.PeriodicBroadcast if self.periodic else frames.Broadcast
+        self.context.broadcasts.send(kind(message, self.id, self.next_serial()), self.id, level_db)
+
+    def neighbours(self, count: int) -> list[int]:
+        """Return the nearest other APs."""
+        xy_m = self.context.ap_xy_m
+        order = np.argsort(np.hypot(*self.context.area.offset(xy_m[self.id], xy_m).T), kind="stable")
+        nearest: list[int] = order[order != self.id][: max(count, 0)].tolist()
+        return nearest
+
+    def sensing(self) -> PilotSensing:
+        """Return what the APs sense of the pilots."""
+        if not self.context.policy.senses_pilots:
+            raise ValueError("To sense pilots, set senses_pilots = True in the policy's class.")
+        return self.context.radio.sensing
+
+    def next_serial(self) -> int:
+        """Return the serial number for the next frame."""
+        self._serial += 1
+        return self._serial
+
+    def send(self, frame: Frame, ue: int) -> None:
+        """Send a frame to a UE."""
+        self.context.air.send(frame, self.address, ue_address(ue))
+
+    # Contexts and leases.
+
+    def _context_of(self, ue: int) -> UeContext:
+        if ue not in self.contexts:
+            raise ValueError(
+                f"UE {ue!r} is not in this AP's `ues`: it has sent no request, or has left since."
+            )
+        return self.contexts[ue]
+
+    def _remember(self, claim: frames.Claim) -> UeContext:
+        ue, gain_db = claim.ue, claim.gain_db
+        context = self.contexts.get(ue)
+        if context is None:
+            context = self.contexts[ue] = UeContext(ue, gain_db, request=claim.serial)
+        elif context.gain_db != gain_db:
+            context.gain_db = gain_db
+            if ue in self.slots:
+                self.link.gains_changed()
+        if claim.survey not in (None, context.survey):
+            context.survey = claim.survey
+            if ue in self.slots:
+                self.link.gains_changed()
+        if isinstance(claim, frames.Request) and claim.number != context.request:
+            context.invitation = None
+        context.serial, context.heard_ns, context.moving = claim.serial, self.clock.now, claim.moving
+        return context
+
+    def _acknowledge(self, context: UeContext) -> None:
+        context.owed, self.context.periods.slow_leases = False, True
+        self.send(frames.Ack(self.id, self.next_serial(), context.request), context.ue)
+
+    def _vacate(self, context: UeContext) -> bool:
+        if self.slots.pop(context.ue, None) is None:
+            return False
+        self.protected.discard(context.ue)
+        context.pilot, context.power_mw = frames.NO_PILOT, None
+        self.link.slots_changed()
+        return True
+
+    def _forget(self, ue: int) -> None:
+        if context := self.contexts.pop(ue, None):
+            self._vacate(context)
+            self.notices.forget(ue)
+            self.behaviour.on_leave(ue)
+
+    def _on_upkeep(self) -> None:
+        timing, retries = self.context.timing, self.context.scenario.access.retries
+        self._upkeep.start(timing.renew_ns)
+        for ue, context in list(self.contexts.items()):
+            if self.contexts.get(ue) is not context:
+                continue
+            lease_ns = timing.lease_ns * (1 if ue in self.slots else WAITING_FACTOR)
+            if self.context.has_expired(context.heard_ns, lease_ns) or context.invitations > retries:
+                self.context.journal.event("lease_expired", ue, self.id)
+                self.clock.mark_activity()
+                self._forget(ue)
+            elif context.invitations and context.invitation:
+                self.invite(ue, context.invitation)
+        self.link.beat()
+        self.peers.keep_up()
+        self.after_policy()

@@ -1,0 +1,72 @@
+"""A policy's messages from an AP to a UE, which are repeated until the UE confirms them."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from cfaccess.protocol.frames import Confirm, Notice
+from cfaccess.protocol.interface.message import Message
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.ap.node import ApNode
+
+
+@dataclass(slots=True)
+class _Unconfirmed:
+    notice: Notice
+    first_ns: int
+    due_ns: int
+    repeats: int = 0
+
+
+class Notices:
+    """Repeats a message `access.retries` times at once, and then at each renewal until a lease has passed."""
+
+    def __init__(self, node: "ApNode") -> None:
+        self._node, self._context = node, node.context
+        self._unconfirmed: dict[int, dict[str, _Unconfirmed]] = {}
+        self._repeating = node.timer(self._repeat)
+
+    def send(self, ue: int, message: Message) -> None:
+        """Send a message, in place of an unconfirmed one of its kind."""
+        node, context = self._node, self._context
+        node.require_message(message)
+        if ue < 0:
+            raise ValueError(f"There is no UE {ue}.")
+        notice = Notice(message, node.id, node.next_serial())
+        node.send(notice, ue)
+        if not context.reliable:
+            now_ns, timeout_ns = context.clock.now, context.timing.timeout_ns
+            self._unconfirmed.setdefault(ue, {})[message.kind] = _Unconfirmed(
+                notice, now_ns, now_ns + timeout_ns
+            )
+            self._repeating.within(timeout_ns)
+
+    def confirmed(self, confirm: Confirm) -> None:
+        """Stop repeating one message."""
+        waiting = self._unconfirmed.get(confirm.ue, {})
+        for kind, unconfirmed in list(waiting.items()):
+            if unconfirmed.notice.number == confirm.number:
+                del waiting[kind]
+
+    def forget(self, ue: int | None = None) -> None:
+        """Stop repeating the messages to one UE, or to all."""
+        if ue is None:
+            self._unconfirmed.clear()
+        else:
+            self._unconfirmed.pop(ue, None)
+
+    def _repeat(self) -> None:
+        now_ns, timing = self._context.clock.now, self._context.timing
+        for ue, waiting in list(self._unconfirmed.items()):
+            for kind, each in list(waiting.items()):
+                if now_ns - each.first_ns > timing.lease_ns:
+                    del waiting[kind]
+                    continue
+                if each.due_ns <= now_ns:
+                    each.repeats += 1
+                    soon = each.repeats < self._context.scenario.access.retries
+                    each.due_ns = now_ns + (timing.timeout_ns if soon else timing.renew_ns)
+                    self._node.send(each.notice, ue)
+                self._repeating.within(each.due_ns - now_ns)
+            if not waiting:
+                del self._unconfirmed[ue]

@@ -1,0 +1,1 @@
+"""What the CPU does under every policy."""

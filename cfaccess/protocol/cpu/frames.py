@@ -1,0 +1,104 @@
+"""Messages between APs and the CPU.
+
+Each holds the whole of one AP's state of its kind, and is sent only when that has changed. A higher serial
+number replaces a lower one, so losses and reordering need no further care than a resend.
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from cfaccess.arrays import Ints
+from cfaccess.network.frame import HEADER_BYTES, Frame
+from cfaccess.phy.values import ApStatistics
+from cfaccess.protocol.frames import Survey
+
+ID_BYTES = 4
+NO_WATCH_LIST: Ints = np.zeros(0, dtype=np.int64)
+"""What a schedule holds until the CPU first names UEs to watch."""
+
+
+class Association(Frame, frozen=True):
+    """Whom an AP serves.
+
+    Attributes:
+        ues, gain_db: the slots.
+        pilots, surveys: by UE, the pilots that this AP has given, and the surveys that it holds.
+        started: the UEs that it has also given a power, and that are therefore transmitting already.
+    """
+
+    ap: int
+    serial: int
+    ues: Sequence[int]
+    gain_db: Sequence[float]
+    pilots: Mapping[int, int]
+    surveys: Mapping[int, Survey]
+    started: Sequence[int]
+    kind = "association"
+
+    def size(self) -> int:
+        surveys = sum(map(Survey.size, self.surveys.values()))
+        small = len(self.ues) <= 16 and max(self.pilots.values(), default=0) < 16
+        pilots = len(self.pilots) * (1 if small else 3)  # The numbers of a slot and of a pilot.
+        return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + pilots + surveys + len(self.started)
+
+
+class Statistics(Frame, frozen=True):
+    """An AP's moments. Means are sent only for UEs that share a pilot; the others are zero."""
+
+    ap: int
+    serial: int
+    moments: ApStatistics
+    bits_per_value: int
+    kind = "statistics"
+
+    def real_values(self) -> int:
+        """Return how many real numbers the message holds."""
+        moments = self.moments
+        return 2 * int(np.count_nonzero(moments.mean)) + moments.variance.size + 2 * len(moments.noise)
+
+    def size(self) -> int:
+        values = -(-self.real_values() * self.bits_per_value // 8)
+        return HEADER_BYTES + 6 + (ID_BYTES + 1) * len(self.moments.ue) + values
+
+
+class Heartbeat(Frame, frozen=True):
+    """Renews the AP's lease, and names the last message of each kind, so that the CPU sees what was lost."""
+
+    ap: int
+    association: int
+    statistics: int
+    schedule: int
+    kind = "heartbeat"
+    payload_bytes = 14
+    upkeep = True
+
+
+class Resend(Frame, frozen=True):
+    """Asks an AP for its association and statistics again."""
+
+    kind = "resend"
+
+
+class Schedule(Frame, frozen=True):
+    """The CPU's decisions for the UEs of one AP.
+
+    Attributes:
+        ues, version, pilot, power_mw: each UE's configuration.
+        relay: the UEs to which this AP passes it on.
+        muted: the UEs that this AP does not decode, because a stronger one has their pilot.
+        watch: under P-LSFD, the UEs whose statistics the CPU needs, in increasing order.
+    """
+
+    serial: int = 0
+    ues: Sequence[int] = ()
+    version: Sequence[int] = ()
+    pilot: Sequence[int] = ()
+    power_mw: Sequence[float] = ()
+    relay: Sequence[int] = ()
+    muted: Sequence[int] = ()
+    watch: Ints = NO_WATCH_LIST
+    kind = "schedule"
+
+    def size(self) -> int:
+        return HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * len(self.watch)

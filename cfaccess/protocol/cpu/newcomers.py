@@ -1,0 +1,39 @@
+"""Weights for the UEs that an AP has started before the CPU's next update."""
+
+import numpy as np
+
+from cfaccess.arrays import Ints
+from cfaccess.phy.values import Weights
+from cfaccess.protocol.cpu.frames import Association
+
+
+class Newcomers:
+    """Such a UE gets equal weights at once, which need no computation."""
+
+    def __init__(self, computed: Weights) -> None:
+        self._computed = computed
+        self._ues: set[int] = set()
+
+    def computed(self, weights: Weights) -> None:
+        """Take the weights of an update."""
+        self._computed = weights
+        if self._ues:
+            self._ues.difference_update(weights.ue.ravel().tolist())
+
+    def concerned_by(self, report: Association) -> bool:
+        """Take an AP's report, and return whether it has a newcomer in a slot."""
+        self._ues.update(ue for ue in report.started if ue not in self._ues and ue not in self._computed.ue)
+        return bool(self._ues) and not self._ues.isdisjoint(report.ues)
+
+    def weights(self, slots: Ints) -> Weights:
+        """Return the computed weights with those of the newcomers. `slots` is the (L, τp) UE in each reported slot."""
+        if not self._ues:
+            return self._computed
+        is_new = np.isin(slots, list(self._ues))
+        self._ues = set(slots[is_new].tolist())
+        ue, value = self._computed.ue.copy(), self._computed.value.copy()
+        for ap in np.flatnonzero(is_new.any(axis=1)):
+            old = dict(zip(ue[ap].tolist(), value[ap].tolist(), strict=True))
+            ue[ap] = slots[ap]
+            value[ap] = np.where(is_new[ap], 1, [old.get(each, 0) for each in slots[ap].tolist()])
+        return Weights(ue, value)

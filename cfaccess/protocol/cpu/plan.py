@@ -1,0 +1,104 @@
+"""The CPU's decisions: pilots, powers, and which AP decodes whom."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cfaccess.algorithms.cost import DecodingCost, decoding_cost
+from cfaccess.algorithms.partners import Sets, partners
+from cfaccess.algorithms.pilots import assign_pilots
+from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated, relabel
+from cfaccess.algorithms.power import set_powers
+from cfaccess.algorithms.selection import one_ue_per_pilot
+from cfaccess.algorithms.view import LinkList, NetworkView
+from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.phy.values import SWITCHING
+from cfaccess.protocol.context import Context
+from cfaccess.protocol.cpu.knowledge import Knowledge
+from cfaccess.world.streams import Streams
+
+
+@dataclass(frozen=True)
+class Plan:
+    """One update's decisions for K UEs in the order of their ids.
+
+    Attributes:
+        view: the network as reported.
+        ue, version, pilot, power_mw: (K,) ids, and what each UE is told.
+        changed: (K,) whether that is new in this plan.
+        decoded: (L, τp) the UE in each reported slot, or −1 where the AP is not to decode.
+        decoding: the network with only the decoded links.
+        partners: for each UE, the UEs that are decoded at one of its APs.
+    """
+
+    view: NetworkView
+    ue: Ints
+    version: Ints
+    pilot: Ints
+    power_mw: Floats
+    changed: Bools
+    decoded: Ints
+    decoding: NetworkView
+    partners: Sets
+    cost: DecodingCost
+    pilot_changes: int = 0
+    power_changes: int = 0
+
+
+def make_plan(
+    knowledge: Knowledge,
+    ids: Ints,
+    view: NetworkView,
+    old: Plan | None,
+    version: int,
+    full: bool,
+    context: Context,
+) -> Plan:
+    """Return the plan for what the CPU knows now. A UE whose pilot or power changes gets `version`."""
+    known = np.zeros(len(ids), dtype=bool)
+    versions, old_pilot, old_power_mw = (
+        np.zeros(len(ids), np.int64),
+        np.full(len(ids), UNASSIGNED),
+        np.zeros(len(ids)),
+    )
+    if old is not None:
+        _, here, there = np.intersect1d(ids, old.ue, assume_unique=True, return_indices=True)
+        known[here], versions[here] = True, old.version[there]
+        old_pilot[here], old_power_mw[here] = old.pilot[there], old.power_mw[there]
+
+    pilot: Ints
+    given = knowledge.given_pilots()
+    if context.policy.assigns_pilots:
+        pilot = np.array(list(map(given.get, ids.tolist(), np.maximum(old_pilot, 0))), dtype=np.int64)
+    else:
+        if given:  # A newcomer's first pilot is kept where the scheme allows.
+            old_pilot[~known] = [given.get(ue, UNASSIGNED) for ue in ids[~known].tolist()]
+        drawn = old is not None and old.view.scenario.cpu.pilot_scheme == "random"
+        pilot = _pilots(view, old_pilot, drawn, full, context.streams, version)
+    kept = np.ones(len(view.served.ap), dtype=bool)
+    decoding = view
+    if view.scenario.cpu.one_ue_per_pilot and not np.any(pilot == SWITCHING):
+        kept = one_ue_per_pilot(view.served, pilot)
+        decoding = replace(view, served=LinkList._make(array[kept] for array in view.served))
+    decoded = knowledge.ue.copy()
+    decoded[knowledge.ue >= 0] = np.where(kept, ids[view.served.ue], -1)
+    power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
+
+    new_pilot, new_power = pilot != old_pilot, power_mw != old_power_mw
+    changed = ~known | new_pilot | new_power
+    versions[changed] = version
+    partner_sets = partners(decoding)
+    counts = int(np.sum(known & new_pilot)), int(np.sum(known & new_power))
+    cost = decoding_cost(decoding, partner_sets)
+    return Plan(view, ids, versions, pilot, power_mw, changed, decoded, decoding, partner_sets, cost, *counts)
+
+
+def _pilots(view: NetworkView, old: Ints, drawn: bool, full: bool, streams: Streams, version: int) -> Ints:
+    scheme = view.scenario.cpu.pilot_scheme
+    if scheme == "switch":
+        return np.full(view.ues, SWITCHING)
+    if scheme == "random":  # A UE keeps the pilot that it drew.
+        return np.where(drawn & (old >= 0), old, assign_pilots(view, scheme, streams.get("pilots", version)))
+    if full:  # The same stream every time, so that the same network gives the same groups.
+        return relabel(assign_pilots(view, scheme, streams.get("pilots")), old, view.tau_p)
+    return least_contaminated(view, old)

@@ -1,0 +1,71 @@
+"""Turning the CPU's plan into messages for the APs whose part of it has changed."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from cfaccess.algorithms.partners import watched
+from cfaccess.arrays import Ints
+from cfaccess.protocol.cpu.frames import Schedule
+from cfaccess.protocol.cpu.plan import Plan
+
+
+class Schedules:
+    """Remembers what each AP was last told.
+
+    Attributes:
+        last: each AP's latest schedule that has been sent.
+    """
+
+    def __init__(self, aps: int, pilots: int) -> None:
+        self.last = [Schedule()] * aps
+        self._told = np.full((3, aps, pilots), -1)  # Each slot's UE, version, and UE if it is decoded.
+
+    def changes(self, plan: Plan, slots: Ints, serial: int) -> dict[int, Schedule]:
+        """Return new schedules by AP. `slots` is the (L, τp) UE in each reported slot, or −1."""
+        held, links = slots >= 0, plan.view.served
+        told = np.stack([slots, np.full(slots.shape, -1), plan.decoded])
+        told[1, held] = plan.version[links.ue]
+        differs = (told != self._told).any(axis=(0, 2))
+        self._told = told
+        watches = self._new_watch_lists(plan)
+        differs[list(watches)] = True
+
+        relay, muted = defaultdict(list), defaultdict(list)
+        for ap, ue in zip(
+            plan.view.master[plan.changed].tolist(), plan.ue[plan.changed].tolist(), strict=True
+        ):
+            relay[ap].append(ue)
+        for ap, slot in np.argwhere(slots != plan.decoded).tolist():
+            muted[ap].append(int(slots[ap, slot]))
+
+        chosen = links.ue[differs[links.ap]]
+        ue, version, pilot, power_mw = (
+            tuple(array[chosen].tolist()) for array in (plan.ue, plan.version, plan.pilot, plan.power_mw)
+        )
+        schedules, start = {}, 0
+        for ap, end in zip(
+            differs.nonzero()[0].tolist(), held[differs].sum(axis=1).cumsum().tolist(), strict=True
+        ):
+            configs = ue[start:end], version[start:end], pilot[start:end], power_mw[start:end]
+            watch = watches.get(ap, self.last[ap].watch)
+            schedules[ap], start = (
+                Schedule(serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch),
+                end,
+            )
+        return schedules
+
+    def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
+        """Return, for the APs where it has changed, the union of P_k over their UEs."""
+        scenario = plan.view.scenario
+        if not scenario.phy.enabled or scenario.cpu.decoding != "p-lsfd":
+            return {}
+        sets = watched(plan.decoding, plan.partners)
+        ids, start = plan.ue[sets.member], sets.start.tolist()
+        changed = {}
+        for ap, schedule in enumerate(self.last):
+            watch = ids[start[ap] : start[ap + 1]]
+            watch.sort()
+            if watch.tobytes() != schedule.watch.tobytes():
+                changed[ap] = watch.copy()
+        return changed

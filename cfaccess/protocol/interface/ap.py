@@ -1,0 +1,149 @@
+"""A policy's AP and CPU."""
+
+import math
+import operator
+from collections.abc import Mapping, Set
+from typing import TYPE_CHECKING
+
+from cfaccess.arrays import Floats
+from cfaccess.protocol.ap.context import UeContext
+from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.interface.node import Node
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.ap.node import ApNode
+    from cfaccess.protocol.cpu.node import CpuNode
+
+
+class FronthaulNode(Node):
+    """A node on the fronthaul. A *peer* is an AP's number, or `protocol.CPU`."""
+
+    _node: "ApNode | CpuNode"
+
+    def on_fronthaul(self, peer: int, message: Message) -> None:
+        """React to a message that a peer has sent with `tell`."""
+
+    def on_silent(self, peer: int) -> None:
+        """Forget what a peer has told this node: it has restarted, or has been silent for `access.lease_s`."""
+
+    def tell(self, peer: int, message: Message) -> None:
+        """Send a message over the fronthaul, unless it equals the last of its kind to that peer.
+
+        The newest message of each kind always gets through: it is repeated after a loss, and after the peer has
+        restarted. Older ones may not, so let each message hold the whole state of its kind.
+        """
+        self._node.peers.tell(operator.index(peer), message)
+
+
+class Cpu(FronthaulNode):
+    """A policy's part of the CPU. It runs beside the CPU's own work on pilots, powers and weights."""
+
+    _node: "CpuNode"
+
+
+class Ap(FronthaulNode):
+    """Decides which UEs get the slots of one AP.
+
+    The simulator does the rest. It drops duplicates, keeps each UE's gain up to date, frees the slots of UEs that have
+    left or vanished, and reports to the CPU. The collections below are its own, so read them but do not change them.
+    """
+
+    _node: "ApNode"
+
+    # Hooks.
+
+    def on_request(self, ue: int, message: Message) -> None:
+        """Answer a UE's request with `grant` or `reject`, now or later. The UE is in `ues`, with its gain."""
+
+    def on_report(self, ue: int) -> None:
+        """React to a new gain that a UE in `ues` has reported."""
+
+    def on_leave(self, ue: int) -> None:
+        """React to a UE that has released the AP, or whose lease has ended. It has left `ues`, and its slot is free."""
+
+    def on_mismatch(self, ue: int, protected: bool) -> None:
+        """Put right a UE that is wrong about its slot, after a loss. `protected` is what the UE believes.
+
+        By default the AP repeats its last answer, or makes the UE begin again if it had forgotten it.
+        """
+        self._node.restate(ue)
+
+    def on_sensing(self) -> None:
+        """React to a new strongest sender on one of the pilots, if the policy `senses_pilots`."""
+
+    # What the AP knows.
+
+    @property
+    def id(self) -> int:
+        """The AP's number."""
+        return self._node.id
+
+    @property
+    def ues(self) -> Mapping[int, UeContext]:
+        """Every UE that has sent a request and has not left, whether it holds a slot or not."""
+        return self._node.contexts
+
+    @property
+    def slots(self) -> Set[int]:
+        """The UEs that hold a slot."""
+        return self._node.slots.keys()
+
+    @property
+    def protected(self) -> Set[int]:
+        """Those of them whose slot is marked as protected. What that means is up to the policy."""
+        return self._node.protected
+
+    @property
+    def capacity(self) -> int:
+        """The number of slots, which is the number of pilots."""
+        return self._node.capacity
+
+    @property
+    def free_slots(self) -> int:
+        """The number of slots that nobody holds."""
+        return self._node.capacity - len(self._node.slots)
+
+    def neighbours(self, count: int) -> list[int]:
+        """Return the nearest other APs, nearest first."""
+        return self._node.neighbours(count)
+
+    def pilot_load(self, without: int = -1) -> Floats:
+        """Return the summed linear gain that the AP senses on each pilot, leaving out one UE."""
+        return self._node.sensing().load(self._node.id, without)
+
+    def strongest_senders(self) -> list[tuple[float, int] | None]:
+        """Return the gain in dB and the id of the strongest UE that the AP senses on each pilot; None for no UE."""
+        return self._node.sensing().strongest(self._node.id)
+
+    # What it can do.
+
+    def grant(
+        self, ue: int, protected: bool = False, pilot: int | None = None, power_mw: float | None = None
+    ) -> None:
+        """Give a slot to a UE in `ues`, or confirm the one that it holds.
+
+        With a pilot and a power the UE transmits at once, and is decoded without waiting for the CPU's next update.
+        """
+        self._node.grant(ue, protected, pilot, power_mw)
+
+    def reject(self, ue: int, rival: int | None = None, reason: int = 0) -> None:
+        """Tell a UE in `ues` that it has no slot, and take away the one that it held.
+
+        `rival` is the UE that it lost to, which traces show. `reason` is a number from 0 to 255 for the UE.
+        """
+        self._node.reject(ue, rival, reason)
+
+    def invite(self, ue: int, message: Message) -> None:
+        """Ask a UE in `ues` to send a request, which tells it that it holds no slot here.
+
+        The message is repeated until the UE sends one, and a UE that never does is forgotten.
+        """
+        self._node.invite(ue, message)
+
+    def send(self, ue: int, message: Message) -> None:
+        """Send a message to any UE. The newest of each kind is repeated until it has arrived, for at most a lease."""
+        self._node.notices.send(operator.index(ue), message)
+
+    def broadcast(self, message: Message, level_db: float = -math.inf) -> None:
+        """Send a message once to every UE that hears the AP. `level_db` is what their `tune` compares."""
+        self._node.broadcast(message, float(level_db))

@@ -1,0 +1,92 @@
+"""A policy's timers."""
+
+import math
+from collections.abc import Callable, Collection
+from typing import TYPE_CHECKING
+
+from cfaccess.network import node
+from cfaccess.scenario.fields import MAX_TIME_S
+from cfaccess.units import NS_PER_S
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.context import Context
+    from cfaccess.protocol.interface.node import Node
+
+
+class Timer:
+    """Calls a function of the node once, at a time that can be changed. Make one with the node's `timer`."""
+
+    __slots__ = ("_timer",)
+
+    def __init__(self, timer: node.Timer) -> None:
+        self._timer = timer
+
+    @property
+    def running(self) -> bool:
+        """Whether it is set to go off."""
+        return self._timer.due_ns is not None
+
+    def start(self, delay_s: float | Callable[[], float]) -> None:
+        """Go off after a delay, and not at any time set before.
+
+        A function that returns the delay is asked again whenever a setting changes during the run.
+        """
+        if callable(delay_s):
+            self._timer.wait(lambda: whole_ns(delay_s()))
+        else:
+            self._timer.start(whole_ns(delay_s))
+
+    def within(self, delay_s: float) -> None:
+        """Go off after a delay, or sooner if it is already so set. With 0, that is later in this instant."""
+        self._timer.within(whole_ns(delay_s))
+
+    def cancel(self) -> None:
+        """Do not go off."""
+        self._timer.cancel()
+
+
+class Trigger:
+    """Remembers since when a condition has held for each of some APs or UEs."""
+
+    __slots__ = ("_context", "_since_ns")
+
+    def __init__(self, context: "Context") -> None:
+        self._context = context
+        self._since_ns: dict[int, int] = {}
+
+    def due(self, holding: Collection[int]) -> list[int]:
+        """Take those for which the condition holds now, and return those for which it has held at every call for
+        long enough. Their time then starts afresh."""
+        if not holding:
+            self._since_ns.clear()
+            return []
+        now_ns, trigger_ns = self._context.clock.now, self._context.timing.trigger_ns
+        since_ns = {each: self._since_ns.get(each, now_ns) for each in holding}
+        self._since_ns = {
+            each: start_ns for each, start_ns in since_ns.items() if now_ns - start_ns < trigger_ns
+        }
+        return [each for each in since_ns if each not in self._since_ns]
+
+    @property
+    def wait_s(self) -> float | None:
+        """The time until the next one is due, if it goes on holding; None if none is waiting."""
+        if not self._since_ns:
+            return None
+        due_ns = min(self._since_ns.values()) + self._context.timing.trigger_ns
+        return (due_ns - self._context.clock.now) / NS_PER_S
+
+
+class TimeToTrigger(Trigger):
+    """Tells a node for which APs or UEs a condition has held throughout `access.time_to_trigger_s`."""
+
+    __slots__ = ()
+
+    def __init__(self, node: "Node") -> None:
+        super().__init__(node._node.context)
+
+
+def whole_ns(delay_s: float) -> int:
+    """Return the whole nanoseconds in a delay, allowing for the rounding of its seconds."""
+    if not 0 <= delay_s <= 100 * MAX_TIME_S:
+        raise ValueError(f"A delay must be a finite time from 0 s, not {delay_s!r}.")
+    return math.floor(delay_s * NS_PER_S * (1 + 1e-15))

@@ -1,0 +1,161 @@
+"""A policy's UE."""
+
+import math
+import operator
+from collections.abc import Mapping, Set
+from typing import TYPE_CHECKING
+
+from cfaccess.arrays import Floats, Ints
+from cfaccess.network.radio import Measurement
+from cfaccess.protocol.frames import Grant, Refusal
+from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.interface.node import Node
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.ue.node import UeNode
+
+
+class Ue(Node):
+    """Decides which APs one UE asks for a slot.
+
+    The simulator does the rest. It repeats lost requests, reports new gains to the serving APs, renews leases, starts
+    to transmit once the UE has a slot, a pilot and a power, counts handovers, and releases every AP on departure.
+    The collections below are its own, so read them but do not change them.
+    """
+
+    _node: "UeNode"
+
+    # Hooks.
+
+    def on_idle(self) -> None:
+        """Decide what to ask for next. It follows every other hook after which no request is open."""
+
+    def on_grant(self, grant: Grant) -> None:
+        """React to a slot, which is already in `serving`. An AP may repeat a grant."""
+
+    def on_refusal(self, refusal: Refusal) -> None:
+        """React to a rejection or an eviction. The AP has already left `serving`."""
+
+    def on_message(self, ap: int, message: Message) -> None:
+        """React to a message that an AP has sent with `send` or `invite`."""
+
+    def on_broadcast(self, ap: int, message: Message) -> None:
+        """React to a broadcast."""
+
+    def on_measurement(self, changed: bool) -> None:
+        """React to a measurement, which may equal the last. A moving UE measures every `access.measure_interval_s`,
+        and a static one at each renewal."""
+
+    def on_lost(self, ap: int, cause: str) -> None:
+        """React to a contacted AP that is no longer heard, because of `movement` or `failure`. It has been released."""
+
+    def on_found(self, ap: int, cause: str) -> None:
+        """React to an AP that can be asked again: it is newly heard, has forgotten the UE, or did not answer before.
+
+        By default the UE repeats its last request to that AP, unless it has called `release` since.
+        """
+        self._node.ask_again(ap, cause)
+
+    # What the UE knows.
+
+    @property
+    def id(self) -> int:
+        """The UE's number."""
+        return self._node.id
+
+    @property
+    def moving(self) -> bool:
+        """Whether the UE moves."""
+        return self._node.moving
+
+    @property
+    def serving(self) -> Mapping[int, float]:
+        """The APs that serve the UE, with the gain in dB that each has on record."""
+        return self._node.serving.gain_db
+
+    @property
+    def protected(self) -> Set[int]:
+        """The serving APs that have marked the UE's slot as protected."""
+        return self._node.protected
+
+    @property
+    def waiting(self) -> Mapping[int, Refusal]:
+        """The APs that have refused the UE and keep it on their waiting lists, with their refusals."""
+        return self._node.waiting
+
+    @property
+    def contacted(self) -> Set[int]:
+        """The APs that the UE has asked and not released, and that may therefore remember it."""
+        return self._node.arq.contacted.keys()
+
+    @property
+    def awaited(self) -> Set[int]:
+        """The APs to which a request is open."""
+        return self._node.arq.open.keys()
+
+    @property
+    def silent(self) -> Set[int]:
+        """The APs that answered no repeat of a request. Each comes to `on_found` at the next renewal."""
+        return self._node.arq.silent
+
+    @property
+    def measurement(self) -> Measurement:
+        """The last measurement, as arrays."""
+        return self._node.measurements.last
+
+    def gain_db(self, ap: int) -> float:
+        """Return the measured gain over noise to an AP; −inf if there is no link or the AP is down."""
+        return self._node.measurements.last.of(ap)
+
+    def hears(self, ap: int) -> bool:
+        """Return whether the gain to an AP reaches `access.min_gain_db`."""
+        return self._node.measurements.hears(ap)
+
+    def heard(self) -> list[int]:
+        """Return the APs that the UE hears, strongest first."""
+        return self._node.measurements.aps()
+
+    def last_broadcast(self, ap: int) -> Message | None:
+        """Return the last broadcast that the UE has received from an AP, if there is one."""
+        return self._node.receiver.last_message(ap)
+
+    def broadcast_levels(self, aps: Ints) -> Floats:
+        """Return the `level_db` of the last broadcast from each of these APs; −inf where there is none."""
+        return self._node.receiver.last_levels(aps)
+
+    # What it can do.
+
+    def request(self, ap: int, message: Message, cause: str | None = None) -> None:
+        """Send a message to an AP, together with the UE's gain, and repeat it until the AP answers.
+
+        Requests to different APs can be open at once; a second to the same AP replaces the first. One to an AP that
+        is not heard waits for `on_found`. `cause` is recorded if the request wins a slot: `arrival`, `freed_slot`,
+        `movement`, `failure` or `rescue`.
+        """
+        self._node.request(operator.index(ap), message, cause)
+
+    def release(self, ap: int, cause: str = "movement") -> None:
+        """End all dealings with an AP: give back its slot, or leave its waiting list."""
+        self._node.release(operator.index(ap), cause)
+
+    def stop_waiting(self, ap: int) -> None:
+        """Take an AP out of `waiting` without telling it, because the UE is about to ask it again."""
+        self._node.waiting.pop(ap, None)
+
+    def end_selection(self) -> None:
+        """Say that the first round of requests is over. From then on a UE with no slot and no request is blocked.
+
+        It is implied once the UE holds a slot and has no request open.
+        """
+        self._node.end_selection()
+
+    def use_pilot(self, pilot: int, power_mw: float | None = None) -> None:
+        """Send this pilot, and data at this power, until the CPU says otherwise."""
+        self._node.use_pilot(pilot, power_mw)
+
+    def tune(self, level_db: Floats | float = math.inf, ap: int | None = None) -> None:
+        """Call `on_broadcast` only for broadcasts whose level is at most `level_db`. That makes large runs faster.
+
+        Give one level for all APs, an array for those of `measurement.aps`, or one for a single `ap`.
+        """
+        self._node.receiver.tune(level_db, ap)

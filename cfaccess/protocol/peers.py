@@ -1,0 +1,122 @@
+"""A policy's messages on the fronthaul. The newest of each kind gets through losses and restarts.
+
+Where messages can be lost, the sender periodically names what it has told each peer, and the peer asks again if it
+lacks something. A peer that hears nothing for a lease forgets the sender.
+"""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Annotated
+
+from cfaccess.network.frame import Frame
+from cfaccess.protocol.frames import ApId, Carrier, SizedFrame
+from cfaccess.protocol.interface.message import Message
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.ap.node import ApNode
+    from cfaccess.protocol.cpu.node import CpuNode
+
+CPU = -1
+"""The CPU as a peer on the fronthaul. The other peers are the APs' numbers."""
+
+_Restarts = Annotated[int, 8]
+
+
+class Told(Carrier, frozen=True):
+    """Carries a policy's message."""
+
+    sender: ApId
+    restarts: _Restarts
+    serial: Annotated[int, 16]
+
+
+class Digest(SizedFrame, frozen=True):
+    """The sum of the serial numbers of the newest messages that the sender has told this peer."""
+
+    sender: ApId
+    restarts: _Restarts
+    total: Annotated[int, 16]
+    kind = "digest"
+    upkeep = True
+
+
+class Refresh(SizedFrame, frozen=True):
+    """Asks a peer to repeat all that it has told the sender."""
+
+    sender: ApId
+    kind = "refresh"
+
+
+@dataclass(slots=True)
+class _Heard:
+    restarts: int
+    time_ns: int = 0
+    serials: dict[str, int] = field(default_factory=dict)
+
+
+class Peers:
+    """One node's end of these exchanges. It runs inside the node's process."""
+
+    def __init__(self, node: "ApNode | CpuNode", name: int) -> None:
+        self._node, self._context, self._name = node, node.context, name
+        self._restarts = self._serial = 0
+        self._told: dict[int, dict[str, Told]] = {}
+        self._heard: dict[int, _Heard] = {}
+
+    def reset(self) -> None:
+        """Forget everything, as in a failure."""
+        self._restarts += 1
+        self._told, self._heard = {}, {}
+
+    def tell(self, peer: int, message: Message) -> None:
+        """Send a message, unless the peer has been told the same."""
+        self._node.require_message(message)
+        if peer == self._name or peer not in range(CPU, self._context.scenario.network.aps):
+            raise ValueError(f"{peer} is no peer. Give the number of another AP, or protocol.CPU.")
+        told = self._told.setdefault(peer, {})
+        if message.kind not in told or told[message.kind].body != message:
+            self._serial += 1
+            told[message.kind] = Told(message, self._name, self._restarts, self._serial)
+            self._send(told[message.kind], peer)
+
+    def handle(self, frame: Told | Digest | Refresh) -> None:
+        """React to a frame from a peer."""
+        peer = frame.sender
+        if isinstance(frame, Refresh):
+            for told in self._told.get(peer, {}).values():
+                self._send(told, peer)
+            return
+        if peer in self._heard and frame.restarts > self._heard[peer].restarts:
+            self._forget(peer)
+        heard = self._heard.setdefault(peer, _Heard(frame.restarts))
+        if frame.restarts < heard.restarts:
+            return
+        heard.time_ns = self._context.clock.now
+        if isinstance(frame, Digest):
+            if frame.total > sum(heard.serials.values()):
+                self._send(Refresh(self._name), peer)
+        elif frame.serial > heard.serials.get(frame.kind, 0):
+            heard.serials[frame.kind] = frame.serial
+            self._node.behaviour.on_fronthaul(peer, frame.body)
+
+    def keep_up(self) -> None:
+        """Send the digests, and forget the peers that have been silent for a lease."""
+        context = self._context
+        for peer, told in self._told.items():
+            self._send(Digest(self._name, self._restarts, sum(each.serial for each in told.values())), peer)
+        for peer, heard in list(self._heard.items()):
+            if context.has_expired(heard.time_ns, context.timing.lease_ns):
+                self._forget(peer)
+
+    def _forget(self, peer: int) -> None:
+        self._context.clock.mark_activity()
+        if self._heard.pop(peer).serials:
+            self._node.behaviour.on_silent(peer)
+
+    def _send(self, frame: Frame, peer: int) -> None:
+        fronthaul = self._context.fronthaul
+        if peer == CPU:
+            fronthaul.to_cpu(frame, self._name)
+        elif self._name == CPU:
+            fronthaul.to_ap(frame, peer)
+        else:
+            fronthaul.between(frame, self._name, peer)

@@ -1,0 +1,1 @@
+"""The shipped policies. They import only `cfaccess.protocol`, as your own would."""

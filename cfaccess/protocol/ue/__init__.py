@@ -1,0 +1,1 @@
+"""What the UEs of every policy share."""

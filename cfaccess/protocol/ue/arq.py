@@ -1,0 +1,138 @@
+"""A UE's side of the air protocol: serial numbers, repeats of open requests, and taking leave."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from cfaccess.network.frame import ap_address
+from cfaccess.network.node import Timer
+from cfaccess.protocol import frames
+from cfaccess.protocol.interface.message import Message
+
+if TYPE_CHECKING:
+    from cfaccess.protocol.ue.node import UeNode
+
+
+@dataclass(slots=True)
+class _Open:
+    message: Message
+    cause: str
+    number: int
+    repeats: int = 0
+    timeout: Timer | None = None
+
+
+class Arq:
+    """Automatic repeat request. It runs inside the UE's process.
+
+    Attributes:
+        open: the requests that await their answers, by AP.
+        contacted: the APs that may remember the UE, and how to take leave of each.
+        silent: the APs on which it has given up for now.
+    """
+
+    def __init__(self, node: "UeNode") -> None:
+        self._node, self._context = node, node.context
+        self.open: dict[int, _Open] = {}
+        self.contacted: dict[int, type[frames.Release]] = {}
+        self.silent: set[int] = set()
+        self._serial = 0
+        self._sessions: dict[
+            int, int
+        ] = {}  # The number of the first request to each AP, unless it was idempotent.
+        self._heard_serial: dict[int, int] = {}
+        self._heard_notice: dict[tuple[int, str], int] = {}
+
+    def is_fresh(self, frame: frames.FromAp) -> bool:
+        """Note a frame, and return whether it is the newest from its AP and is about the present dealings."""
+        if frame.serial <= self._heard_serial.get(frame.ap, 0):
+            return False
+        self._heard_serial[frame.ap] = frame.serial
+        return frame.answers >= self._sessions.get(frame.ap, 0)
+
+    def is_new(self, notice: frames.Notice) -> bool:
+        """Confirm a notice, and return whether it is the newest of its kind."""
+        if not self._context.reliable:
+            self._context.air.send(
+                frames.Confirm(self._node.id, notice.number), self._node.address, ap_address(notice.ap)
+            )
+        if notice.number <= self._heard_notice.get((notice.ap, notice.kind), 0):
+            return False
+        self._heard_notice[notice.ap, notice.kind] = notice.number
+        return True
+
+    def send(self, kind: type[frames.FromUe], ap: int, *fields: Any) -> None:
+        """Send a frame once."""
+        self._serial += 1
+        self._context.air.send(kind(self._node.id, self._serial, *fields), self._node.address, ap_address(ap))
+
+    def ask(self, ap: int, message: Message, cause: str) -> None:
+        """Open a request, in place of any other to that AP."""
+        self._close(ap)
+        self.open[ap] = request = _Open(message, cause, self._serial + 1)
+        if not message.idempotent and ap not in self.contacted:
+            self._sessions[ap] = request.number
+        self._transmit(ap, request)
+
+    def answered(self, answer: frames.FromAp) -> str | None:
+        """Close the request that a frame answers, and return its cause; None if the frame was not asked for."""
+        request = self.open.get(answer.ap)
+        if request is None or not (request.message.idempotent or answer.answers >= request.number):
+            return None
+        self._close(answer.ap)
+        return request.cause
+
+    def expect_losses(self) -> None:
+        """Put a time limit on the open requests."""
+        for ap, request in self.open.items():
+            if request.timeout is None:
+                self._limit(ap, request)
+
+    def forget(self, ap: int) -> type[frames.Release]:
+        """End the dealings with an AP without a word, and return how to take leave of it."""
+        self._close(ap)
+        self._sessions.pop(ap, None)
+        return self.contacted.pop(ap, frames.Release)
+
+    def release(self, ap: int) -> None:
+        """Take leave of one AP."""
+        self.send(self.forget(ap), ap)
+
+    def leave(self, left: Callable[[], None], repeats: int = 0) -> None:
+        """Take leave of all APs, and call `left` when they have confirmed it or need not."""
+        for ap, kind in self.contacted.items():
+            self.send(kind, ap)
+        if not self.contacted or self._context.reliable:
+            left()
+        elif repeats < self._context.scenario.access.retries:
+            self._node.timer(lambda: self.leave(left, repeats + 1)).wait(self._timeout_ns)
+        else:
+            self._node.timer(left).wait(self._timeout_ns)
+
+    def _transmit(self, ap: int, request: _Open) -> None:
+        self.contacted[ap] = frames.Release
+        session = self._sessions.get(ap, request.number)
+        self.send(frames.Request, ap, *self._node.claim(ap, True), request.number, session, request.message)
+        if not self._context.reliable:
+            self._limit(ap, request)
+
+    def _limit(self, ap: int, request: _Open) -> None:
+        request.timeout = request.timeout or self._node.timer(lambda: self._on_timeout(ap, request))
+        request.timeout.wait(self._timeout_ns)
+
+    def _close(self, ap: int) -> None:
+        request = self.open.pop(ap, None)
+        if request and request.timeout:
+            self._node.drop_timers([request.timeout])
+
+    def _timeout_ns(self) -> int:
+        return self._context.timing.timeout_ns
+
+    def _on_timeout(self, ap: int, request: _Open) -> None:
+        if request.repeats < self._context.scenario.access.retries:
+            request.repeats += 1
+            self._transmit(ap, request)
+        else:
+            self.silent.add(ap)
+            self._close(ap)
+            self._node.after_policy()

@@ -1,0 +1,355 @@
+"""The UE: its life from arrival to departure."""
+
+import math
+from collections.abc import Callable
+
+from cfaccess.network.frame import Frame, ue_address
+from cfaccess.protocol import frames
+from cfaccess.protocol.context import WAITING_FACTOR, Context
+from cfaccess.protocol.host import Host
+from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.interface.ue import Ue
+from cfaccess.protocol.ue.arq import Arq
+from cfaccess.protocol.ue.contention import Contention
+from cfaccess.protocol.ue.measurements import Measurements
+from cfaccess.protocol.ue.receiver import BroadcastReceiver
+from cfaccess.protocol.ue.serving import CAUSES, ServingSet
+from cfaccess.protocol.ue.state import NEXT, State
+
+_REQUEST_CAUSES = frozenset(("arrival", "rescue", *CAUSES))
+
+
+class UeNode(Host[Ue]):
+    """Keeps what a UE believes, and transmits whenever it has a slot, a pilot and a power.
+
+    Attributes:
+        serving: the APs that serve it.
+        protected: those of them that have marked its slot.
+        waiting: the APs that have refused it and keep it on their lists.
+        config: the last pilot and power from the CPU.
+    """
+
+    def __init__(self, context: Context, ue: int, moving: bool, on_gone: Callable[[int], None]) -> None:
+        super().__init__(context, ue_address(ue))
+        self.moving, self._on_gone = moving, on_gone
+        self.state = State.ARRIVING
+        self.measurements = Measurements(context.radio.measure(ue), context.scenario.access.min_gain_db)
+        self.receiver = BroadcastReceiver(context.broadcasts, ue, self.measurements)
+        self.serving = ServingSet(context, ue, moving)
+        self.protected: set[int] = set()
+        self.waiting: dict[int, frames.Refusal] = {}
+        self.config: frames.Config | None = None
+        self.arq = Arq(self)
+
+        self._undecided: dict[int, str] = {}  # APs that only acknowledged a request, with its cause.
+        self._last_request: dict[int, Message] = {}
+        self._own_pilot, self._own_power_mw = frames.NO_PILOT, math.nan  # From the policy, not from the CPU.
+        self._selecting, self._refused = True, False
+        self._sending: tuple[int, float] | None = None
+        self._contention: Contention | None = None
+        self._measuring = self.timer(self._on_measuring, upkeep=True)
+        self._upkeep, self._renewals = self.timer(self._on_upkeep, upkeep=True), 0
+        self.mailbox.put(self._arrive)
+
+    @property
+    def active(self) -> bool:
+        """Whether the policy is running."""
+        return self.state not in (State.ARRIVING, State.CONTENDING, State.LEAVING)
+
+    # What the simulation asks of a UE.
+
+    def depart(self, silently: bool = False) -> None:
+        """Stop transmitting and release all APs, or just disappear."""
+        if self.state is State.LEAVING:
+            return
+        self.context.journal.event("departure", self.id, detail="silent" if silently else "")
+        self._become(State.LEAVING)
+        self.clock.mark_activity()
+        self.cancel_timers()
+        self.serving.leave()
+        self.context.broadcasts.untune(self.id)
+        self.context.radio.leave(self.id)
+        if silently:
+            self._gone()
+        else:
+            self.arq.leave(self._gone)
+
+    def start_upkeep(self) -> None:
+        """Begin timeouts and renewals."""
+        if self.active:
+            self._upkeep.within(self.context.timing.renew_ns)
+            self.arq.expect_losses()
+
+    def access_changed(self) -> None:
+        if self.active:
+            super().access_changed()
+
+    def send_survey(self) -> None:
+        """Tell the strongest serving AP the UE's survey."""
+        if self.serving.master is not None and self.serving.gain_db:
+            self._report(frames.Report, self.serving.master)
+
+    # Frames.
+
+    def handle(self, frame: Frame) -> None:
+        if self.state is State.LEAVING:
+            if isinstance(frame, frames.Released):
+                self.arq.contacted.pop(frame.ap, None)
+            return
+        if self._contention or self.state is State.ARRIVING:
+            if self._contention and isinstance(frame, frames.PreambleResponse):
+                self._contention.answered()
+            return
+        if isinstance(frame, frames.FromAp) and not self.arq.is_fresh(frame):
+            return
+        match frame:
+            case frames.Refusal():
+                self._on_refusal(frame)
+            case frames.Grant():
+                self._on_grant(frame)
+            case frames.Config() if not self.config or frame.version > self.config.version:
+                self.config = frame
+                self._sound_pilot()
+            case frames.Invitation() if frame.ap in self.arq.contacted:
+                self._lose(frame.ap, "eviction")  # In case the eviction itself was lost.
+                self.behaviour.on_message(frame.ap, frame.body)
+            case frames.Broadcast():
+                self.behaviour.on_broadcast(frame.ap, frame.body)
+            case frames.Notice() if self.arq.is_new(frame):
+                self.behaviour.on_message(frame.ap, frame.body)
+            case frames.Ack() if cause := self.arq.answered(frame):
+                if frame.ap not in self.serving.gain_db and frame.ap not in self.waiting:
+                    self._undecided[frame.ap] = cause
+            case frames.Reset() if frame.ap in self.arq.contacted:
+                self._drop(frame.ap, "failure")
+                self.arq.forget(frame.ap)
+                self.behaviour.on_found(frame.ap, "failure")
+        self.after_policy()
+
+    def _on_grant(self, grant: frames.Grant) -> None:
+        ap = grant.ap
+        if ap not in self.arq.contacted:  # It crossed the UE's release, or answers a stray duplicate.
+            self.arq.release(ap)
+            return
+        earlier_cause = self._undecided.pop(ap, "freed_slot")
+        cause = self.arq.answered(grant) or earlier_cause
+        self.arq.contacted[ap] = frames.Release
+        self.waiting.pop(ap, None)
+        (self.protected.add if grant.protected else self.protected.discard)(ap)
+        if ap in self.serving.gain_db:
+            self.serving.gain_db[ap] = grant.gain_db
+        else:
+            self.serving.add(ap, grant.gain_db, cause)
+        if grant.power_mw is not None:
+            self.use_pilot(grant.pilot, grant.power_mw)
+        self.behaviour.on_grant(grant)
+
+    def _on_refusal(self, refusal: frames.Refusal) -> None:
+        ap, arq = refusal.ap, self.arq
+        if isinstance(refusal, frames.Reject):
+            arq.answered(refusal)
+        self._lose(ap, "eviction")
+        if ap not in arq.contacted:
+            return
+        self._refused = True
+        self._undecided.pop(ap, None)
+        if self.context.policy.waiting_lists:
+            arq.contacted[ap], self.waiting[ap] = frames.Withdraw, refusal
+        elif ap not in arq.open:
+            arq.forget(ap)
+        self.behaviour.on_refusal(refusal)
+
+    # What the policy can do.
+
+    def request(self, ap: int, message: Message, cause: str | None) -> None:
+        """Open a request."""
+        self.require_message(message)
+        if cause is None:
+            cause = "arrival" if self._selecting else "movement" if self.moving else "freed_slot"
+        if cause not in _REQUEST_CAUSES:
+            raise ValueError(
+                f"The cause of a request cannot be {cause!r}. Choose from {sorted(_REQUEST_CAUSES)}."
+            )
+        if not 0 <= ap < len(self.context.ap_xy_m):
+            raise ValueError(f"There is no AP {ap}: they run from 0 to {len(self.context.ap_xy_m) - 1}.")
+        self._last_request[ap] = message
+        if self.measurements.hears(ap):
+            self.arq.ask(ap, message, cause)
+
+    def ask_again(self, ap: int, cause: str) -> None:
+        """Repeat the last request to an AP, if there was one."""
+        if ap in self._last_request and ap not in self.arq.open:
+            self.request(ap, self._last_request[ap], cause)
+
+    def release(self, ap: int, cause: str) -> None:
+        """End all dealings with an AP."""
+        if cause not in CAUSES:
+            raise ValueError(f"The cause of a release cannot be {cause!r}. Choose from {list(CAUSES)}.")
+        self._last_request.pop(ap, None)
+        if ap in self.arq.contacted:
+            self._drop(ap, cause)
+            self.arq.release(ap)
+
+    def end_selection(self) -> None:
+        """Record the end of the first round of requests."""
+        if self._selecting:
+            self._selecting = False
+            self.context.journal.event("selected", self.id, value=len(self.serving.gain_db))
+
+    def use_pilot(self, pilot: int, power_mw: float | None) -> None:
+        """Take a pilot, and perhaps a power, from the policy."""
+        self.require_signal(pilot, power_mw)
+        self._own_pilot = int(pilot)
+        if power_mw is not None:
+            self._own_power_mw = float(power_mw)
+        self._sound_pilot()
+
+    # Arriving, and going on.
+
+    def _arrive(self) -> None:
+        if self.context.scenario.access.random_access:
+            self._become(State.CONTENDING)
+            self._contention = Contention(self.context, self, self.id, self._contended)
+        else:
+            self._start_selection()
+
+    def _contended(self, admitted: bool) -> None:
+        self._contention = None
+        self.context.journal.event("admitted" if admitted else "gave_up", self.id)
+        if admitted:
+            self.measurements.update(self.context.radio.measure(self.id))
+            self._start_selection()
+        else:
+            self._become(State.BLOCKED)
+            self.depart()
+
+    def _start_selection(self) -> None:
+        self._become(State.ACCESSING)
+        if self.moving:
+            self._measuring.start(self.context.timing.measure_ns)
+        if not self.context.reliable:
+            self.start_upkeep()
+        kind = self.context.policy.ue
+        if kind.on_broadcast is not Ue.on_broadcast:
+            self.receiver.tune(math.inf, None)
+        self.boot(kind)
+        self.after_policy()
+
+    def after_policy(self) -> None:
+        """Let the policy send its next request if none is open, and transmit or not as the state now demands."""
+        arq, held = self.arq, self.serving.gain_db
+        if not arq.open:
+            self.behaviour.on_idle()
+            if self._selecting and held and not arq.open and not arq.silent:
+                self.end_selection()
+        signal = self._signal() if held else None
+        if signal is None:
+            self._become(
+                State.ACCESSING if held or arq.open or arq.silent or self._has_hope() else State.BLOCKED
+            )
+        if signal != self._sending:
+            if signal and (not self._sending or signal[0] != self._sending[0]):
+                self._become(State.SERVED)
+                self.context.journal.event("pilot", self.id, value=signal[0])
+            self._sending, self.serving.counting = signal, True
+            self.context.radio.transmit(self.id, signal)
+
+    def _has_hope(self) -> bool:
+        """Return whether a UE with no slot and no request has yet to hear its first verdict."""
+        return self._selecting and bool(
+            self._undecided or (not self._refused and self.measurements.audible().any())
+        )
+
+    def _pilot(self) -> int:
+        return (
+            self.config.pilot if self.config and not self.context.policy.assigns_pilots else self._own_pilot
+        )
+
+    def _signal(self) -> tuple[int, float] | None:
+        pilot, power_mw = self._pilot(), self.config.power_mw if self.config else self._own_power_mw
+        return None if pilot == frames.NO_PILOT or math.isnan(power_mw) else (pilot, power_mw)
+
+    def _sound_pilot(self) -> None:
+        """Let the APs sense the UE's pilot, if they listen for it."""
+        if self.context.policy.senses_pilots:
+            radio, pilot = self.context.radio, self._pilot() if self._pilot() >= 0 else None
+            if pilot != radio.sensing.pilot_of.get(self.id):
+                radio.send_pilot(self.id, pilot)
+
+    def _become(self, state: State) -> None:
+        if state is not self.state:
+            if state not in NEXT[self.state]:
+                raise RuntimeError(f"UE {self.id} cannot go from {self.state} to {state}.")
+            self.state = state
+            self.context.journal.event("state", self.id, detail=state.value)
+
+    def _gone(self) -> None:
+        self.switch_off()
+        self._on_gone(self.id)
+
+    def _lose(self, ap: int, cause: str) -> None:
+        if ap in self.serving.gain_db:
+            self.protected.discard(ap)
+            self.serving.drop(ap, cause)
+
+    def _drop(self, ap: int, cause: str) -> None:
+        self._lose(ap, cause)
+        self.waiting.pop(ap, None)
+        self._undecided.pop(ap, None)
+
+    # Reports and measurements.
+
+    def claim(self, ap: int, with_survey: bool) -> tuple[float, bool, frames.Survey | None]:
+        """Return the fields of a `Claim`. A survey goes to the AP that is, or would be, the strongest serving one."""
+        gain_db, serving = self.measurements.last.of(ap), self.serving
+        if with_survey and self.context.wants_surveys:
+            strongest = ap == serving.master or gain_db > max(serving.gain_db.values(), default=-math.inf)
+            return gain_db, self.moving, self.measurements.survey() if strongest else None
+        return gain_db, self.moving, None
+
+    def _report(self, kind: type[frames.Report], ap: int) -> None:
+        served, version = ap in self.serving.gain_db, self.config.version if self.config else 0
+        beliefs = served, ap in self.protected, ap in self.waiting, self._own_pilot, version
+        self.arq.send(kind, ap, *self.claim(ap, served), *beliefs)
+
+    def _on_measuring(self) -> None:
+        self._measuring.start(self.context.timing.measure_ns)
+        self._measure()
+        self.after_policy()
+
+    def _on_upkeep(self) -> None:
+        self._upkeep.start(self.context.timing.renew_ns)
+        if not self.moving:
+            self._measure()
+        silent = sorted(self.arq.silent)
+        self.arq.silent.clear()
+        for ap in silent:
+            self.behaviour.on_found(ap, "failure")
+        self._renewals += 1
+        slotless = () if self._renewals % WAITING_FACTOR else (*self.waiting, *self._undecided)
+        for ap in (*self.serving.gain_db, *slotless):
+            if ap not in self.arq.open:
+                self._report(frames.Renew, ap)
+        self.after_policy()
+
+    def _measure(self) -> None:
+        before, measured = self.measurements.last, self.context.radio.measure(self.id)
+        if changed := measured is not before:
+            self.clock.mark_activity()
+            lost, found = self.measurements.update(measured)
+            self.receiver.remeasured(before.aps)
+            # The strongest goes last, so that the handover is not to an AP that is lost as well.
+            gone = sorted(lost.keys() & self.arq.contacted, key=lambda ap: (ap == self.serving.master, ap))
+            for ap in gone:
+                self._drop(ap, lost[ap])
+                self.arq.release(ap)
+            for ap in gone:
+                self.behaviour.on_lost(ap, lost[ap])
+            for ap, cause in found.items():
+                self.behaviour.on_found(ap, cause)
+        for ap, reported_db in self.serving.gain_db.items():
+            if (gain_db := measured.of(ap)) != reported_db and ap not in self.arq.open:
+                self.serving.gain_db[ap] = gain_db
+                self._report(frames.Report, ap)
+        self.serving.review()
+        self.behaviour.on_measurement(changed)

@@ -1,0 +1,75 @@
+"""A UE's serving set, and the handovers between its strongest APs."""
+
+from cfaccess.protocol.context import Context
+from cfaccess.protocol.interface.timers import Trigger
+
+CAUSES = ("eviction", "freed_slot", "movement", "failure")
+"""Why a UE hands over."""
+
+
+class ServingSet:
+    """The APs that a UE believes serve it.
+
+    Attributes:
+        gain_db: the gain that each of them has on record.
+        master: the strongest of them. A moving UE changes it only after hysteresis and time-to-trigger.
+        counting: whether the UE has been served, from when on a change of master is a handover.
+    """
+
+    def __init__(self, context: Context, ue: int, moving: bool) -> None:
+        self._context, self._ue, self._moving = context, ue, moving
+        self.gain_db: dict[int, float] = {}
+        self.master: int | None = None
+        self.counting = False
+        self._loss_cause = ""
+        self._previous: tuple[int | None, int] = (None, 0)
+        self._trigger = Trigger(context)
+
+    def add(self, ap: int, gain_db: float, cause: str) -> None:
+        """Take an AP into the set."""
+        self.gain_db[ap] = gain_db
+        self._context.journal.event("add", self._ue, ap, cause, gain_db)
+        if self.master is None or len(self.gain_db) == 1:
+            self._hand_over(ap, self._loss_cause)
+        elif self._leads(ap):
+            self._hand_over(ap, cause if cause in CAUSES else "movement" if self._moving else "failure")
+
+    def drop(self, ap: int, cause: str) -> None:
+        """Take an AP out of the set."""
+        del self.gain_db[ap]
+        self._context.journal.event("drop", self._ue, ap, cause)
+        if ap == self.master:
+            self._loss_cause = cause
+            if self.gain_db and self.counting:
+                self._hand_over(max(self.gain_db, key=self._strength), cause)
+            elif self.gain_db:
+                self.master = max(self.gain_db, key=self._strength)
+
+    def leave(self) -> None:
+        """Drop every AP, with no handover."""
+        self.master = None
+        for ap in list(self.gain_db):
+            self.drop(ap, "departure")
+
+    def review(self) -> None:
+        """After a measurement, hand over to the strongest AP if it has led for long enough."""
+        leaders = [ap for ap in self.gain_db if self._leads(ap)]
+        if due := self._trigger.due(leaders):
+            self._hand_over(max(due, key=self._strength), "movement")
+
+    def _strength(self, ap: int) -> tuple[float, int]:
+        return self.gain_db[ap], -ap
+
+    def _leads(self, ap: int) -> bool:
+        assert self.master is not None
+        margin_db = self._context.scenario.access.hysteresis_db if self._moving else 0.0
+        return (self.gain_db[ap] - margin_db, -ap) > self._strength(self.master)
+
+    def _hand_over(self, ap: int, cause: str) -> None:
+        context, old, self.master = self._context, self.master, ap
+        if self.counting and old is not None and old != ap:
+            context.journal.event("handover", self._ue, ap, cause, old)
+            previous, since_ns = self._previous
+            if ap == previous and context.clock.now - since_ns <= context.timing.ping_pong_ns:
+                context.journal.event("ping_pong", self._ue, ap, cause, old)
+            self._previous = old, context.clock.now
