@@ -119,7 +119,8 @@ class CpuNode(Host[Cpu]):
     def _update(self) -> None:
         context, settings = self.context, self.context.scenario.cpu
         full_ns = to_ns(min(settings.full_interval_s, MAX_TIME_S))
-        full = settings.assignment == "full" or self.clock.now - self._last_full_ns >= full_ns
+        incremental = settings.assignment == "incremental" and not context.policy.assigns_pilots
+        full = not incremental or self.clock.now - self._last_full_ns >= full_ns
         replan = self._outdated or (full and self._placed_singly) or self.plan is None
         if replan:
             self._serial += 1
