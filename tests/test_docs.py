@@ -9,9 +9,9 @@ import pytest
 
 import cfaccess
 from cfaccess.cli import main
+from cfaccess.protocol.choice import frame_kinds, subclasses
 from cfaccess.protocol.context import EVENT_KINDS
 from cfaccess.results.tables import SCHEMAS
-from cfaccess.testing import _kinds
 from docs import scenario_reference
 from tests.support import ROOT, run_small
 
@@ -22,6 +22,15 @@ def blocks(page, language):
     return re.findall(
         rf"^```{language}\n(.*?)^```", page.read_text(encoding="utf-8"), re.DOTALL | re.MULTILINE
     )
+
+
+def _shipped_kinds():
+    for name in cfaccess.plugins.BUILT_IN["policy"]:
+        cfaccess.plugins.find_policy(name)
+    own = {
+        each.kind for each in subclasses(cfaccess.protocol.Message) if each.__module__.startswith("cfaccess.")
+    }
+    return own | frame_kinds()
 
 
 def names(page):
@@ -71,7 +80,14 @@ def test_every_public_name_column_event_and_message_is_documented():
     result = run_small()
     columns = {name for schema in SCHEMAS.values() for name in schema.names}
     assert {*SCHEMAS, *columns, *EVENT_KINDS, *result.summary, *result.final} - names("output.md") == set()
-    assert _kinds() - names("protocol.md") == set()
+    assert _shipped_kinds() - names("protocol.md") == set()
+    parts = [
+        getattr(cfaccess.protocol, name) for name in ("Policy", "Ue", "Ap", "Cpu", "Timer", "TimeToTrigger")
+    ]
+    public = {name for part in parts for name in dir(part) if not name.startswith("_")}
+    assert {*cfaccess.protocol.__all__, *public} - {
+        name.split(".")[-1] for name in names("interface.md")
+    } == set()
     assert set(cfaccess.__all__) - names("api.md") == set()
     assert all(hasattr(cfaccess, name) for name in cfaccess.__all__)
 

@@ -129,9 +129,9 @@ def test_messages_have_the_sizes_of_the_docs_table():
             sizes |= dict.fromkeys(re.findall(r"\w+", group), int(size))
     trouble = {"air.loss": 0.1, "fronthaul.loss": 0.1, "access.random_access": True, "radio.pilots": 1}
     moving = {**trouble, "traffic.initial_ues": 12, "mobility.model": "gauss-markov"}
-    seen = {}
-    for policy in ("competitive", "threshold", "scalable"):
-        messages = run_small({**moving, "access.policy": policy}).messages
+    seen, restart = {}, [{"at_s": 0.3, "fail": "ap:4"}, {"at_s": 0.3, "recover": "ap:4"}]
+    for policy in ("competitive", "threshold", "scalable", "central"):
+        messages = run_small({**moving, "access.policy": policy, "events": restart}).messages
         seen |= {kind: set(rows.bytes) for kind, rows in messages.groupby("kind") if kind in sizes}
     assert seen == {kind: {size} for kind, size in sizes.items()}
 

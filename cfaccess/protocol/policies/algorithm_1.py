@@ -202,7 +202,7 @@ def _priority(value: Any) -> float:
 class Algorithm1(protocol.Policy):
     """What the policies that reach Algorithm 1's serving sets have in common."""
 
-    wording = {  # noqa: RUF012
+    wording = {
         "reject": "every slot is protected",
         "displaced": "gave way to the rescue of UE {rival}: {gain_db} vs {rival_gain_db} dB",
     }

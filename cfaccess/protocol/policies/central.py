@@ -208,7 +208,7 @@ class Central(AskInParallel):
 
     ue, ap, cpu = CentralUe, CentralAp, CentralCpu
     keys = ("access.serving_rule", "access.rescue")
-    wording = {"gain_report": "through its anchor, at {gain_db} dB", "assignment": "the CPU's choice"}  # noqa: RUF012
+    wording = {"gain_report": "through its anchor, at {gain_db} dB", "assignment": "the CPU's choice"}
 
     def select_aps(self, gain_db: Gains) -> NDArray[np.bool_]:
         known_db = np.full(gain_db.shape, -np.inf)
