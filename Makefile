@@ -19,7 +19,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-VALIDATIONS = random_access robustness approximations paper sumo random_scenarios lowest_versions
+VALIDATIONS = random_access robustness policies approximations paper sumo random_scenarios lowest_versions
 
 validate: $(VENV)/installed-dev
 	for check in $(VALIDATIONS); do $(BIN)/python validation/$$check.py || exit 1; done

@@ -43,7 +43,8 @@ OTHER_VALUES = {
     "access": {
         **{"rescue": "none", "hysteresis_db": 0.0, "time_to_trigger_s": 0.0, "measure_interval_s": 0.03},
         **{"retries": 0, "renew_interval_s": 0.03, "lease_s": 0.5},
-        **{"beacon_interval_s": 0.03, "threshold_step_db": 20.0},
+        **{"beacon_interval_s": 0.03, "threshold_step_db": 20.0, "aps_per_ue": 1, "gain_share": 0.5},
+        "serving_rule": lambda gain_db, tau_p: gain_db > 0,
     },
     "random_access": {
         **{"preambles": 1, "occasion_s": 0.03, "attempts": 1, "grants": 1, "response_window_s": 0.02},
@@ -57,6 +58,7 @@ OTHER_VALUES = {
     "phy": {"combining": "l-mmse", "samples": 128, "near_ues": 1, "tolerance": 0.1},
 }
 OTHER = flatten(OTHER_VALUES) | {"sweep.vary": {"seed": [1, 2]}, "sweep.paired": {"cpu.theta": [0.5]}}
+OTHER["access.options"] = {"unused": 1}
 MOVING = {"mobility.model": "random-waypoint", "mobility.speed_mps": 200.0}
 LINKS = [{"a": f"ap:{ap}", "b": "cpu", "rate_bps": 1e10, "latency_s": 1e-3} for ap in range(9)]
 SETTINGS = {
@@ -80,6 +82,7 @@ SETTINGS = {
         "traffic.ues": 3,
     },
     "scalable": {"access.policy": "scalable", "air.loss": 0.1},
+    "central": {"access.policy": "central", "access.serving_rule": lambda gain_db, tau_p: gain_db > -9},
     "mr": {"phy.enabled": True, "phy.combining": "mr", "network.antennas": 1},
     "plug-ins": {
         "channel.model": lambda distance_m, aps, ue: -40 - 30 * np.log10(distance_m),

@@ -46,7 +46,7 @@ def test_finishing_early_marks_the_run_as_partial():
     [
         (lambda s: s.run_until(0.1), "it is 0.2 s now"),
         (lambda s: s.run_until(5), "duration_s is 1"),
-        (lambda s: s.run_until(np.nan), "Cannot run to nan"),
+        (lambda s: s.run_until(np.nan), "time_s must be a number"),
         (lambda s: s.remove_ue(999), "not present"),
         (lambda s: s.fail("ap:99"), "ap:0 to ap:8"),
         (lambda s: s.fail(3), "Name a part"),
