@@ -54,6 +54,11 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     return decorate
 
 
+def registered() -> dict[tuple[str, str], Plugin]:
+    """Return the plug-ins that have been registered so far, by kind and name."""
+    return {(kind, name): plugin for kind, known in _registered.items() for name, plugin in known.items()}
+
+
 @functools.cache
 def _installed(kind: str) -> dict[str, Any]:
     return {point.name: point for point in entry_points(group=f"cfaccess.{kind}")}
@@ -63,7 +68,10 @@ def require_known(kind: str, name: str) -> None:
     """Refuse a name that is neither built in, registered nor installed."""
     if name not in BUILT_IN[kind] and name not in _registered[kind] and name not in _installed(kind):
         known = [*BUILT_IN[kind], *_registered[kind], *_installed(kind)]
-        raise InputError(f"'{name}' is not a known {kind.replace('_', ' ')}. {suggest(name, known)}")
+        raise InputError(
+            f"'{name}' is not a known {kind.replace('_', ' ')}. {suggest(name, known)} "
+            "If it is your own, import the file that registers it: on the command line, with --plugin FILE.py."
+        )
 
 
 def find(kind: str, choice: str | Plugin) -> Plugin | None:

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cfaccess import __version__
-from cfaccess.cli import report, reproduce, run, sweep
+from cfaccess.cli import check, report, reproduce, run, sweep
 
 EXAMPLES = """Examples:
 
@@ -34,6 +34,7 @@ app.command()(run.scenarios)
 app.command(epilog=report.EXAMPLES)(report.report)
 app.command(epilog=report.TRACE_EXAMPLES)(report.trace)
 app.command(epilog=sweep.EXAMPLES)(sweep.sweep)
+app.command(epilog=check.EXAMPLES)(check.check)
 app.command(epilog=reproduce.EXAMPLES)(reproduce.reproduce)
 app.command(epilog=run.EXPORT_EXAMPLES)(run.export)
 

@@ -22,7 +22,7 @@ cfaccess trace run --ue 3 --from 2 --until 2.5 --chart ue3.pdf
 """
 
 _ARROWS = {"up": "->", "down": "<-"}
-_COLOURS = {"grant": "green", "reject": "red", "evict": "red", "offer": "magenta"}
+_COLOURS = {"grant": "green", "reject": "red", "evict": "red"}
 
 Start = Annotated[
     float, typer.Option("--from", metavar="SECONDS", help="Begin at this time.", show_default=False)
@@ -63,7 +63,8 @@ def trace(
 
     from cfaccess import storage
     from cfaccess.errors import require_whole
-    from cfaccess.report.exchange import ue_exchange
+    from cfaccess.protocol.choice import description, frame_kinds
+    from cfaccess.report.exchange import broadcast_kinds, ue_exchange
     from cfaccess.report.sequence_chart import save_sequence
     from cfaccess.results.authorship import is_picture, new_picture
     from cfaccess.results.result import Result
@@ -77,16 +78,19 @@ def trace(
     for stay in result.table("ues", where=ds.field("ue") == ue).itertuples():
         typer.echo(printable(_stay(stay)) + "\n")
     typer.echo(f"{'Time (s)':>12}  Message")
+    common = frame_kinds()
     for row in exchange.itertuples():
-        typer.echo(_line(row))
+        typer.echo(_line(row, row.kind in common))
 
     kinds = exchange.kind.value_counts()
     lost = f"{kinds.get('reject', 0):,} reject, {kinds.get('evict', 0):,} evict"
     typer.echo(f"\n{(exchange.direction != 'event').sum():,} messages ({lost}).")
     if not routine and {"renew", "report"} & result.summary["messages"].keys():
         typer.echo("The routine renew and report are left out; --all shows them.")
-    if result.scenario.access.policy == "threshold":
-        typer.echo("The APs' broadcasts are left out. The UE does not bid where they say that it would lose.")
+    if broadcasts := broadcast_kinds(result):
+        wording = description(result.summary, result.scenario)["wording"]
+        remarks = [wording[kind] for kind in broadcasts if "{" not in wording.get(kind, "{")]
+        typer.echo(_one_line(" ".join(["The APs' broadcasts are left out.", *dict.fromkeys(remarks)])))
     if (every := result.scenario.record.messages) > 1:
         typer.echo(f"The run kept only one message in {every}. With record.messages = 1 it keeps all.")
     if chart:
@@ -104,10 +108,16 @@ def _stay(stay: Any) -> str:
     return f"UE {stay.ue}{name} arrived at {stay.arrival_s:g} s, {served} and {left}."
 
 
-def _line(row: Any) -> str:
-    time = f"{row.time_s:>12.6f}"
+def _line(row: Any, common: bool) -> str:
+    time, note = f"{row.time_s:>12.6f}", _one_line(row.note)
     if row.direction == "event":
-        return f"{time}  {typer.style(f'UE {row.note}', bold=True)}"
+        subject = "" if note[:1].isupper() else "UE "
+        return f"{time}  {typer.style(subject + note, bold=True)}"
     kind = row.kind if row.status == "delivered" else f"{row.kind} ({row.status.replace('_', ' ')})"
-    kind = typer.style(f"{kind:<9}" if row.note else kind, fg=_COLOURS.get(row.kind))
-    return f"{time}  UE {_ARROWS[row.direction]} AP {row.ap:<4} {kind} {row.note}".rstrip()
+    colour = "magenta" if row.direction == "down" and not common else _COLOURS.get(row.kind)
+    kind = typer.style(_one_line(f"{kind:<9}" if note else kind), fg=colour)
+    return f"{time}  UE {_ARROWS[row.direction]} AP {row.ap:<4} {kind} {note}".rstrip()
+
+
+def _one_line(text: str) -> str:
+    return printable(text.replace("\n", " "))

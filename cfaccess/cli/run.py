@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from cfaccess.cli.plugin_files import PluginFiles, load
 from cfaccess.cli.terminal import print_summary, printable, progress_bar
 
 EXAMPLES = """Examples:
@@ -14,6 +15,8 @@ EXAMPLES = """Examples:
 cfaccess run paper --out run
 
 cfaccess run mine.toml --out run --overwrite --set access.policy=threshold --set seed=2
+
+cfaccess run paper --out own --plugin own_protocol.py --set access.policy=own
 """
 EXPORT_EXAMPLES = """Examples:
 
@@ -38,11 +41,13 @@ def run(
         int | None,
         typer.Option(min=1, max=256, help="Threads for the physical layer. Default: one per core, up to 8."),
     ] = None,
+    plugins: PluginFiles = None,
 ) -> None:
     """Run a scenario and write its run folder."""
     from cfaccess.scenario import Scenario
     from cfaccess.scenario.source import parse_assignment
 
+    load(plugins)
     scenario = Scenario.load(source, dict(map(parse_assignment, changes or ())))
 
     from cfaccess import notices, simulation

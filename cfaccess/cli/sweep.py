@@ -1,12 +1,14 @@
 """The command `sweep`."""
 
 import math
+import textwrap
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cfaccess.cli.plugin_files import PluginFiles, load
 from cfaccess.cli.run import Changes, Source
 from cfaccess.cli.terminal import printable, progress_bar, show_warning
 
@@ -22,6 +24,8 @@ cfaccess sweep load-sweep --out study
 cfaccess sweep load-sweep --out study --set sweep.replications=20
 
 cfaccess sweep mine.toml --out theta --set "sweep.vary.cpu.theta=[0, 0.5, 1]"
+
+cfaccess sweep mine.toml --out study --plugin own_protocol.py
 
 cfaccess sweep mine.toml --out study --scheduler tcp://127.0.0.1:8786
 """
@@ -49,6 +53,7 @@ def sweep(
         str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
     ] = None,
     changes: Changes = None,
+    plugins: PluginFiles = None,
 ) -> None:
     """Run the study in a scenario's [sweep], with confidence intervals.
 
@@ -58,6 +63,7 @@ def sweep(
     from cfaccess.scenario import Scenario
     from cfaccess.scenario.source import parse_assignment
 
+    load(plugins)
     assignments = dict(map(parse_assignment, changes or ()))
     scenario = Scenario.load(source, assignments)
     for key in assignments.keys() & (scenario.sweep.vary | scenario.sweep.paired).keys():
@@ -152,9 +158,14 @@ def _print_troubles(result: "SweepResult") -> None:
 
     for text in result.warnings[:MAX_LISTED]:
         show_warning(text)
+    shown = set[str]()
     for run in result.failures.head(MAX_LISTED).to_dict("records"):
-        error = run.pop("error")
-        typer.echo(printable(f"Failed: {describe(run)}: {error}"), err=True)
+        cause, _, details = run.pop("error").partition("\n")
+        typer.echo(printable(f"Failed: {describe(run)}: {cause}"), err=True)
+        if details:
+            text = "The same traceback as above." if details in shown else printable(details)
+            typer.echo(textwrap.indent(text, "    "), err=True)
+            shown.add(details)
     for count, place in ((len(result.warnings), "sweep.json"), (len(result.failures), "runs.parquet")):
         if count > MAX_LISTED:
             typer.echo(f"{count - MAX_LISTED} more are in {place}.", err=True)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cfaccess import storage
+from cfaccess import plugins, storage
 from cfaccess.report import style
 from cfaccess.report.distribution_plots import plot_access_delay_distribution
 from cfaccess.report.map_plot import plot_map
@@ -19,7 +19,7 @@ def save_overview(result: Result, path: str | Path) -> None:
     with style.figure(2, 3) as (figure, axes):
         for plot, ax in zip(_PANELS, axes, strict=True):
             plot(ax, result)
-        figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold")
+        figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold", parse_math=False)
     with new_picture(Path(path)) as scratch:
         style.save(figure, scratch, dpi=130)
 
@@ -29,4 +29,5 @@ def describe(result: Result) -> str:
     scenario, summary = result.scenario, result.summary
     arrivals = f"{summary['arrivals']:,} arrivals in {summary['simulated_s']:g} s"
     stopped = " (stopped early)" if summary["partial"] else ""
-    return f"{scenario.network.aps:,} APs, {scenario.access.policy} access, {arrivals}{stopped}"
+    policy = plugins.name_of(scenario.access.policy)
+    return f"{scenario.network.aps:,} APs, {policy} access, {arrivals}{stopped}"

@@ -16,6 +16,7 @@ import pandas as pd
 
 from cfaccess.report import exchange, history, replay_tables, sequence_chart, style
 from cfaccess.report.replay_tables import Scope
+from cfaccess.report.wording import Wording
 from cfaccess.results.result import Result
 
 MOST_BYTES = 15_000_000
@@ -119,10 +120,7 @@ def _collect(result: Result, scope: Scope, most_points: int) -> tuple[str, list[
 
 
 def _settings(result: Result, scope: Scope, se_step_s: float, position_step_s: float) -> dict[str, object]:
-    scenario, no_blacklist = result.scenario, ""
-    if not exchange.keeps_blacklists(scenario):
-        threshold = scenario.access.policy == "threshold"
-        no_blacklist = "none under the threshold policy" if threshold else "unknown: messages were thinned"
+    scenario = result.scenario
     return {
         "start_s": scope.start_s,
         "end_s": scope.end_s,
@@ -130,9 +128,9 @@ def _settings(result: Result, scope: Scope, se_step_s: float, position_step_s: f
         "se_step_s": se_step_s,
         "move_step_s": position_step_s,
         "no_se": "No SE was recorded for this UE" if scenario.phy.enabled else "The physical layer was off",
-        "no_blacklist": no_blacklist,
-        "notes": exchange.NOTES,
-        "answer_colours": sequence_chart.COLOURS,
+        "no_blacklist": exchange.why_no_blacklists(result),
+        "notes": Wording(result).templates,
+        "answer_colours": {kind: sequence_chart.answer_colour(kind) for kind in result.summary["messages"]},
         "pilot_colours": _PILOT_COLOURS,
     }
 

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from cfaccess.report import exchange, history
+from cfaccess.report.wording import Wording
 from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 
-_EVENTS = (*exchange.NOTED_EVENTS, "add", "drop", "fail", "recover")
+_UNNOTED_EVENTS = ("add", "drop", "fail", "recover")
 
 
 @dataclass(frozen=True)
@@ -24,15 +25,23 @@ class Scope:
 
 
 def events(result: Result, scope: Scope, ues: pd.DataFrame) -> pd.DataFrame:
-    """Return the events of the replay's time, after those that are in force at its start."""
+    """Return the events of the replay's time, after those that are in force at its start.
+
+    Those of the policy's own kinds come with their `text`.
+    """
+    wording = Wording(result)
+    kinds = [*wording.events, *_UNNOTED_EVENTS]
 
     def wanted(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows[rows.time_s.between(scope.start_s, scope.end_s)]
-        return rows[rows.kind.isin(_EVENTS) & (rows.ue.isin(ues.ue) | rows.kind.isin(["fail", "recover"]))]
+        return rows[rows.kind.isin(kinds) & (rows.ue.isin(ues.ue) | rows.kind.isin(["fail", "recover"]))]
 
     earlier = [history.events_in_force(result, _just_before(scope), ues.ue)] if scope.start_s else []
     rows = _joined([*earlier, *map(wanted, result.chunks("events"))], history.no_rows("events"))
-    return rows.assign(note=exchange.event_notes(rows), value=rows.value.round(1))
+    rows = rows.assign(note=wording.event_notes(rows))
+    if len(own := rows[rows.kind.isin(wording.own_events)]):
+        rows["text"] = pd.Series(wording.texts(own), own.index)
+    return rows.round({"value": 1})
 
 
 def messages(result: Result, scope: Scope, ues: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -49,10 +58,10 @@ def messages(result: Result, scope: Scope, ues: pd.DataFrame) -> tuple[pd.DataFr
 
     steps = _joined([standing, exchange.blacklist_steps(rows)], standing).sort_values("time_s", kind="stable")
     changes = steps.kind != steps.groupby(["ue", "ap"]).kind.shift(fill_value="lift")
-    rows["note"] = exchange.message_notes(rows, result.scenario)
+    rows["note"] = Wording(result).message_notes(rows)
     rows.loc[rows.note == "", "gain_db"] = np.nan
     rows = rows.drop(columns=["received_s", "bytes"]).round({"gain_db": 2, "rival_gain_db": 2})
-    return rows, steps[changes & exchange.keeps_blacklists(result.scenario)]
+    return rows, steps[changes & (not exchange.why_no_blacklists(result))]
 
 
 def positions(

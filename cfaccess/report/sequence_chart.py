@@ -8,19 +8,24 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cfaccess.errors import require_whole
+from cfaccess.protocol.choice import frame_kinds
 from cfaccess.report import style
 from cfaccess.report.axes import dress, explain_blank
 from cfaccess.report.exchange import ue_exchange
 from cfaccess.results.result import Result
 
-COLOURS = {"grant": style.GREEN, "reject": style.RED, "evict": style.RED, "offer": style.PURPLE}
-"""Of the APs' answers. The UE's messages are blue, and the rest grey."""
+_COLOURS = {"grant": style.GREEN, "reject": style.RED, "evict": style.RED}
 
 ROWS = 50
 MOST_SAVED_ROWS = 400
 
 # Shares of the axis' width.
 _UE_X, _FIRST_AP_X, _LAST_AP_X, _NOTE_X = 0.015, 0.15, 0.6, 0.62
+
+
+def answer_colour(kind: str) -> str:
+    """Return the colour of a message to a UE. The policy's own are purple."""
+    return _COLOURS.get(kind, style.GREY if kind in frame_kinds() else style.PURPLE)
 
 
 def plot_sequence(
@@ -76,20 +81,34 @@ def _draw(ax: Axes, ue: int, exchange: pd.DataFrame, rows: int) -> None:
             _draw_message(ax, y, lanes[row.ap], row)
 
 
+def _plain(note: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in note)
+
+
 def _draw_event(ax: Axes, y: int, note: str) -> None:
     box = {"boxstyle": "round,pad=0.2", "facecolor": "#FDF1D6", "edgecolor": "none"}
     ax.plot(_UE_X, y, "o", color=style.ORANGE, markersize=4)
-    ax.text(_UE_X + 0.01, y, note, fontsize=7, va="center", bbox=box)
+    ax.text(_UE_X + 0.01, y, _plain(note), fontsize=7, va="center", bbox=box, parse_math=False).set_in_layout(
+        False
+    )
 
 
 def _draw_message(ax: Axes, y: int, ap_x: float, row: Any) -> None:
     up, arrived = row.direction == "up", row.status == "delivered"
-    colour = style.BLUE if up else COLOURS.get(row.kind, style.GREY)
+    colour = style.BLUE if up else answer_colour(row.kind)
     xs = (_UE_X, ap_x) if up else (ap_x, _UE_X)
     ax.plot(xs, (y + 0.25, y + 0.25), color=colour, linewidth=0.9, linestyle="-" if arrived else "--")
     head = "x" if row.status == "lost" else ">" if up else "<"
     ax.plot(xs[1] + (-0.003 if up else 0.003), y + 0.25, marker=head, color=colour, markersize=4)
     fate = "" if arrived else f" ({row.status.replace('_', ' ')})"
     ax.text(_UE_X + 0.012, y + 0.18, row.kind + fate, fontsize=7, va="bottom", color=style.INK)
-    note = ax.text(_NOTE_X, y, row.note, fontsize=7, va="center", color=style.GREY if up else style.INK)
+    note = ax.text(
+        _NOTE_X,
+        y,
+        _plain(row.note),
+        parse_math=False,
+        fontsize=7,
+        va="center",
+        color=style.GREY if up else style.INK,
+    )
     note.set_in_layout(False)

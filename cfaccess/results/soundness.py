@@ -4,9 +4,10 @@ import math
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from cfaccess.errors import MAX_WHOLE, shown
+from cfaccess.protocol.choice import _require_wording
 
 _MAX_DEPTH = 8
 _Count = Annotated[int, Field(ge=0, le=MAX_WHOLE)]
@@ -64,6 +65,19 @@ class _RandomAccess(_Part):
     mean_delay_s: _Amount | None
 
 
+class _Policy(_Part):
+    name: str
+    waiting_lists: bool
+    wording: dict[str, str]
+
+    @field_validator("wording")
+    @classmethod
+    def _fills_in(cls, wording: dict[str, str]) -> dict[str, str]:
+        for name, text in wording.items():
+            _require_wording(name, text)
+        return wording
+
+
 class _Summary(_Part):
     format_version: _Count
     fingerprint: str
@@ -86,6 +100,7 @@ class _Summary(_Part):
     selection_delay_s: _Delay
     se: _Se
     warnings: list[str]
+    policy: _Policy | None = None
     random_access: _RandomAccess | None = None
     se_all: _Se | None = None
     never_served_probability: _Amount | None = None

@@ -6,8 +6,9 @@ import pytest
 
 from cfaccess import InputError
 from cfaccess.report import ue_exchange
-from cfaccess.report.exchange import air_rows, blacklist_steps, message_notes
-from tests.support import from_gains, run_small, small
+from cfaccess.report.exchange import air_rows, blacklist_steps
+from cfaccess.report.wording import Wording
+from tests.support import from_gains, run_small
 
 
 def losses(result, ue):
@@ -41,14 +42,18 @@ def test_a_rescue_takes_the_slot_of_a_stronger_ue(tmp_path):
 @pytest.mark.parametrize(
     ("row", "policy", "note"),
     [
-        ({"rival_gain_db": 2.0}, "competitive", "hysteresis"),
-        ({"rival_gain_db": 3.0}, "competitive", "tie"),
-        ({"rival_gain_db": 3.0, "rival": 9}, "threshold", "hysteresis"),
-        ({"rival_gain_db": np.nan, "rival": np.nan}, "scalable", "scalable"),
+        ({"rival_gain_db": 2.0}, "competitive", "within the hysteresis of UE 2: 3.00 vs 2.00 dB"),
+        ({"rival_gain_db": 3.0}, "competitive", "tied with UE 2 at 3.00 dB"),
+        ({"rival_gain_db": 3.0, "rival": 9}, "threshold", "within the hysteresis of UE 9"),
+        ({"rival_gain_db": np.nan, "rival": np.nan}, "scalable", "no slot: the AP's own UEs"),
+        ({"rival_gain_db": -9.0}, "strongest-n", "refused in favour of UE 2: 3.00 vs -9.00 dB"),
+        ({"rival_gain_db": -9.0, "kind": "evict"}, "strongest-n", "displaced by UE 2"),
     ],
 )
 def test_other_reasons_for_a_rejection(row, policy, note):
-    assert message_notes(messages({"kind": "reject", **row}), small({"access.policy": policy})).item() == note
+    wording = Wording(run_small({"access.policy": policy, "duration_s": 0.01}))
+    rows = messages({"kind": "reject", **row})
+    assert wording.texts(rows.assign(note=wording.message_notes(rows)))[0].startswith(note)
 
 
 def test_lost_and_overtaken_answers_leave_the_blacklist_alone():
@@ -58,8 +63,15 @@ def test_lost_and_overtaken_answers_leave_the_blacklist_alone():
         {"kind": "reject", "sent_s": 5.0, "received_s": np.nan},
         {"kind": "reject", "sent_s": 6.0, "received_s": 7.0},
         {"kind": "threshold", "dst": "ue:*"},
+        {"kind": "config", "sent_s": 7.0, "received_s": 8.0},
+        {"kind": "confirm", "src": "ue:5", "dst": "ap:1", "sent_s": 8.0},
+        {"kind": "knock", "src": "ue:5", "dst": "ap:1", "sent_s": 9.0},
     )
-    assert blacklist_steps(rows)[["time_s", "kind"]].to_numpy().tolist() == [[3.0, "lift"], [7.0, "ban"]]
+    assert blacklist_steps(rows)[["time_s", "kind"]].to_numpy().tolist() == [
+        [3.0, "lift"],
+        [7.0, "ban"],
+        [9.0, "lift"],
+    ]
 
 
 def test_an_exchange_holds_all_of_a_ues_messages_in_order(story):

@@ -7,8 +7,7 @@ import sys
 import pytest
 from pydantic import create_model
 
-from cfaccess import Scenario, plugins
-from cfaccess.scenario import PLUGIN_KEYS
+from cfaccess import Scenario
 from cfaccess.scenario.events import Event
 from cfaccess.scenario.fields import Section
 from cfaccess.scenario.sections import HotSpot
@@ -94,11 +93,7 @@ def test_later_keys_count_only_away_from_their_defaults():
     assert of(newest, energy={"idle_w": 2.0}) == of(newer, energy={"idle_w": 2.0})
 
 
-def test_policies_may_become_plug_ins_and_tables_may_be_added(tmp_path, monkeypatch):
-    monkeypatch.setitem(PLUGIN_KEYS, "access.policy", "policy")
-    monkeypatch.setitem(plugins.BUILT_IN, "policy", ("competitive", "threshold", "scalable"))
-    find = plugins.find
-    monkeypatch.setattr(plugins, "find", lambda kind, name: len if kind == "policy" else find(kind, name))
+def test_tables_may_be_added(tmp_path, monkeypatch):
     monkeypatch.setattr(plan, "_NO_TABLES", {"messages": 7})
     shutil.copytree(FOLDERS / "sweep", tmp_path / "out")
     assert sweep(SweepResult.load(tmp_path / "out").scenario, tmp_path / "out").reused == 4

@@ -52,7 +52,8 @@ function drawSe(svg, run, ue) {
 /** Draw some rows of an exchange, with a lifeline for each AP in them. Rows after `time_s` are pale. */
 function drawSequence(svg, run, ue, rows, time_s, onSeek) {
   const aps = [...new Set(rows.filter((row) => row.direction).map((row) => row.ap))];
-  const [ue_x, first_x, top, height] = [72, 150, 20, 22 + SEQUENCE_ROWS * ROW_PX];
+  const longest = Math.max(0, ...rows.filter((row) => row.direction).map((row) => row.kind.length));
+  const [ue_x, first_x, top, height] = [72, Math.max(150, 90 + 6 * longest), 20, 22 + SEQUENCE_ROWS * ROW_PX];
   const gap = Math.max(7 * String(run.apList.length - 1).length + 8, Math.min(44, 170 / aps.length));
   const lane = (ap) => first_x + gap * aps.indexOf(ap);
   const note_x = first_x + gap * Math.max(aps.length - 1, 0) + 14;

@@ -150,9 +150,13 @@ class Run {
     return [...noted, ...this.messages.rows(...this.messages.range(ue))].sort((a, b) => a.time_s - b.time_s);
   }
 
+  /** The note of a message or event, as wording.py words it. */
   wording(row) {
-    return this.settings.notes[row.note].replace(/\{(\w+)\}/g, (_, name) =>
-      name.endsWith("_db") ? (row[name]?.toFixed(2) ?? "?") : String(row[name]).replaceAll("_", " "),
-    );
+    const field = (name) => {
+      if (name === "detail") return (row.detail ?? "").replaceAll("_", " ");
+      return (name.endsWith("_db") ? row[name]?.toFixed(2) : row[name]) ?? "?";
+    };
+    const filled = (match, name) => (name ? field(name) : match[0]);
+    return row.text ?? this.settings.notes[row.note].replace(/\{\{|\}\}|\{(\w+)\}/g, filled);
   }
 }

@@ -13,6 +13,7 @@ import importlib.util
 import os
 import sys
 import sysconfig
+import typing
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -20,7 +21,7 @@ from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 from cfaccess.scenario.fields import Section
-from cfaccess.study.sweep import format1
+from cfaccess.study.sweep import format1, structs
 
 # Under a prefix that is a symbolic link, as with Homebrew, Python's modules have other paths than it reports.
 _STANDARD_LIBRARY = {
@@ -152,7 +153,21 @@ def _defined(value: FunctionType | type) -> list[Any]:
         for name, member in vars(value).items()
         if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
     }
+    if structs.is_struct(value):
+        return [value.__name__, value.__bases__, members, structs.shape(value), _field_types(value, ())]
     return [value.__name__, value.__bases__, members]
+
+
+def _field_types(kind: Any, within: tuple[Any, ...]) -> list[Any]:
+    """Return the types of a message's fields, which decide its size, with those of the named tuples in them."""
+
+    def expanded(hint: Any) -> Any:
+        if structs.is_named_tuple(hint) and hint not in within:
+            return hint, _field_types(hint, (*within, hint))
+        parts = typing.get_args(hint)
+        return (typing.get_origin(hint), [expanded(part) for part in parts]) if parts else hint
+
+    return [expanded(hint) for hint in structs.field_types(kind).values()]
 
 
 def _function(function: FunctionType) -> list[Any]:

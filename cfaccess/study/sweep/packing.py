@@ -2,15 +2,17 @@
 
 import functools
 import io
+import marshal
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
 from cfaccess.errors import InputError
+from cfaccess.study.sweep import structs
 from cfaccess.study.sweep.digest import is_users
 
 _CACHED: Any = type(functools.cache(len))
@@ -37,14 +39,24 @@ def pack(value: Any, modules: list[ModuleType]) -> bytes:
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
-    """Also sends a user's `functools.cache` functions, which otherwise travel by name."""
+    """Also sends a user's `functools.cache` functions, which otherwise travel by name, and messages."""
 
     def reducer_override(self, value: Any) -> Any:
         if isinstance(value, _CACHED) and is_users(
             sys.modules.get(value.__module__, sys.modules["__main__"])
         ):
             return _cached, (value.__wrapped__, value.cache_parameters())
-        return super().reducer_override(value)
+        if isinstance(value, CodeType):  # cloudpickle would drop the file's name, which a traceback needs.
+            return marshal.loads, (marshal.dumps(value),)
+        recipe = super().reducer_override(value)
+        if recipe is NotImplemented:  # The worker imports it.
+            return recipe
+        if structs.is_struct(value):
+            return structs.reduce(value)
+        if structs.is_named_tuple(value):
+            members, _ = recipe[2]
+            members["__annotations__"] = structs.field_types(value)
+        return recipe
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:

@@ -86,7 +86,7 @@ class _Planner:
         """Return a digest of all that decides a run's metrics, apart from its replication."""
         scenario = job.scenario
         contents = {Path(file.path): (Path(file.path).suffixes, file.digest) for file in files}
-        settings = self._plain(scenario, contents)
+        settings = self._plain(_without_default_options(scenario), contents)
         del settings["replication"], settings["sweep"]
         if job.measure is None:
             settings["record"] = self._plain(format1.NO_TABLES, {})
@@ -109,6 +109,16 @@ class _Planner:
         if id(value) not in self._code:
             self._code[id(value)] = code_digest(value)
         return self._code[id(value)]
+
+
+def _without_default_options(scenario: Scenario) -> Scenario:
+    """Return the scenario without those of the policy's options that only repeat their defaults."""
+    access = scenario.access
+    declared = getattr(plugins.find_policy(access.policy), "options", {})
+    changed = {
+        name: value for name, value in access.options.items() if repr(value) != repr(declared.get(name))
+    }
+    return scenario.model_copy(update={"access": access.model_copy(update={"options": changed})})
 
 
 def _named_plugins(scenario: Scenario) -> dict[tuple[str, str], plugins.Plugin]:
