@@ -1,0 +1,205 @@
+"""The search for a run in which a policy goes wrong."""
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfaccess import plugins
+from cfaccess.errors import InputError, InvariantError, require_whole
+from cfaccess.notices import InputWarning
+from cfaccess.protocol import Policy
+from cfaccess.scenario import Scenario
+from cfaccess.testing.cases import TINY, random_script
+from cfaccess.testing.explanation import explain
+from cfaccess.testing.faults import Fault, Spans, departures, every_fault
+from cfaccess.testing.script import Outcome, Script, play, play_twice
+from cfaccess.testing.shrinking import shrink
+
+WALKS_PER_RANDOM_RUN = 4
+_LEASES = {"access.renew_interval_s": 0.1, "access.lease_s": 0.3}
+"""Short leases make a run cheap. A user who sets one of these gets the usual values for the other and for patience."""
+
+_PATIENCE = {"settle": True, "settle_limit_s": 20.0}
+
+_OWN_KEYS = (
+    *("access.policy", "check_invariants", "duration_s", "events", "seed", "radio.pilots"),
+    *("network.aps", "network.positions_file", "channel.gains_file", "traffic.", "mobility."),
+)
+
+Faults = Callable[[Outcome, Spans], Iterable[Fault]]
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """What a check that found nothing has tried. Its text says so in words.
+
+    Attributes:
+        faults: the most faults in the runs that were all tried.
+        cases: the number of those runs in each tiny case.
+        kinds: how often each kind of step was in a run, by the name of `TinyNetwork`'s method.
+        walks: runs of the tiny cases with more faults, which were drawn at random.
+        random_runs: runs on larger networks.
+        features: how many of those had movement, loss and so on.
+    """
+
+    policy: str
+    faults: int
+    spans: Spans
+    cases: Mapping[str, int]
+    kinds: Mapping[str, int]
+    walks: int
+    random_runs: int
+    features: Mapping[str, int]
+    seed: int
+
+    def __str__(self) -> str:
+        def ms(*spans_s: float) -> str:
+            return " or ".join(f"{1000 * span_s:g}" for span_s in spans_s) + " ms"
+
+        def counted(counts: Mapping[str, int]) -> str:
+            return ", ".join(f"{name} {count}" for name, count in sorted(counts.items()) if count)
+
+        spans = self.spans
+        lines = [
+            f"The policy '{self.policy}' passes: every run became quiet and kept the invariants.",
+            f"Every run with up to {self.faults} fault{'s' * (self.faults != 1)} was tried in these cases:",
+            *(f"{runs:8} runs: {case}" for case, runs in self.cases.items()),
+            "A fault is one of these:",
+            f"  A message is lost, delayed by {ms(*spans.delays_s)}, or doubled after {ms(spans.echo_s)}.",
+            "    Only unicast on the air is doubled. Of periodic messages, only the first of each series is hit.",
+            "  A UE leaves, in order or silently, just after any sending or just before any arrival.",
+            f"  At such a time an AP, the CPU or a link of a star fails, for {ms(*spans.outages_s)} or for good.",
+            "The orderly departures were also tried with retries and leases off.",
+            f"Drawn at random with seed {self.seed}:",
+            f"{self.walks:8} runs of those cases with {self.faults + 1} to {self.faults + 3} faults",
+            f"{self.random_runs:8} runs with 3 to 8 APs and 4 to 12 UEs, each without and with 1 to 4 faults",
+            *([f"{'':9}({counted(self.features)})"] if self.random_runs else []),
+            "The cases without faults and the larger runs were made twice, and repeated exactly.",
+            f"Steps in all: {counted(self.kinds)}.",
+        ]
+        return "\n".join(lines)
+
+
+def check(
+    policy: str | type[Policy],
+    settings: Mapping[str, Any] | None = None,
+    *,
+    faults: int = 1,
+    cases: int = 3,
+    random_runs: int = 8,
+    seed: int = 1,
+    plugin_files: Iterable[str | Path] = (),
+) -> Coverage:
+    """Search for a run in which a policy breaks an invariant, raises, never becomes quiet, or does not repeat.
+
+    Args:
+        policy: its name or its class.
+        settings: other settings by dotted key.
+        faults: try every run of the tiny cases with up to so many faults. Each more takes about 100 times as long.
+        cases: how many of the four tiny cases to use. The first is the smallest.
+        random_runs: the number of larger networks. Each brings four tiny runs with more than `faults` faults.
+        seed: of the random runs.
+        plugin_files: files that have been loaded as `--plugin` does, and that the printed test must load too.
+
+    Returns:
+        What was tried.
+
+    Raises:
+        InvariantError: with the shrunk run as a sequence of messages, and as a test.
+    """
+    faults, cases = require_whole("faults", faults, 0), require_whole("cases", cases, 1, len(TINY))
+    random_runs, seed = require_whole("random_runs", random_runs, 0), require_whole("seed", seed, 0)
+    files = [Path(file) for file in plugin_files]
+    for key in settings or ():
+        if any(key == own or (own[-1] == "." and key.startswith(own)) for own in _OWN_KEYS):
+            raise InputError(f"The checker chooses {key} itself. Leave it out.")
+    leases = {} if _LEASES.keys() & (settings or {}).keys() else {**_LEASES, **_PATIENCE}
+    fixed = {"access.policy": policy, "check_invariants": True, **leases, **(settings or {})}
+    search = _Search(fixed, files)
+    tiny = {name: replace(script, fixed=fixed) for name, script in list(TINY.items())[:cases]}
+    search.run(next(iter(tiny.values())), twice=True)  # It alone may warn of the user's settings.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", InputWarning)
+        search.kinds.clear()
+        runs = dict.fromkeys(tiny, 0)
+        for depth in range(faults + 1):  # The fewest faults come first.
+            for name, script in tiny.items():
+                runs[name] += search.exhaust(script, departures, depth)
+                runs[name] += search.exhaust(_with_upkeep(script), every_fault, depth)
+        for number in range(random_runs):
+            rng = np.random.default_rng([seed, number])
+            for _ in range(WALKS_PER_RANDOM_RUN):
+                script = list(tiny.values())[rng.integers(cases)]
+                search.walk(_with_upkeep(script), faults + int(rng.integers(1, 4)), rng)
+            search.larger(replace(random_script(rng, number), fixed=fixed), rng)
+    walks, name = random_runs * WALKS_PER_RANDOM_RUN, plugins.name_of(policy)
+    return Coverage(name, faults, search.spans, runs, search.kinds, walks, random_runs, search.features, seed)
+
+
+def _with_upkeep(script: Script) -> Script:
+    return replace(script, settings={**script.settings, "access.force_upkeep": True})
+
+
+class _Search:
+    """Plays scripts and counts them, and raises at the first that fails."""
+
+    def __init__(self, fixed: Mapping[str, Any], plugin_files: list[Path]) -> None:
+        self.spans, self._files = Spans.of(Scenario().replace(fixed)), plugin_files
+        self.kinds: Counter[str] = Counter()
+        self.features: Counter[str] = Counter()
+
+    def run(self, script: Script, twice: bool = False) -> Outcome:
+        """Play a script that must not fail."""
+        outcome = play_twice(script) if twice else play(script)
+        if outcome.error:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", InputWarning)
+                if not twice and (again := play_twice(script)).error:
+                    outcome = again
+                outcome = shrink(outcome)
+            raise InvariantError(explain(outcome, self._files)) from None
+        self.kinds.update(step.method for step in script.steps)
+        return outcome
+
+    def exhaust(self, script: Script, faults: Faults, depth: int, after: tuple[float, ...] = ()) -> int:
+        """Play the script with every set of exactly `depth` more faults, and return how many sets there are."""
+        if not depth:
+            self.run(script, twice=not after)
+            return 1
+        later = [fault for fault in faults(play(script), self.spans) if fault.place > after]
+        return sum(self.exhaust(script.plus(*fault.steps), faults, depth - 1, fault.place) for fault in later)
+
+    def walk(self, script: Script, count: int, rng: np.random.Generator) -> None:
+        """Add random faults one by one, each chosen from the run so far. All kinds are equally likely."""
+        outcome = play(script)
+        for _ in range(count):
+            outcome = self.run(self._one_more(outcome, rng))
+
+    def larger(self, script: Script, rng: np.random.Generator) -> None:
+        """Play a random script as it is, and with random faults."""
+        settings = script.all_settings
+        ues = sum(step.method == "arrive" for step in script.steps)
+        self.features.update(
+            {
+                "movement": int("mobility.model" in settings),
+                "loss and jitter": int(bool(settings.get("air.loss"))),
+                "random access": int(bool(settings.get("access.random_access"))),
+                "overload": int(ues > script.pilots * len(script.gain_db or range(settings["network.aps"]))),
+            }
+        )
+        outcome = self.run(script, twice=True)
+        for _ in range(rng.integers(1, 5)):
+            outcome = outcome._replace(script=self._one_more(outcome, rng))
+        self.run(outcome.script, twice=True)
+
+    def _one_more(self, outcome: Outcome, rng: np.random.Generator) -> Script:
+        by_kind: dict[str, list[Fault]] = {}
+        for fault in every_fault(outcome, self.spans):
+            by_kind.setdefault(fault.steps[0].method, []).append(fault)
+        choices = list(by_kind.values())[rng.integers(len(by_kind))]
+        return outcome.script.plus(*choices[rng.integers(len(choices))].steps)

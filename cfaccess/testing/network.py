@@ -1,0 +1,216 @@
+"""A tiny network that does only what a test tells it to."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from cfaccess.arrays import Bools, checked
+from cfaccess.errors import InputError, InvariantError, require_choice, require_whole
+from cfaccess.formats import Gains
+from cfaccess.network.transport import Packet
+from cfaccess.protocol import Message
+from cfaccess.protocol.choice import frame_kinds, subclasses
+from cfaccess.scenario import Scenario
+from cfaccess.simulation import Simulation
+from cfaccess.simulation.simulation import EVENTS_PER_PULSE, QUIET_POLL_NS
+from cfaccess.testing.wiretap import Disturbance, Seen, Sent, Wiretap
+from cfaccess.units import to_ns
+from cfaccess.world.traffic import Arrival
+from cfaccess.world.world import Inputs
+
+__all__ = ["Sent", "TinyNetwork", "message_kinds"]
+
+_DEFAULTS = {
+    "duration_s": 3600.0,
+    "traffic.arrivals": "none",
+    "traffic.mean_holding_s": float("inf"),
+    "phy.enabled": False,
+}
+_ROUTINE = ("report", "renew", "released", "confirm", "config", "preamble", "preamble_response")
+_DRAWN_UES = 1000
+
+# A policy is taken to run away beyond these bounds, each of which is a base and a share for every link.
+_BURST_NS = 100_000_000
+_EVENTS_PER_BURST = 20_000, 200
+_MESSAGES_PER_SETTLING = 3000, 500
+
+
+class TinyNetwork(Simulation):
+    """A simulation in which UEs arrive only when told, never leave unasked, and the physical layer is off.
+
+    Args:
+        gain_db: (L, K) gains over noise; UE k is column k. With None, places and gains are drawn as the settings
+            say, so that UEs can move.
+        pilots: τp.
+        settings: other settings by dotted key, such as `{"access.policy": "threshold"}`. A policy may be a class.
+
+    Attributes:
+        sent: every message so far, in the order of sending.
+    """
+
+    def __init__(
+        self, gain_db: ArrayLike | None, pilots: int = 1, settings: Mapping[str, Any] | None = None
+    ) -> None:
+        sizes: dict[str, Any] = {"network.layout": "random", "radio.pilots": pilots}
+        self._gains, self._columns = None, _DRAWN_UES
+        if gain_db is not None:
+            gains = checked("gain_db", gain_db, ("L", "K"), float, minus_inf=True)
+            self._gains, (sizes["network.aps"], self._columns) = Gains(gains), gains.shape
+        super().__init__(Scenario().replace({**_DEFAULTS, **sizes, **(settings or {})}), threads=1)
+        self._expected = self._burst = self._pulses = 0
+        self._messages_left = math.inf
+        self._arrived: set[int] = set()
+        self._tap = Wiretap(self._context.air)
+        self.sent: list[Sent] = self._tap.sent
+        self._deployment.transport.tamper = self._intercept
+
+    def arrive(self, *ues: int) -> None:
+        """Let these UEs arrive now, in this order."""
+        for ue in ues:
+            if ue not in range(self._columns) or ue in self._arrived or ue in self._deployment.ues:
+                raise InputError(f"UE {ue!r} cannot arrive: each of 0 to {self._columns - 1} can, once.")
+            self._arrived.add(ue)
+            self._population.admit(Arrival(self.now_s, int(ue)))
+
+    def add_ue(self, xy_m: ArrayLike | None = None, holding_s: float | None = None, name: str = "") -> int:
+        """Let a UE arrive now, and return its id."""
+        if self._gains is None and self._arrived:
+            raise InputError("In a network without gain_db, use either arrive or add_ue, and not both.")
+        return super().add_ue(xy_m, holding_s, name)
+
+    def stop_moving(self) -> None:
+        """Let every UE stay where it is for good, so that the network can become quiet."""
+        self._population.stop()
+
+    def settle(self) -> None:
+        """Run until the network is quiet, and check the invariants. Raise InvariantError if it never is."""
+        clock, limit_s = self._clock, self.scenario.settle_limit_s
+        limit_ns = clock.now + to_ns(limit_s)
+        self._messages_left = self._bound(_MESSAGES_PER_SETTLING)
+        self._run_to(clock.now)
+        while not self._deployment.is_quiet() and clock.now < limit_ns:
+            # Quiet cannot come before the calm has lasted, so the looks until then are left out.
+            calm_ns = 0 if self.scenario.events else self._context.calm_ns(self._world.has_movement)
+            looks = math.ceil((min(clock.activity_ns + calm_ns, limit_ns) - clock.now) / QUIET_POLL_NS)
+            self._run_to(min(clock.now + max(looks, 1) * QUIET_POLL_NS, limit_ns))
+        self._messages_left = math.inf
+        if not self._deployment.is_quiet():
+            raise InvariantError(f"The network is not quiet after {limit_s:g} s.")
+        self.check()
+
+    def drop(
+        self, kind: str, src: str | None = None, dst: str | None = None, times: int = 1, after: int = 0
+    ) -> None:
+        """Lose the next `times` messages of a kind, or only those from `src` or to `dst`, once `after` have passed."""
+        self._disturb(Disturbance("drop", kind, src, dst, times, after))
+
+    def delay(
+        self,
+        kind: str,
+        by_s: float,
+        src: str | None = None,
+        dst: str | None = None,
+        times: int = 1,
+        after: int = 0,
+    ) -> None:
+        """Hold up such messages for an extra time."""
+        self._disturb(Disturbance("delay", kind, src, dst, times, after, _delay_ns(by_s)))
+
+    def double(
+        self,
+        kind: str,
+        by_s: float = 0.0,
+        src: str | None = None,
+        dst: str | None = None,
+        times: int = 1,
+        after: int = 0,
+    ) -> None:
+        """Deliver such messages twice, the copy `by_s` later. They must go between one UE and one AP."""
+        self._disturb(Disturbance("double", kind, src, dst, times, after, _delay_ns(by_s)))
+
+    def expect(self, *messages: str, kinds: Iterable[str] | None = None) -> None:
+        """Settle, and assert that exactly these messages were sent since the last `expect` or `skip`.
+
+        Each reads `ue:0 -> ap:1 bid`. Only `kinds` are compared. By default those are all between one UE and one AP,
+        apart from reports, renewals, confirmations, configurations and random access.
+        """
+        self.settle()
+        seen, self._expected = self._tap.seen[self._expected :], len(self._tap.seen)
+        if kinds is None:
+            actual = [str(each.sent) for each in seen if each.unicast_air and each.sent.kind not in _ROUTINE]
+        else:
+            compared = set(kinds)
+            actual = [str(each.sent) for each in seen if each.sent.kind in compared]
+        if actual != list(messages):
+            lines = "\n  ".join
+            raise AssertionError(f"Expected\n  {lines(messages)}\nbut the messages were\n  {lines(actual)}")
+
+    def skip(self) -> None:
+        """Settle, and leave the messages so far out of the next `expect`."""
+        self.settle()
+        self._expected = len(self._tap.seen)
+
+    def serving(self) -> Bools:
+        """Return the (L, K) matrix of who serves whom, with a column for every UE, present or not."""
+        state = self.state()
+        columns = max([-1, *self._arrived, *self.ues]) + 1 if self._gains is None else self._columns
+        serving: Bools = np.zeros((self.scenario.network.aps, columns), dtype=bool)
+        serving[:, state["ue"]] = state["serving"]
+        return serving
+
+    def transcript(self) -> list[str]:
+        """Return a line for every message so far, with its time, the policy's fields, and any disturbance."""
+        return [str(seen) for seen in self._tap.seen]
+
+    def _read_inputs(self, scenario: Scenario) -> Inputs:
+        return super()._read_inputs(scenario) if self._gains is None else Inputs(gains=self._gains)
+
+    def _disturb(self, disturbance: Disturbance) -> None:
+        require_choice("The kind of message", disturbance.kind, sorted(message_kinds()))
+        require_whole("after", disturbance.after, 0)
+        self._tap.disturbances.append(disturbance)
+        self._deployment.expect_losses()
+
+    def _intercept(self, packet: Packet) -> int | None:
+        extra_ns = self._tap.intercept(packet)
+        self._messages_left -= not packet.message.upkeep
+        if self._messages_left < 0:
+            count = self._bound(_MESSAGES_PER_SETTLING)
+            raise InvariantError(f"The network is not quiet after {count} messages: the policy floods it.")
+        return extra_ns
+
+    def _advance(self, until_ns: int) -> bool:
+        self._pulses = 0
+        return super()._advance(until_ns)
+
+    def _pulse(self) -> None:
+        burst = self._clock.now // _BURST_NS
+        self._burst, self._pulses = burst, self._pulses + 1 if burst == self._burst else 0
+        if self._pulses * EVENTS_PER_PULSE > (count := self._bound(_EVENTS_PER_BURST)):
+            raise InvariantError(
+                f"The network is not quiet, and time has almost stopped: over {count} events came within 0.1 s, "
+                f"at {self.now_s:.6f} s. Look for a timer that restarts itself at once, or for messages that multiply."
+            )
+
+    def _bound(self, terms: tuple[int, int]) -> int:
+        ues = max(len(self._arrived), len(self._deployment.ues))
+        return terms[0] + terms[1] * self.scenario.network.aps * ues
+
+
+def messages_of(network: TinyNetwork) -> list[Seen]:
+    """Return all that a network's wiretap has seen."""
+    return network._tap.seen
+
+
+def message_kinds() -> set[str]:
+    """Return the shared kinds of message, and those of every policy that has been imported."""
+    return frame_kinds() | {message.kind for message in subclasses(Message)}
+
+
+def _delay_ns(by_s: float) -> int:
+    if not 0 <= by_s <= 1e6:
+        raise InputError(f"by_s must be a time from 0, not {by_s}.")
+    return to_ns(by_s)

@@ -1,0 +1,41 @@
+"""A deep check of every shipped policy, and of the settings that change what it does.
+
+    python validation/policies.py [RANDOM_RUNS=100] [FAULTS=2]
+
+Each gets every single fault in all tiny cases, and the random runs. It then gets every set of FAULTS faults in the
+smallest case. The exit code is 3 if there is a finding.
+"""
+
+import sys
+from typing import Any
+
+from cfaccess import plugins, testing
+from cfaccess.errors import InvariantError
+
+VARIANTS: list[tuple[str, dict[str, Any]]] = [
+    *((policy, {}) for policy in plugins.BUILT_IN["policy"]),
+    ("competitive", {"access.rescue": "none"}),
+    ("threshold", {"access.rescue": "strongest"}),
+    ("strongest-n", {"access.aps_per_ue": 2}),
+    ("gain-share", {"access.gain_share": 0.6}),
+]
+
+
+def main(random_runs: int = 100, faults: int = 2) -> int:
+    """Print what each check covered or found, and return the exit code."""
+    findings = 0
+    for policy, settings in VARIANTS:
+        print(f"== {policy} {settings or ''}", flush=True)
+        try:
+            print(testing.check(policy, settings, cases=4, random_runs=random_runs), flush=True)
+            if faults > 1:
+                print(testing.check(policy, settings, faults=faults, cases=1, random_runs=0), flush=True)
+        except InvariantError as finding:
+            findings += 1
+            print(finding, flush=True)
+    print(f"{len(VARIANTS) - findings} of {len(VARIANTS)} pass.")
+    return 3 if findings else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
