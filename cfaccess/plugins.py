@@ -4,9 +4,12 @@ import functools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
 from typing import Any, TypeVar
 
 from cfaccess.errors import InputError, suggest
+from cfaccess.importing import import_file
 
 Plugin = Callable[..., Any]
 F = TypeVar("F", bound=Plugin)
@@ -54,9 +57,14 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     return decorate
 
 
-def registered() -> dict[tuple[str, str], Plugin]:
-    """Return the plug-ins that have been registered so far, by kind and name."""
-    return {(kind, name): plugin for kind, known in _registered.items() for name, plugin in known.items()}
+def load_file(file: str | Path) -> ModuleType:
+    """Import a Python file as `--plugin` does, and return it as a module. It may not take a name that is in use."""
+    before = [(kind, name, plugin) for kind, known in _registered.items() for name, plugin in known.items()]
+    module = import_file(Path(file))
+    for kind, name, plugin in before:
+        if _registered[kind][name] is not plugin:
+            raise InputError(f"{file} registers the {kind} '{name}' a second time. Rename one of the two.")
+    return module
 
 
 @functools.cache

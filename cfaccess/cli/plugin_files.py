@@ -1,20 +1,10 @@
 """The `--plugin` option: Python files that register users' policies, rules and models."""
 
-import ast
-import hashlib
-import importlib.util
-import os
-import sys
-import traceback
 from collections.abc import Iterable
-from importlib.machinery import SourceFileLoader
 from pathlib import Path
 from typing import Annotated
 
 import typer
-
-from cfaccess import plugins
-from cfaccess.errors import InputError
 
 PluginFiles = Annotated[
     list[Path] | None,
@@ -25,76 +15,8 @@ PluginFiles = Annotated[
 
 
 def load(files: Iterable[Path] | None) -> None:
-    """Import each file once, in order. Its folder stays on the import path, for its siblings."""
-    from cfaccess import notices
+    """Import the files in order."""
+    from cfaccess import plugins
 
     for file in files or ():
-        if not file.is_file():
-            raise InputError(f"--plugin: there is no file {file}. Give the path of a Python file.")
-        path, before = file.resolve(), plugins.registered()
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # At the front, a sibling could replace a module of cfaccess's.
-        importlib.invalidate_caches()
-        if (name := _module_name(path)) in sys.modules:
-            continue
-        _import(name, path)
-        after = plugins.registered()
-        for (kind, taken), plugin in before.items():
-            if after[kind, taken] is not plugin:
-                raise InputError(f"--plugin {file} registers the {kind} '{taken}' a second time. Rename one.")
-        if after == before:
-            notices.warn(
-                f'--plugin {file} registers nothing new. Use @cfaccess.register("policy", NAME) in it.'
-            )
-
-
-def _module_name(path: Path) -> str:
-    """Return the name under which its siblings import a file, or a unique one if that is another module's."""
-    if path.stem.isidentifier() and _origin(path.stem) == path:
-        return path.stem
-    return f"plugin_{hashlib.sha256(bytes(path)).hexdigest()[:12]}"
-
-
-def _origin(name: str) -> Path | None:
-    """Return the file that importing a top-level name gives."""
-    try:
-        spec = importlib.util.find_spec(name)
-    except ValueError:  # A module without a spec, such as __main__.
-        return None
-    return Path(spec.origin).resolve() if spec and spec.origin else None
-
-
-def _import(name: str, path: Path) -> None:
-    """Run the source itself: cached bytecode would miss a small edit within the same second."""
-    loader = SourceFileLoader(name, str(path))
-    spec = importlib.util.spec_from_loader(name, loader)
-    assert spec is not None
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    try:
-        tree = ast.parse(path.read_bytes(), str(path))
-        _require_own_siblings(tree, path.parent)
-        exec(compile(tree, str(path), "exec", dont_inherit=True), vars(module))
-    except (Exception, SystemExit) as error:
-        sys.modules.pop(name, None)
-        raise InputError(f"--plugin {path} cannot be imported.\n{_users_traceback(error)}") from error
-
-
-def _require_own_siblings(tree: ast.Module, folder: Path) -> None:
-    """Refuse to import a namesake, such as another plug-in's helpers.py, in place of a file's sibling."""
-    names = [alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module or "" for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)]
-    for name in names:
-        sibling = folder / f"{name}.py"
-        if name.isidentifier() and sibling.is_file() and _origin(name) != sibling.resolve():
-            raise ImportError(f"Another module is already called '{name}'. Rename {sibling}.")
-
-
-def _users_traceback(error: BaseException) -> str:
-    ours = (f"{Path(plugins.__file__).parent}{os.sep}", ast.__file__, "<frozen ")
-    frames = [
-        frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)
-    ]
-    heading = ["Traceback (most recent call last):\n"] if frames else []
-    return "".join(
-        [*heading, *traceback.format_list(frames), *traceback.format_exception_only(error)]
-    ).rstrip()
+        plugins.load_file(file)

@@ -9,7 +9,6 @@ from scipy.io import loadmat
 
 from cfaccess import InputError, Result, SweepResult, plugins
 from cfaccess.cli.plugin_files import load
-from cfaccess.notices import InputWarning
 from tests.cli.test_run import cli  # noqa: F401
 from tests.own_policy import SOURCE
 
@@ -55,7 +54,7 @@ def test_a_saved_run_needs_no_plugin(cli, tmp_path):  # noqa: F811
 @pytest.mark.parametrize(
     ("source", "cause"),
     [
-        (None, "there is no file"),
+        (None, "There is no plug-in file"),
         ("def f(:\n", r'(?s)bad.py", line 1.*SyntaxError'),
         (
             "def f():\n    1 / 0\nf()\n",
@@ -72,7 +71,7 @@ def test_a_bad_file_is_refused_with_the_users_traceback(tmp_path, source, cause)
         (tmp_path / "bad.py").write_text(source)
     with pytest.raises(InputError, match=cause) as caught:
         load([tmp_path / "knock.py", tmp_path / "bad.py"])
-    assert "plugin_files" not in str(caught.value)
+    assert "importing.py" not in str(caught.value)
 
 
 def test_a_file_imports_its_own_siblings_and_replaces_no_module(tmp_path):
@@ -86,8 +85,6 @@ def test_a_file_imports_its_own_siblings_and_replaces_no_module(tmp_path):
     (other / "second.py").write_text("import knock")
     with pytest.raises(InputError, match="Another module is already called 'knock'"):
         load([other / "second.py"])
-    with pytest.warns(InputWarning, match="registers nothing"):
-        load([other / "knock.py"])
 
 
 def test_a_sweep_resumes_in_another_process_and_shows_a_policys_traceback(cli, tmp_path):  # noqa: F811
