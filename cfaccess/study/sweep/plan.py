@@ -1,6 +1,6 @@
 """From points to tasks: what identifies a run, and what a worker needs for it."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +31,7 @@ def plan(points: Sequence[Point], replications: range, measure: Measure | None, 
         try:
             files, named = planner.files(scenario), _named_plugins(scenario)
             with unwarned():
-                inputs = planner.check(scenario, files)
+                inputs = planner.check(scenario)
                 slow = slow or [
                     f"At {describe(point.labels)}: {text}"
                     for text in long_run(phases_of(inputs.resolve(scenario), inputs))
@@ -53,7 +53,7 @@ class _Planner:
         self._measure, self._local = measure, local
         self._files: dict[Path, str] = {}
         self._code: dict[int, str] = {}
-        self._reading: list[Any] = []
+        self._reading: tuple[Hashable, ...] = ()
         self._inputs: Inputs | None = None
 
     def files(self, scenario: Scenario) -> tuple[InputFile, ...]:
@@ -68,11 +68,8 @@ class _Planner:
                     raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
         return tuple(InputFile(key, str(path), self._files[path]) for key, path in paths.items())
 
-    def check(self, scenario: Scenario, files: tuple[InputFile, ...]) -> Inputs:
-        settings = self._plain(scenario, {Path(file.path): file for file in files})
-        reading = [
-            settings[key] for key in ("encoding", "network", "channel", "traffic", "mobility", "fronthaul")
-        ]
+    def check(self, scenario: Scenario) -> Inputs:
+        reading = Inputs.reading_key(scenario)
         if self._inputs is None or reading != self._reading:  # Only the latest are kept: they may be large.
             self._reading, self._inputs = reading, Inputs.read(scenario)
             if path := scenario.fronthaul.links_file:
