@@ -103,10 +103,8 @@ class _Source:
             self._load(file)
 
     def _load(self, file: Path) -> None:
-        self.imports |= dict.fromkeys(
-            ("from pathlib import Path", "from cfaccess.cli.plugin_files import load")
-        )
-        self.loads[f"load([Path({str(file.resolve())!r})])"] = None
+        self.imports["from cfaccess.plugins import load_file"] = None
+        self.loads[f"load_file({str(file.resolve())!r})"] = None
 
 
 def _file_of(value: Any) -> Path | None:
