@@ -14,7 +14,15 @@ class Need(protocol.Message):
 
 class NeedyUe(protocol.Ue):
     def on_start(self):
+        self.ask()
+
+    def on_found(self, ap, cause):
+        self.ask(cause)
+
+    def ask(self, cause=None):
         gains = {ap: 10 ** (self.gain_db(ap) / 10) for ap in self.heard()[: self.options["aps"]]}
+        for ap in sorted(self.contacted - gains.keys()):
+            self.release(ap, cause)
         for ap, gain in gains.items():
             self.request(ap, Need(gain / sum(gains.values())))
 

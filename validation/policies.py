@@ -1,4 +1,4 @@
-"""A deep check of every shipped policy, and of the settings that change what it does.
+"""A deep check of every shipped policy, of the settings that change what it does, and of the guide's example.
 
     python validation/policies.py [RANDOM_RUNS=100] [FAULTS=2]
 
@@ -7,6 +7,7 @@ smallest case. The exit code is 3 if there is a finding.
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 from cfaccess import plugins, testing
@@ -18,11 +19,14 @@ VARIANTS: list[tuple[str, dict[str, Any]]] = [
     ("threshold", {"access.rescue": "strongest"}),
     ("strongest-n", {"access.aps_per_ue": 2}),
     ("gain-share", {"access.gain_share": 0.6}),
+    ("own", {}),
+    ("own", {"access.options.aps": 2}),
 ]
 
 
 def main(random_runs: int = 100, faults: int = 2) -> int:
     """Print what each check covered or found, and return the exit code."""
+    plugins.load_file(Path(__file__).parents[1] / "scenarios" / "own_protocol.py")
     findings = 0
     for policy, settings in VARIANTS:
         print(f"== {policy} {settings or ''}", flush=True)

@@ -40,6 +40,12 @@ def test_the_shipped_policies_pass(policy):
     assert coverage.features["movement"] == 1
 
 
+def test_the_guides_example_passes_the_random_runs():
+    assert (
+        check(runpy.run_path(str(ROOT / "scenarios" / "own_protocol.py"))["NeedsFirst"], faults=0).walks == 32
+    )
+
+
 def nothing(*_):
     pass
 
