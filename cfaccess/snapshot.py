@@ -21,6 +21,7 @@ from cfaccess.algorithms import pilots, power, selection
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_whole
+from cfaccess.phy.impairments import doppler_of
 from cfaccess.phy.static import NetworkState
 from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario, require_scenario
@@ -115,12 +116,25 @@ class Snapshot:
         return replace(drop, data_power_mw=power.set_powers(drop.view, drop.scenario.cpu.power_rule))
 
     def spectral_efficiency(
-        self, *, combining: str | None = None, decoding: str | None = None, samples: int | None = None
+        self,
+        *,
+        combining: str | None = None,
+        decoding: str | None = None,
+        samples: int | None = None,
+        bits: int | None = None,
+        doppler: ArrayLike | None = None,
     ) -> Floats:
-        """Return the (K,) SE of Lemma 1 in bit/s/Hz. See `cfaccess.phy.spectral_efficiency`."""
+        """Return the (K,) SE of Lemma 1 in bit/s/Hz. See `cfaccess.phy.spectral_efficiency`.
+
+        By default, `bits` follows `fronthaul.quantise`, and `doppler` follows `phy.aging` and `mobility.speed_mps`.
+        """
         scenario = _changed(
             self.scenario, {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
         )
+        if bits is None and scenario.fronthaul.is_quantised:
+            bits = scenario.fronthaul.bits_per_value
+        if doppler is None and scenario.phy.aging:
+            doppler = _doppler(scenario)
         return phy.spectral_efficiency(
             self.corr,
             _decided(self.serving, "select_aps"),
@@ -131,11 +145,15 @@ class Snapshot:
             decoding=scenario.cpu.decoding,
             samples=scenario.phy.samples,
             seed=scenario.replication,
+            bits=bits,
+            doppler=doppler,
         )
 
     def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:
         """Return the (K,) SE of Corollary 1 in bit/s/Hz: MR combining, and new pilots in each block."""
         scenario = _changed(self.scenario, {"cpu.decoding": decoding})
+        if scenario.fronthaul.is_quantised or scenario.phy.aging:
+            raise InputError("Corollary 1 has no quantisation or aging. Turn them off, or use cfaccess.run.")
         return phy.switching_spectral_efficiency(
             self.corr,
             _decided(self.serving, "select_aps"),
@@ -293,6 +311,16 @@ def _changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
     require_scenario(scenario)
     given = {key: value for key, value in changes.items() if value is not None}
     return scenario.replace(given)
+
+
+def _doppler(scenario: Scenario) -> float:
+    mobility = scenario.mobility
+    if mobility.trace_file or mobility.model not in plugins.BUILT_IN["mobility"]:
+        raise InputError(
+            "A snapshot does not know the speeds of a trace or a mobility plug-in. Pass doppler=."
+        )
+    speed_mps = 0.0 if mobility.model == "static" else mobility.speed_mps
+    return doppler_of(speed_mps, scenario.radio)
 
 
 def _block(scenario: Scenario) -> tuple[float, int, int]:

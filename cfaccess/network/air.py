@@ -4,6 +4,7 @@ import numpy as np
 import simpy
 
 from cfaccess.network.clock import Clock
+from cfaccess.network.control import ControlChannel
 from cfaccess.network.frame import Frame
 from cfaccess.network.transport import LOST, Packet, Transport, uniforms
 from cfaccess.scenario import sections
@@ -11,12 +12,17 @@ from cfaccess.units import to_ns
 
 
 class Air:
-    """Delays, loses and duplicates messages between UEs and APs. It has no limit on capacity."""
+    """Delays, loses and duplicates messages between UEs and APs. Only a `control` channel limits their rate."""
 
     def __init__(
-        self, clock: Clock, transport: Transport, settings: sections.Air, rng: np.random.Generator
+        self,
+        clock: Clock,
+        transport: Transport,
+        settings: sections.Air,
+        rng: np.random.Generator,
+        control: ControlChannel | None = None,
     ) -> None:
-        self.clock, self.transport, self.rng = clock, transport, rng
+        self.clock, self.transport, self.rng, self.control = clock, transport, rng, control
         self._chance = uniforms(rng)
         self.configure(settings)
 
@@ -31,17 +37,25 @@ class Air:
         if self._duplicate and next(self._chance) < self._duplicate:
             self.carry(self.transport.accept(message, src, dst))
 
-    def carry(self, packet: Packet) -> None:
+    def backlog_ns(self, ap: int) -> int:
+        """Return how long a message that has just been sent to or from an AP will take to go out."""
+        return self.control.backlog_ns(ap) if self.control else 0
+
+    def carry(self, packet: Packet, queues: bool = True) -> None:
         """Take a packet that the transport has accepted to its addressee, or lose it."""
-        delay_ns = self.delay_ns(packet)
+        delay_ns = self.delay_ns(packet, queues)
         if delay_ns is None or (self.loss and next(self._chance) < self.loss):
             self.transport.close(packet, LOST)
         else:
             self.clock.after(delay_ns, self._arrive, packet)
 
-    def delay_ns(self, packet: Packet) -> int | None:
-        """Draw a packet's delay; None if a test wants it lost."""
+    def delay_ns(self, packet: Packet, queues: bool = True) -> int | None:
+        """Draw a packet's delay; None if the control channel or a test loses it."""
         delay_ns = self.latency_ns
+        if self.control and queues:
+            if (sending_ns := self.control.send(packet)) is None:
+                return None
+            delay_ns += sending_ns
         if self._jitter_ns:
             delay_ns += int(next(self._chance) * self._jitter_ns)
         if self.transport.tamper is None:

@@ -8,14 +8,13 @@ import simpy
 
 from cfaccess.arrays import Bools
 from cfaccess.network.clock import Clock
+from cfaccess.network.flows import DataFlows, Route
 from cfaccess.network.frame import CPU, Frame, ap_address
 from cfaccess.network.port import Port, Transit
 from cfaccess.network.topology import CPU_NAME
 from cfaccess.network.transport import LOST, Packet, Transport, uniforms
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
-
-Route = tuple[Port, ...]
 
 
 class Fronthaul:
@@ -24,8 +23,7 @@ class Fronthaul:
     Attributes:
         ports: both directions of every link, by their ends.
         sent_bytes: control and statistics messages handed in so far.
-        data_bps: uplink data that the APs produce.
-        produced_bit_ns: that rate summed over time, up to the last `account`.
+        flows: the uplink data.
     """
 
     def __init__(
@@ -35,6 +33,7 @@ class Fronthaul:
         graph: nx.Graph,
         scenario: Scenario,
         rng: np.random.Generator,
+        flows: DataFlows,
     ) -> None:
         self._clock, self._transport, self._graph = clock, transport, graph
         self._chance = uniforms(rng)
@@ -44,14 +43,11 @@ class Fronthaul:
             for ends in ((a, b), (b, a))
         }
         self._into_cpu = [port for port in self.ports.values() if port.dst == CPU_NAME]
-        radio = scenario.radio
-        values_per_s = (1 - radio.pilots / radio.block_samples) * radio.bandwidth_hz
-        self._stream_bps = round(values_per_s * 2 * scenario.fronthaul.bits_per_value)
-        self._streams = [0] * scenario.network.aps
+        self.flows = flows
         self._failed: set[str | frozenset[str]] = set()
-        self._up: list[Route] = [()] * len(self._streams)
+        self._up: list[Route] = [()] * scenario.network.aps
         self._down: list[Route] = []
-        self.sent_bytes = self.data_bps = self.produced_bit_ns = self._counted_ns = 0
+        self.sent_bytes = 0
         self._settings = scenario.fronthaul
         self._configure_links()
 
@@ -87,15 +83,6 @@ class Fronthaul:
         route = (*up[: len(up) - shared], *down[shared:]) if up and down else ()
         self._launch(self._transport.accept(message, ap_address(src), ap_address(dst)), route)
 
-    def set_streams(self, ap: int, streams: int) -> None:
-        """Say for how many UEs an AP forwards data."""
-        change_bps = (streams - self._streams[ap]) * self._stream_bps
-        if change_bps:
-            self._count_production()
-            self._streams[ap] = streams
-            self.data_bps += change_bps
-            self._flow(ap, change_bps)
-
     def set_failed(self, part: str | frozenset[str], failed: bool) -> None:
         """Fail or restore a node, or a link given by its two ends, and find new routes."""
         (self._failed.add if failed else self._failed.discard)(part)
@@ -113,7 +100,7 @@ class Fronthaul:
 
     def account(self) -> None:
         """Bring every sum over time up to now."""
-        self._count_production()
+        self.flows.account()
         for port in self.ports.values():
             port.add_data(0, self._clock.now)
 
@@ -123,15 +110,6 @@ class Fronthaul:
             port.configure(self._settings)
         self._route()
 
-    def _count_production(self) -> None:
-        self.produced_bit_ns += self.data_bps * (self._clock.now - self._counted_ns)
-        self._counted_ns = self._clock.now
-
-    def _flow(self, ap: int, change_bps: int) -> None:
-        now_ns = self._clock.now
-        for port in self._up[ap]:
-            change_bps = port.add_data(change_bps, now_ns)
-
     def _route(self) -> None:
         for port in self.ports.values():
             port.add_data(-port.offered_bps, self._clock.now)
@@ -140,11 +118,10 @@ class Fronthaul:
             return self.ports[a, b].latency_ns + 1 if self.ports[a, b].up else None
 
         paths = nx.single_source_dijkstra_path(self._graph, CPU_NAME, weight=length)
-        hops = [list(itertools.pairwise(paths.get(f"ap:{ap}", ()))) for ap in range(len(self._streams))]
+        hops = [list(itertools.pairwise(paths.get(f"ap:{ap}", ()))) for ap in range(len(self._up))]
         self._down = [tuple(self.ports[ends] for ends in path) for path in hops]
         self._up = [tuple(self.ports[b, a] for a, b in reversed(path)) for path in hops]
-        for ap, streams in enumerate(self._streams):
-            self._flow(ap, streams * self._stream_bps)
+        self.flows.reroute(self._up)
 
     def _launch(self, packet: Packet, route: Route) -> None:
         self.sent_bytes += packet.size

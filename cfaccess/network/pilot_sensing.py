@@ -5,7 +5,6 @@ import numpy as np
 from cfaccess.arrays import Floats, Ints
 from cfaccess.units import from_db
 from cfaccess.world.link_table import NOBODY, LinkTable
-from cfaccess.world.propagation import Links
 
 
 class PilotSensing:
@@ -17,7 +16,7 @@ class PilotSensing:
         self._top_ue = np.full((aps, pilots), NOBODY)
         self.pilot_of: dict[int, int] = {}
 
-    def set(self, ue: int, pilot: int | None, links: Links) -> list[int]:
+    def set(self, ue: int, pilot: int | None, aps: Ints, gain_db: Floats) -> list[int]:
         """Put a UE on a pilot, or on none. Return the APs at which a pilot's strongest sender changes."""
         touched = []
         if ue in self.pilot_of:
@@ -26,9 +25,9 @@ class PilotSensing:
             self._senders[old].remove(ue)
         if pilot is not None:
             self.pilot_of[ue] = pilot
-            self._senders[pilot].add(ue, links.aps, links.gain_db)
-            touched.append((pilot, links.aps))
-        return sorted({ap for index, aps in touched for ap in self._update(index, aps)})
+            self._senders[pilot].add(ue, aps, gain_db)
+            touched.append((pilot, aps))
+        return sorted({ap for index, heard_at in touched for ap in self._update(index, heard_at)})
 
     def load(self, ap: int, without: int) -> Floats:
         """Return the (τp,) summed linear gains at an AP, leaving out one UE."""

@@ -40,14 +40,14 @@ class Port:
         self.offered_bit_ns = self.carried_bit_ns = self.overloaded_ns = 0
         self.peak_load = 0.0  # The most data that was offered, over the rate at that time.
         self._counted_ns = 0
-        self._data_limit_bps = 0
+        self.data_limit_bps = 0
 
     def configure(self, settings: sections.Fronthaul) -> None:
         """Use these settings from now on, where the link has none of its own."""
         self.rate_bps = min(max(self._own_rate_bps or settings.rate_bps, 1.0), 1e18)
         self.latency_ns = to_ns(settings.latency_s if self._own_latency_s is None else self._own_latency_s)
         self._buffer_bytes = settings.buffer_bytes
-        self._data_limit_bps = math.floor(self.rate_bps * (1 - settings.control_share))
+        self.data_limit_bps = math.floor(self.rate_bps * (1 - settings.control_share))
 
     def enqueue(self, transit: Transit, now_ns: int) -> bool:
         """Set when a message will be sent, and return whether there is room for it."""
@@ -85,7 +85,7 @@ class Port:
             self.peak_load = max(self.peak_load, self.offered_bps / self.rate_bps)
             self._counted_ns = now_ns
         self.offered_bps += change_bps
-        before, self.carried_bps = self.carried_bps, min(self.offered_bps, self._data_limit_bps)
+        before, self.carried_bps = self.carried_bps, min(self.offered_bps, self.data_limit_bps)
         return self.carried_bps - before
 
     def _append(self, transit: Transit, size: float, now_ns: int) -> None:

@@ -18,9 +18,10 @@ class PreambleChannel:
         last_ns: the time of the last occasion that was used.
     """
 
-    def __init__(self, air: Air, rng: np.random.Generator, count_from_ns: int) -> None:
+    def __init__(self, air: Air, rng: np.random.Generator, count_from_ns: int, preambles: int) -> None:
         self._air, self._rng, self._count_from_ns = air, rng, count_from_ns
         self._heard: defaultdict[tuple[int, int], list[tuple[Packet, int]]] = defaultdict(list)
+        self._preambles = preambles
         self.collisions = 0
         self.last_ns = 0
 
@@ -33,10 +34,13 @@ class PreambleChannel:
 
     def _resolve(self, _: object) -> None:
         heard, self._heard = self._heard, defaultdict(list)
+        if control := self._air.control:  # So many orthogonal preambles take as many channel uses.
+            for address in {address for address, _ in heard}:
+                control.occupy(address // 4, self._preambles)
         for senders in heard.values():
             self.collisions += len(senders) > 1 and self.last_ns >= self._count_from_ns
             for packet, attempt in senders:
                 if len(senders) == 1 and self._rng.random() >= math.exp(-attempt):
-                    self._air.carry(packet)
+                    self._air.carry(packet, queues=False)
                 else:
                     self._air.transport.close(packet, LOST)

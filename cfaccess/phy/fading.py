@@ -1,7 +1,8 @@
 """The SINR of single fading draws, with the effective channel known.
 
 With c_kl = w_kl·a_kl and g_ki = Σ_l c_klᴴ·h_il, the SINR of UE k is p_k·|g_kk|² over
-Σ_{i≠k} p_i·|g_ki|² + Σ_l c_klᴴ·(I + far_l)·c_kl. Far UEs count with their mean power.
+Σ_{i≠k} p_i·|g_ki|² + Σ_l c_klᴴ·(I + far_l)·c_kl. Far UEs count with their mean power. So do the quantisation noise
+and the part of each channel that has aged, both in proportion to Σ_l ‖c_kl‖².
 
 Gaussian vectors are windows into one pool of numbers, at a place hashed from the block, the AP and the UE. A
 link so meets the same fading under any policy, and drawing costs next to nothing.
@@ -13,6 +14,7 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
+from cfaccess.phy.impairments import Aging
 from cfaccess.phy.lanes import WIDTH, conj, load, scaled, splat, store, total
 from cfaccess.phy.linalg import cholesky, squared, times
 from cfaccess.phy.lsfd import links_by_ue
@@ -35,6 +37,7 @@ class Draw(NamedTuple):
     weighted: Complexes  # (L, N) c of one UE
     projected: Floats  # (groups, 2, WIDTH)
     gain: Floats  # (K, 2) g of one UE
+    disturbance: Floats  # (Q,) of one UE, at each time within the block
 
 
 def gaussian_pool(rng: np.random.Generator, antennas: int) -> Floats:
@@ -62,8 +65,10 @@ def instant_sinr(
     weights: Complexes,
     setup: Setup,
     pool: Floats,
+    aging: Aging,
+    added: Floats,
 ) -> Floats:
-    """Return the (blocks, K) SINR of each block's own draw."""
+    """Return the (blocks, K) SINR of each block's own draw. `added` is that of `impaired_sinr`, or empty."""
     aps, size, ues = len(moments.served), len(setup.layout), len(signals.pilot)
     near, joined, pilots = (
         receivers.root.shape[1],
@@ -82,13 +87,24 @@ def instant_sinr(
         np.empty((aps, size), np.complex128),
         np.empty((near, 2, WIDTH), np.float32),
         np.zeros((ues, 2), np.float32),
+        np.empty(len(aging.share)),
     )
     start, link_ap, link_row = links_by_ue(moments.ue, moments.served, ues)
     sinr = np.zeros((len(blocks), ues))
     for index in range(len(blocks)):
         _receive_everywhere(draw, blocks[index], moments, receivers, signals, setup, pool)
         _decode_everyone(
-            sinr[index], draw, start, link_ap, link_row, weights, moments, receivers, signals.power_mw
+            sinr[index],
+            draw,
+            start,
+            link_ap,
+            link_row,
+            weights,
+            moments,
+            receivers,
+            signals.power_mw,
+            aging,
+            added,
         )
     return sinr
 
@@ -229,6 +245,8 @@ def _decode_everyone(
     moments: Moments,
     receivers: Receivers,
     power_mw: Floats,
+    aging: Aging,
+    added: Floats,
 ) -> None:
     gain = draw.gain
     for ue in range(len(sinr)):
@@ -241,7 +259,29 @@ def _decode_everyone(
                 _project(gain, draw.projected, draw.weighted[link], scale, draw.channels[aps[link]], near)
             signal = power_mw[ue] * (np.float64(gain[ue, 0]) ** 2 + np.float64(gain[ue, 1]) ** 2)
             gain[ue, 0] = gain[ue, 1] = 0
-            sinr[ue] = signal / (_collect(gain, power_mw) + 1 + far / norm)
+            if len(added):
+                sinr[ue] = _over_the_block(draw, ue, signal, 1 + far / norm, power_mw, aging, added)
+            else:
+                sinr[ue] = signal / (_collect(gain, power_mw) + 1 + far / norm)
+
+
+@leaf
+def _over_the_block(
+    draw: Draw, ue: int, signal: float, noise: float, power_mw: Floats, aging: Aging, added: Floats
+) -> float:
+    """Return the steady SINR that gives a UE's mean SE over the block, and clear the gains."""
+    gain, disturbance = draw.gain, draw.disturbance
+    for time in range(len(disturbance)):
+        disturbance[time] = noise + added[ue, time]
+    for other in range(len(gain)):
+        power = power_mw[other] * (gain[other, 0] * gain[other, 0] + gain[other, 1] * gain[other, 1])
+        gain[other, 0] = gain[other, 1] = 0
+        for time in range(len(disturbance) if power else 0):
+            disturbance[time] += power * aging.kept[other, time]
+    nats = 0.0
+    for time in range(len(disturbance)):
+        nats += aging.share[time] * np.log1p(aging.kept[ue, time] * signal / disturbance[time])
+    return np.expm1(nats)  # type: ignore[no-any-return]
 
 
 @leaf

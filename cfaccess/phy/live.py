@@ -1,18 +1,21 @@
 """The physical layer of a running network, which recomputes only the APs that a change concerns."""
 
 from collections.abc import Callable, Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.phy.background import Background
 from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned
+from cfaccess.phy.costs import Impaired
 from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
+from cfaccess.phy.impairments import Aging, distortion
 from cfaccess.phy.lsfd import to_se, update_sinr
 from cfaccess.phy.moments import update_aps
 from cfaccess.phy.sampling import make_setup
 from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
-from cfaccess.phy.values import SWITCHING, ApStatistics, BlockValues, Weights
+from cfaccess.phy.values import COST_SAMPLING, SWITCHING, ApStatistics, BlockValues, Weights
 from cfaccess.phy.workers import Workers
 from cfaccess.scenario import Scenario
 from cfaccess.world.link_table import LinkTable
@@ -21,8 +24,21 @@ from cfaccess.world.streams import Streams
 SWITCHING_DRAWS = 8  # Pilot draws over which an AP averages its statistics when pilots switch.
 
 
+class _Decoding(NamedTuple):
+    """What follows from the present state."""
+
+    weights: Complexes
+    se: Floats
+    aging: Aging
+    added: Floats
+
+
 class LivePhy:
-    """The true state of every transmitting UE, and the SE that follows from it."""
+    """The true state of every transmitting UE, and the SE that follows from it.
+
+    Attributes:
+        forwarding: for each AP, the UEs whose estimates it forms but the CPU does not get, and the others' bits.
+    """
 
     def __init__(
         self,
@@ -59,13 +75,19 @@ class LivePhy:
         self._decoded = np.full((aps, pilots), -1)
         self._weights = Weights(self._decoded.copy(), np.zeros((aps, pilots), np.complex128))
         self._cut_off = np.zeros(aps, dtype=bool)
+        self._dropped = np.full((aps, pilots), -1)
+        self.forwarding: list[tuple[list[int], int]] = [([], scenario.fronthaul.bits_per_value)] * aps
+        self._quantised, self._aging = scenario.fronthaul.is_quantised, phy.aging
+        self._distortions = np.full(aps, distortion(scenario.fronthaul.bits_per_value) * self._quantised)
+        self._doppler = np.zeros(0)
+        self._staged_by = scenario.cpu.decoding if scenario.has_costs else None
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
         self._drift = np.zeros(aps)
         self._refreshed = np.zeros(aps, dtype=bool)  # APs recomputed since the SINR was.
         self._sinr = np.zeros(0)  # NaN where it is out of date.
         self._allocate(0)
-        self._current: tuple[Complexes, Floats] | None = None
+        self._current: _Decoding | None = None
         self._averaged: Moments | None = None
 
     def set_channel(self, ue: int, aps: Ints, gain: Floats, packed: Complexes, unlinked: float = 0.0) -> None:
@@ -97,18 +119,27 @@ class LivePhy:
         self._sinr[:] = np.nan
         signals.pilot[index], signals.power_mw[index] = max(pilot, 0), power_mw
 
+    def set_doppler(self, ue: int, doppler: float) -> None:
+        """Set ν of a UE that has a channel."""
+        self._doppler[self._index[ue]], self._current = doppler, None
+
     def remove(self, ue: int) -> None:
         """Let a UE fall silent."""
         index = self._index.pop(ue)
         self._unlink(index)
         self._signals.name[index], self._signals.power_mw[index] = -2, 0.0
+        self._doppler[index] = 0.0
         self._switching.discard(index)
         self._spare.append(index)
 
     @property
-    def transmitting(self) -> int:
-        """The number of UEs that transmit."""
-        return len(self._index)
+    def transmitting(self) -> list[int]:
+        """The UEs that transmit, in increasing order."""
+        return sorted(self._index)
+
+    def is_transmitting(self, ue: int) -> bool:
+        """Return whether a UE has a channel."""
+        return ue in self._index
 
     def concerns(self, ap: int, ues: Collection[int]) -> bool:
         """Return whether `set_decoded` would add or drop a transmitting UE."""
@@ -121,6 +152,13 @@ class LivePhy:
             self._stale[ap] = self._changed[ap] = True
             self._current = self._averaged = None
         row[:] = [*ues, *[-1] * (len(row) - len(ues))]
+
+    def set_forwarding(self, ap: int, ues: list[int], bits: int) -> None:
+        """Say which of an AP's estimates do not reach the CPU, and how many bits the others have."""
+        self.forwarding[ap] = ues, bits
+        self._dropped[ap] = [*ues, *[-1] * (self._dropped.shape[1] - len(ues))]
+        self._distortions[ap] = distortion(bits) * self._quantised
+        self._current, self._sinr[:] = None, np.nan
 
     def install(self, weights: Weights) -> None:
         """Decode with these weights from now on."""
@@ -154,18 +192,18 @@ class LivePhy:
             moments.far[ap, :served].copy(),
         )
 
-    def evaluate(self, blocks: Ints) -> None:
+    def evaluate(self, blocks: Ints, overhead: Floats | None = None) -> None:
         """Begin on the SE of every transmitting UE, in blocks during which the state is the present one.
 
         The fading draws run in the background, while the protocol goes on. Their values reach `on_blocks`, in
-        order, by the next `wait` at the latest.
+        order, by the next `wait` at the latest, together with the control channel's `overhead`.
         """
         if not self._switching:
-            self._evaluate(blocks)
+            self._evaluate(blocks, overhead)
             return
-        for block in blocks.tolist():
+        for row, block in enumerate(blocks.tolist()):
             self._draw_pilots(block)
-            self._evaluate(np.array([block]))
+            self._evaluate(np.array([block]), None if overhead is None else overhead[row : row + 1])
 
     def wait(self) -> None:
         """Finish the evaluation that has begun."""
@@ -179,7 +217,7 @@ class LivePhy:
         marks = self._stale, self._drift, receivers.near_floor, receivers.interference
         before = [array.copy() for array in marks]
         with self._background.unchanged():
-            se = self._weights_and_se()[1]
+            se = self._decoding().se
         if before[0].any():
             for array, old in zip(marks, before, strict=True):
                 array[:] = old
@@ -194,26 +232,55 @@ class LivePhy:
         """Stop the threads."""
         self._workers.close()
 
-    def _evaluate(self, blocks: Ints) -> None:
+    def _evaluate(self, blocks: Ints, overhead: Floats | None) -> None:
         self.wait()
-        weights, se = self._weights_and_se()
+        weights, se, aging, added = self._decoding()
         signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
-        state = self._moments, self._receivers, signals, weights, self._setup, self._pool
+        state = self._moments, self._receivers, signals, weights, self._setup, self._pool, aging, added
         # One block at an AP costs about a fortieth of that AP's moments.
         sinr = self._workers.start(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
-        ues = sorted(self._index)
+        ues = self.transmitting
         places = [self._index[ue] for ue in ues]
+        stages = None
+        if self._staged_by and not (blocks % COST_SAMPLING).all():
+            stages = self._to_se(self._impaired(aging).stages(weights, self._staged_by)).sum(axis=1)
         self._pending = lambda: BlockValues(
-            blocks, np.array(ues), se[places], self._to_se(np.concatenate(sinr())[:, places])
+            blocks,
+            np.array(ues),
+            se[places],
+            self._to_se(np.concatenate(sinr())[:, places]),
+            overhead,
+            stages,
         )
 
-    def _weights_and_se(self) -> tuple[Complexes, Floats]:
+    def _decoding(self) -> _Decoding:
         if self._current is None:
             self._refresh()
-            weights = aligned_weights(self._moments, self._signals.name, self._weights, self._cut_off)
-            update_sinr(self._sinr, self._refreshed, self._moments, weights, self._signals.power_mw)
-            self._current, self._refreshed[:] = (weights, self._to_se(self._sinr)), False
+            signals, radio = self._signals, self._radio
+            weights = aligned_weights(self._moments, signals.name, self._weights, self._cut_off)
+            if self._dropped[:, 0].max() >= 0:
+                weights *= self._carried()
+            aging = Aging.of(self._doppler, signals.pilot, radio.pilots, radio.block_samples)
+            if self._quantised or self._doppler.any():
+                sinr, added = self._impaired(aging).sinr(weights)
+                self._sinr[:] = np.nan
+            else:
+                update_sinr(self._sinr, self._refreshed, self._moments, weights, signals.power_mw)
+                sinr, added = self._sinr, np.zeros((0, 0))
+            self._current, self._refreshed[:] = _Decoding(weights, self._to_se(sinr), aging, added), False
         return self._current
+
+    def _carried(self) -> Bools:
+        """Return whether the estimate in each row of the moments reaches the CPU."""
+        names = self._signals.name[self._moments.ue[:, : self._moments.noise.shape[1]]]
+        carried: Bools = (names[:, :, None] != self._dropped[:, None, :]).all(axis=2) & ~self._cut_off[
+            :, None
+        ]
+        return carried
+
+    def _impaired(self, aging: Aging) -> Impaired:
+        fresh, power_mw = self._receivers.fresh, self._signals.power_mw
+        return Impaired(self._moments, fresh, power_mw, self._carried(), self._distortions, aging)
 
     def _to_se(self, sinr: Floats) -> Floats:
         return to_se(sinr, self._radio.pilots, self._radio.block_samples)
@@ -265,7 +332,7 @@ class LivePhy:
             self._signals = Signals._make(np.pad(array, (0, more)) for array in self._signals)
             self._signals.name[size:] = -2
             self._spare = list(range(size + more - 1, size - 1, -1))
-            self._sinr = np.full(size + more, np.nan)
+            self._sinr, self._doppler = np.full(size + more, np.nan), np.pad(self._doppler, (0, more))
             if size < 2 * self._setup.near:
                 self._allocate(min(size + more, 2 * self._setup.near))
         index = self._spare.pop()
@@ -276,6 +343,8 @@ class LivePhy:
         aps, served = self._decoded.shape
         self._moments = Moments.empty(aps, min(served, near), near)
         self._receivers = Receivers.empty(aps, min(served, near), near, self._setup)
+        if self._aging:
+            self._receivers = self._receivers._replace(fresh=np.zeros(self._moments.variance.shape))
         self._receivers.near_floor[:] = 0  # Until it is computed, an AP counts every UE as near.
         self._stale[:] = True
 

@@ -13,11 +13,24 @@ from cfaccess.phy.linalg import cholesky, solve_backward, solve_forward, squared
 from cfaccess.phy.state import Moments
 
 
-def decoding_weights(moments: Moments, power_mw: Floats, decoding: str) -> Complexes:
-    """Return the (L, m) weight of each AP's estimate of each UE that it serves."""
+def decoding_weights(
+    moments: Moments,
+    power_mw: Floats,
+    decoding: str,
+    carried: Bools | None = None,
+    distortions: Floats | None = None,
+) -> Complexes:
+    """Return the (L, m) weight of each AP's estimate of each UE that it serves.
+
+    Args:
+        carried: (L, m) the estimates that reach the CPU; by default all.
+        distortions: (L,) each AP's quantisation noise over its estimates' power; by default none.
+    """
+    carried = np.ones(moments.noise.shape, dtype=bool) if carried is None else carried
     if decoding == "equal":
-        return np.ones(moments.noise.shape, dtype=np.complex128)
-    return _optimal_weights(moments, power_mw, decoding == "p-lsfd")
+        return carried.astype(np.complex128)
+    distortions = np.zeros(len(carried)) if distortions is None else distortions
+    return _optimal_weights(moments, power_mw, decoding == "p-lsfd", carried, distortions)
 
 
 def to_se(sinr: Floats, pilots: int, block_samples: int) -> Floats:
@@ -46,7 +59,9 @@ def links_by_ue(ue: Ints, served: Ints, ues: int) -> tuple[Ints, Ints, Ints]:
 
 
 @kernel
-def _optimal_weights(moments: Moments, power_mw: Floats, partial: bool) -> Complexes:
+def _optimal_weights(
+    moments: Moments, power_mw: Floats, partial: bool, carried: Bools, distortions: Floats
+) -> Complexes:
     ues = len(power_mw)
     start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
     weights = np.zeros(moments.noise.shape, np.complex128)
@@ -64,14 +79,17 @@ def _optimal_weights(moments: Moments, power_mw: Floats, partial: bool) -> Compl
         for link in range(links):
             ap, row = aps[first + link], rows[first + link]
             total = moments.noise[ap, row] + (0.0 if partial else moments.far[ap, row])
-            for index in range(moments.near[ap]):
+            coherent = 0.0
+            for index in range(moments.near[ap] if carried[ap, row] else 0):
                 other = moments.ue[ap, index]
                 if other >= 0 and partner_of[other] == ue:
                     total += power_mw[other] * moments.variance[ap, row, index]
+                    coherent += power_mw[other] * squared(moments.mean[ap, row, index])
                     if moments.mean[ap, row, index] != 0 and sharer_of[other] != ue:
                         sharer_of[other], column_of[other] = ue, sharers
                         sharers += 1
-            diagonal[link] = total if total > 1e-300 else np.inf
+            total += distortions[ap] * (total + coherent)
+            diagonal[link] = total if total > 1e-300 and carried[ap, row] else np.inf
 
         means = np.zeros((links, sharers), np.complex128)
         system = np.zeros((sharers, sharers), np.complex128)

@@ -87,6 +87,9 @@ def update_aps(
         else:
             outer, cross, second = sample_combiners(*problem, setup.samples)
         _store_moments(moments, ap, local, outer, cross, second, sampled)
+        for index in range(served if receivers.fresh.shape[1] else 0):
+            for other in range(near):
+                receivers.fresh[ap, index, other] = hermitian_product(outer[index], local.corr[other])
         if receivers.root.shape[1]:
             _store_receiver(receivers, ap, local, joined)
 

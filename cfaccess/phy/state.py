@@ -83,6 +83,7 @@ class Receivers(NamedTuple):
     far_data: Complexes  # (L, N, N)
     near_floor: Floats  # (L,) gain from which a UE is near
     interference: Floats  # (L,) noise plus all power that the combiner cannot see, per antenna
+    fresh: Floats  # (L, m, n) E{aᴴ·R_i·a}, which channel aging needs; otherwise (L, 0, 0)
 
     @classmethod
     def empty(cls, aps: int, served: int, near: int, setup: Setup) -> "Receivers":
@@ -100,4 +101,5 @@ class Receivers(NamedTuple):
             np.zeros((aps, *square), dtype=np.complex128),
             np.full(aps, np.inf),
             np.full(aps, np.inf),
+            np.zeros((aps, 0, 0)),
         )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.phy.impairments import Aging, distortion, impaired_sinr
 from cfaccess.phy.lsfd import decoding_weights, to_se, uatf_sinr
 from cfaccess.phy.moments import update_aps
 from cfaccess.phy.sampling import make_setup
@@ -18,6 +19,7 @@ from cfaccess.world.correlation import pack_triangle, triangle_layout
 
 MAX_SAMPLES = 2**20
 MAX_GAIN = 1e20
+EXACT_STRETCHES = 128  # With these, every sample of a block of up to 2,048 is taken.
 
 
 def spectral_efficiency(
@@ -32,6 +34,9 @@ def spectral_efficiency(
     decoding: str = "p-lsfd",
     samples: int = 512,
     seed: int = 0,
+    *,
+    bits: int | None = None,
+    doppler: ArrayLike | None = None,
 ) -> Floats:
     """Return the uplink SE of the paper's Lemma 1, (1 − τp/τc)·log2(1 + SINR_k).
 
@@ -47,13 +52,26 @@ def spectral_efficiency(
         decoding: `p-lsfd`, `lsfd` or `equal`.
         samples: samples behind each expectation, from 16; rounded up to a multiple of 64.
         seed: seed of the samples.
+        bits: bits per real value with which the APs' estimates are quantised. The weights allow for it.
+        doppler: ν, the greatest Doppler shift times a sample's duration, for all UEs or as (K,). The channel then
+            ages within the block, and the SE is the mean over its data samples. Combiners and weights ignore that.
 
     Returns:
         (K,) SE in bit/s/Hz; 0 for a UE with no AP.
     """
     state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c)
     require_choice("decoding", decoding, get_args(Decoding))
-    return state.se(state.moments(pilot, combining, samples, seed), decoding)
+    if bits is None and doppler is None:
+        return state.se(state.moments(pilot, combining, samples, seed), decoding)
+    distortions = np.full(
+        len(state.corr), 0.0 if bits is None else distortion(require_whole("bits", bits, 1, 64))
+    )
+    nu = _checked_doppler(0.0 if doppler is None else doppler, len(state.power_mw))
+    moments, fresh = state.moments_for_aging(pilot, combining, samples, seed, bool(nu.any()))
+    aging = Aging.of(nu, np.asarray(pilot, dtype=np.int64), state.tau_p, state.tau_c, EXACT_STRETCHES)
+    weights = decoding_weights(moments, state.power_mw, decoding, distortions=distortions)
+    sinr, _ = impaired_sinr(moments, fresh, weights, state.power_mw, distortions, aging.kept)
+    return to_se(aging.mean_sinr(sinr), state.tau_p, state.tau_c)
 
 
 @dataclass(frozen=True)
@@ -93,6 +111,12 @@ class NetworkState:
 
     def moments(self, pilot: ArrayLike, combining: str, samples: int, seed: int) -> Moments:
         """Return the moments at every AP, with every UE treated one by one."""
+        return self.moments_for_aging(pilot, combining, samples, seed, aging=False)[0]
+
+    def moments_for_aging(
+        self, pilot: ArrayLike, combining: str, samples: int, seed: int, aging: bool
+    ) -> tuple[Moments, Floats]:
+        """Return the moments, and with `aging` also the fresh ones."""
         aps, ues, antennas, _ = self.corr.shape
         pilots: Ints = checked("pilot", pilot, (ues,), int).copy()
         if np.any((pilots < 0) | (pilots >= self.tau_p)):
@@ -110,14 +134,26 @@ class NetworkState:
         nothing = np.zeros((self.tau_p + 1, packed.shape[2]), dtype=np.complex128)
         channels = Channels(np.tile(names, (aps, 1)), gain, packed, nothing)
         moments, receivers = Moments.empty(aps, most, ues), Receivers.empty(aps, 0, 0, setup)
+        if aging:
+            receivers = receivers._replace(fresh=np.zeros(moments.variance.shape))
         signals = Signals(names, pilots, self.power_mw)
         update_aps(np.arange(aps), decoded, channels, signals, setup, moments, receivers)
-        return moments
+        return moments, receivers.fresh
 
     def se(self, moments: Moments, decoding: str) -> Floats:
         """Return each UE's SE under the weights that `decoding` gives."""
         weights = decoding_weights(moments, self.power_mw, decoding)
         return to_se(uatf_sinr(moments, weights, self.power_mw), self.tau_p, self.tau_c)
+
+
+def _checked_doppler(doppler: ArrayLike, ues: int) -> Floats:
+    one = not isinstance(doppler, list | tuple) and np.ndim(doppler) == 0
+    nu = checked("doppler", doppler, () if one else (ues,), float)
+    if np.any((nu < 0) | (nu > 1)):
+        raise InputError(
+            "doppler must lie between 0 and 1. It is the Doppler shift in Hz times a sample's duration."
+        )
+    return np.broadcast_to(nu, (ues,)).copy()
 
 
 def _checked_correlation(corr: ArrayLike) -> Complexes:

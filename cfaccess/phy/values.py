@@ -7,6 +7,9 @@ from cfaccess.arrays import Complexes, Floats, Ints
 SWITCHING = -1
 """The pilot of a UE that draws a new one in every block."""
 
+COST_SAMPLING = 37
+"""What each cost takes is worked out in every so many blocks. It is prime, so as not to fall in step with updates."""
+
 
 class Weights(NamedTuple):
     """LSFD weights: AP l's estimate of UE ue[l, j] counts with value[l, j]."""
@@ -32,3 +35,5 @@ class BlockValues(NamedTuple):
     ue: Ints
     se: Floats  # (K,)
     se_instant: Floats  # (blocks, K)
+    overhead: Floats | None = None  # (blocks, K) the share of each UE's resources that control takes
+    stages: Floats | None = None  # (4,) the summed SE ahead of each of `costs.STAGES`, if a block is sampled

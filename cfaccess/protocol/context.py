@@ -9,6 +9,7 @@ from cfaccess.arrays import Floats
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
+from cfaccess.network.control import airtime_ns, bits_per_use
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.preambles import PreambleChannel
 from cfaccess.network.radio import Radio
@@ -23,6 +24,9 @@ WAITING_FACTOR = 4
 
 UNREPAIRED_CHANCE = 1e-6
 """A network is quiet only once the chance that all repairs of one disagreement were lost is below this."""
+
+TYPICAL_BITS = 256
+"""The timeout allows for a request and an answer of this size on the weakest link."""
 
 EVENT_KINDS = (
     *(
@@ -69,6 +73,10 @@ class Timing:
         access, air = scenario.access, scenario.air
         self.round_trip_ns = 2 * to_ns(air.latency_s + air.jitter_s)
         self.timeout_ns = self.round_trip_ns + to_ns(0.001)
+        self.queue_ns = 0
+        if air.model == "radio":
+            self.timeout_ns += 2 * airtime_ns(scenario, TYPICAL_BITS / bits_per_use(air.min_snr_db))
+            self.queue_ns = to_ns(air.queue_s)
         self.measure_ns = to_ns(access.measure_interval_s)
         self.trigger_ns = to_ns(access.time_to_trigger_s)
         self.ping_pong_ns = to_ns(access.ping_pong_s)
@@ -76,6 +84,13 @@ class Timing:
         self.lease_ns = to_ns(access.lease_s)
         self.beacon_ns = to_ns(access.beacon_interval_s)
         self.update_ns = to_ns(scenario.cpu.update_interval_s)
+
+    def patience_ns(self, repeats: int, backlog_ns: int) -> int:
+        """Return how long to wait for the answer to a message that took `backlog_ns` to go out.
+
+        The answer has to pass the same queue, which may have grown. So each repeat doubles the rest of the wait.
+        """
+        return 2 * backlog_ns + min(self.timeout_ns << repeats, self.timeout_ns + self.queue_ns)
 
 
 @dataclass
@@ -152,7 +167,7 @@ class Context:
             lease_ns * (WAITING_FACTOR if periods.slow_leases else 1),
             lease_ns // timing.renew_ns * periods.repairing_ns,
         )
-        return wait_ns + longest_ns + 2 * timing.renew_ns + timing.trigger_ns
+        return wait_ns + longest_ns + 2 * (timing.renew_ns + timing.queue_ns) + timing.trigger_ns
 
 
 def can_lose(scenario: Scenario) -> bool:
@@ -160,6 +175,7 @@ def can_lose(scenario: Scenario) -> bool:
     air, fronthaul = scenario.air, scenario.fronthaul
     return any(
         (
+            air.model == "radio",
             air.loss,
             air.jitter_s,
             air.duplicate,

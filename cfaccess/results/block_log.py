@@ -1,45 +1,101 @@
-"""The blocks table and the SE statistics."""
+"""The blocks table, and the statistics of SE and throughput."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.values import BlockValues
+from cfaccess.phy.costs import STAGES
+from cfaccess.phy.values import COST_SAMPLING, BlockValues
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
+from cfaccess.scenario import Scenario
+from cfaccess.units import to_ns
 
 BIN = 0.001  # bit/s/Hz; the resolution of the summary's percentiles.
 BINS = 64_000
+COSTS = (*STAGES, "max_se", "air_control")
+"""All that stands between the ideal SE and the throughput, in the order in which it is taken off."""
+
+
+class _Distribution:
+    """Values in bit/s/Hz."""
+
+    def __init__(self) -> None:
+        self.count, self.sum = 0, 0.0
+        self._histogram = np.zeros(BINS, dtype=np.int64)
+
+    def add(self, values: Floats, times: int) -> None:
+        self.count, self.sum = self.count + times * values.size, self.sum + times * float(values.sum())
+        np.add.at(self._histogram, np.minimum(values.ravel() / BIN, BINS - 1).astype(int), times)
+
+    def statistics(self, count: float, unit: float = 1.0) -> dict[str, float | None]:
+        """Return the mean, median and 5th percentile of `count` values: these, and zeros for the rest."""
+        if not count:
+            return dict.fromkeys(("mean", "median", "p5"))
+        below = self._histogram.cumsum() + (count - self.count)
+        median, p5 = (np.searchsorted(below, [0.5 * count, 0.05 * count]) * BIN).round(3).tolist()
+        return {"mean": self.sum / count * unit, "median": median * unit, "p5": p5 * unit}
 
 
 class BlockLog:
-    """Takes the SE of every block. The statistics cover the blocks before `end_block`, however few are kept."""
+    """Takes every block. The statistics cover those from the warm-up to the duration, however few are kept.
 
-    def __init__(self, folder: Path | None, keep_every: int, end_block: int) -> None:
-        self.sink, self._keep_every, self._end_block = TableSink("blocks", folder), keep_every, end_block
-        self._parts: list[tuple[Ints, Ints, Floats, Floats]] = []
-        self._waiting = 0
-        self.total = np.zeros(3)  # The number of values, and the sums of `se` and `se_instant`.
-        self._measured = np.zeros(3)
-        self._histogram = np.zeros(BINS, dtype=np.int64)
+    Attributes:
+        total: the number of values, and the sums of `se` and `se_instant`, including the time spent settling.
+        se, net: the distributions of the SE, and of the throughput over the bandwidth.
+        useful: how many of the latter reached `traffic.outage_bps`.
+    """
+
+    def __init__(self, folder: Path | None, scenario: Scenario) -> None:
+        self.sink, self._keep_every, self._radio = (
+            TableSink("blocks", folder),
+            scenario.record.blocks,
+            scenario.radio,
+        )
+        self._first, self._end = (
+            -(-to_ns(s) // to_ns(self._radio.block_s)) for s in (scenario.warmup_s, scenario.duration_s)
+        )
+        self._outage = max(scenario.traffic.outage_bps / self._radio.bandwidth_hz, 1e-300)
+        self._parts: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
+        self._waiting = self.useful = 0
+        self.total, self._instant_sum = np.zeros(3), 0.0
+        self.se, self.net = _Distribution(), _Distribution()
+        self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
+        self._last: tuple[int, Ints, Floats] | None = None
 
     def add(self, values: BlockValues) -> None:
-        """Record consecutive blocks."""
-        blocks, ue, se, se_instant = values
-        se_sum, instant_sums = se.sum(), se_instant.sum(axis=1)
-        self.total += se_instant.size, len(blocks) * se_sum, instant_sums.sum()
-        if measured := min(len(blocks), max(0, self._end_block - int(blocks[0]))):
-            self._measured += measured * len(ue), measured * se_sum, instant_sums[:measured].sum()
-            np.add.at(self._histogram, np.minimum(se / BIN, BINS - 1).astype(int), measured)
+        """Record consecutive blocks. Those of the warm-up come one at a time, and only where files need them."""
+        blocks, ue, se, se_instant, overhead, stages = values
+        capped = np.minimum(se, self._radio.max_se)
+        net = capped[None] if overhead is None else capped * (1 - overhead)  # One row, or one for each block.
+        self._last = int(blocks[-1]), ue, net[-1]
+        if blocks[0] < self._first:
+            return
+        instant_sums = se_instant.sum(axis=1)
+        self.total += se_instant.size, len(blocks) * se.sum(), instant_sums.sum()
+        if measured := min(len(blocks), max(0, self._end - int(blocks[0]))):
+            self._instant_sum += float(instant_sums[:measured].sum())
+            rows = net[:measured]
+            self.se.add(se, measured)
+            self.net.add(rows, measured // len(rows))
+            self.useful += measured // len(rows) * int(np.count_nonzero(rows >= self._outage))
+            if stages is not None:
+                sampled = np.count_nonzero(blocks[:measured] % COST_SAMPLING == 0)
+                self._ahead += sampled * np.array([*stages, se.sum(), capped.sum(), rows.sum() / len(rows)])
         if self._keep_every:
             kept = slice(-int(blocks[0]) % self._keep_every, None, self._keep_every)
-            count = len(blocks[kept])
+            count, throughput_bps = (
+                len(blocks[kept]),
+                np.broadcast_to(net, se_instant.shape)[kept] * self._radio.bandwidth_hz,
+            )
             self._parts.append(
                 (
                     blocks[kept].repeat(len(ue)),
                     np.tile(ue, count),
                     np.tile(se, count),
                     se_instant[kept].ravel(),
+                    throughput_bps.ravel(),
                 )
             )
             self._waiting += count * len(ue) + 1
@@ -52,16 +108,20 @@ class BlockLog:
             self.sink.add_columns(*map(np.concatenate, zip(*self._parts, strict=True)))
             self._parts, self._waiting = [], 0
 
+    def throughput_bps(self, block: int) -> Iterable[tuple[int, float]]:
+        """Return the UEs that sent in the newest block, with their throughputs."""
+        if self._last is None or self._last[0] != block:
+            return ()
+        return zip(self._last[1].tolist(), (self._last[2] * self._radio.bandwidth_hz).tolist(), strict=True)
+
     def statistics(self) -> dict[str, float | None]:
         """Return the mean, median and 5th percentile of `se`, and the mean of `se_instant`."""
-        count, _, instant_sum = self._measured.tolist()
-        return self.statistics_of(count) | {"instant_mean": instant_sum / count if count else None}
+        count = self.se.count
+        return self.se.statistics(count) | {"instant_mean": self._instant_sum / count if count else None}
 
-    def statistics_of(self, count: float) -> dict[str, float | None]:
-        """Return the mean, median and 5th percentile of `count` values: those of `se`, and zeros for the rest."""
-        if not count:
-            return dict.fromkeys(("mean", "median", "p5"))
-        values, se_sum, _ = self._measured.tolist()
-        below = self._histogram.cumsum() + (count - values)
-        median, p5 = (np.searchsorted(below, [0.5 * count, 0.05 * count]) * BIN).round(3).tolist()
-        return {"mean": se_sum / count, "median": median, "p5": p5}
+    def costs(self) -> dict[str, float | None]:
+        """Return the share of the ideal throughput that each cost takes, and the share that is `left`."""
+        if not self._ahead[0]:
+            return dict.fromkeys((*COSTS, "left"))
+        shares = -np.diff(self._ahead, append=0.0) / self._ahead[0]
+        return dict(zip((*COSTS, "left"), (shares.round(12) + 0.0).tolist(), strict=True))

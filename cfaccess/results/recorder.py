@@ -16,10 +16,11 @@ from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.transport import IN_FLIGHT, Transport
 from cfaccess.protocol.context import Update
 from cfaccess.results.block_log import BlockLog
+from cfaccess.results.file_log import FileLog
 from cfaccess.results.message_log import MessageLog
 from cfaccess.results.tables import TableSink
 from cfaccess.results.ue_log import UeLog
-from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.units import NS_PER_S
 from cfaccess.world.world import World
 
 
@@ -44,9 +45,8 @@ class Recorder:
     def __init__(self, clock: Clock, world: World, folder: Path | None) -> None:
         scenario = world.scenario
         self._clock, self._keep = clock, scenario.record
-        end_ns = to_ns(scenario.duration_s)
         self.messages = MessageLog(folder, self._keep.messages)
-        self.blocks = BlockLog(folder, self._keep.blocks, -(-end_ns // to_ns(scenario.radio.block_s)))
+        self.blocks, self.files = BlockLog(folder, scenario), FileLog(folder, clock, scenario)
         self.ues = UeLog(folder, scenario)
         self._sinks = {
             name: TableSink(name, folder)
@@ -104,7 +104,7 @@ class Recorder:
             len(self.ues.present),
             self.ues.served_now,
             *map(int, counts),
-            float(fronthaul.data_bps),
+            float(fronthaul.flows.data_bps),
             float(fronthaul.delivered_bps()),
             *((se / values, se_instant / values) if values else (None, None)),
         )
@@ -118,6 +118,7 @@ class Recorder:
         self.messages.flush()
         self.blocks.flush()
         self.ues.close_all(self._clock.now)
+        self.files.close_all()
         fronthaul.account()
         for port in fronthaul.ports.values():
             self._sinks["links"].add_row(
@@ -138,6 +139,7 @@ class Recorder:
             "messages": self.messages.sink,
             "blocks": self.blocks.sink,
             "ues": self.ues.sink,
+            "files": self.files.sink,
             **self._sinks,
         }
         tables = {name: sink.close() for name, sink in sinks.items()}

@@ -46,6 +46,7 @@ class Result:
     ues = _table("ues")
     messages = _table("messages")
     blocks = _table("blocks")
+    files = _table("files")
     events = _table("events")
     positions = _table("positions")
     timeline = _table("timeline")
@@ -77,11 +78,15 @@ class Result:
             raise InputError(f"{folder} has format version {version}, which needs a newer cfaccess.")
         with _reading(folder / MARKER):
             check_summary(summary)
-        tables = {name: folder / f"{name}.parquet" for name in SCHEMAS}
-        for name, path in tables.items():
-            with _reading(path):
-                if missing := sorted({*SCHEMAS[name].names} - {*pq.read_schema(path).names}):
-                    raise KeyError(missing[0])
+        tables: dict[str, pa.Table | Path] = {name: folder / f"{name}.parquet" for name in SCHEMAS}
+        released = "throughput_bps" not in summary  # Release 0.1 knew no costs and no files.
+        if released:
+            tables["files"] = SCHEMAS["files"].empty_table()
+        for name in (name for name in SCHEMAS if isinstance(tables[name], Path)):
+            with _reading(tables[name]):
+                missing = {*SCHEMAS[name].names} - {*pq.read_schema(tables[name]).names}
+                if missing - ({"throughput_bps"} if released else set()):
+                    raise KeyError(min(missing))
         result = cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
         result._origin = folder / MARKER, text
         return result

@@ -59,6 +59,26 @@ class _Se(_Part):
     p5: _Amount | None
 
 
+class _Throughput(_Part):
+    mean: _Amount | None
+    median: _Amount | None
+    p5: _Amount | None
+    sum: _Amount | None
+
+
+class _Files(_Part):
+    completed: _Count
+    unfinished: _Count
+    saturated: bool
+    latency_s: _Delay
+    throughput_bps: _Se
+
+
+class _Energy(_Part):
+    power_w: _Amount | None
+    bits_per_joule: Annotated[float, Field(ge=0)] | None
+
+
 class _RandomAccess(_Part):
     collision_probability: _Amount | None
     success_probability: _Amount | None
@@ -104,6 +124,12 @@ class _Summary(_Part):
     random_access: _RandomAccess | None = None
     se_all: _Se | None = None
     never_served_probability: _Amount | None = None
+    throughput_bps: _Throughput | None = None
+    outage_probability: _Amount | None = None
+    costs: dict[_Name, _Place | None] = {}
+    files: _Files | None = None
+    air_overhead: _Amount | None = None
+    energy: _Energy | None = None
 
 
 def check_summary(summary: dict[str, Any]) -> None:

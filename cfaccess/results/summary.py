@@ -3,6 +3,7 @@
 from typing import Any
 
 from cfaccess import __version__
+from cfaccess.network.energy import EnergyMeter
 from cfaccess.protocol.choice import describe
 from cfaccess.protocol.context import Context
 from cfaccess.results.recorder import Recorder
@@ -14,7 +15,14 @@ FORMAT_VERSION = 1
 
 
 def summarise(
-    context: Context, world: World, recorder: Recorder, *, partial: bool, quiet: bool, warnings: list[str]
+    context: Context,
+    world: World,
+    recorder: Recorder,
+    meter: EnergyMeter,
+    *,
+    partial: bool,
+    quiet: bool,
+    warnings: list[str],
 ) -> dict[str, Any]:
     """Return the summary of a run whose recorder has been closed."""
     scenario, now_ns = context.scenario, context.clock.now
@@ -53,7 +61,8 @@ def summarise(
         "access_delay_s": ues.delay_s("access"),
         "selection_delay_s": ues.delay_s("selection"),
         "se": recorder.blocks.statistics(),
-        "se_all": recorder.blocks.statistics_of(ues.present_blocks if scenario.phy.enabled else 0),
+        "se_all": recorder.blocks.se.statistics(ues.present_blocks if scenario.phy.enabled else 0),
+        **_after_costs(context, recorder, meter, window_ns),
         "warnings": warnings,
     }
     if scenario.access.random_access:
@@ -71,6 +80,33 @@ def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole > 0 else None
 
 
+def _after_costs(context: Context, recorder: Recorder, meter: EnergyMeter, window_ns: int) -> dict[str, Any]:
+    """Return the throughput, and what it has cost. A UE that has data but is not decoded counts with 0."""
+    scenario, blocks, files, control = context.scenario, recorder.blocks, recorder.files, context.air.control
+    bandwidth_hz, block_ns = scenario.radio.bandwidth_hz, context.radio.block_ns
+    start_ns = to_ns(scenario.warmup_s)
+    with_data, measured_blocks = files.busy_blocks, (start_ns + window_ns) // block_ns + -start_ns // block_ns
+    sum_bps = _ratio(files.measured_bits * NS_PER_S / block_ns, measured_blocks)
+    if scenario.traffic.data == "full-buffer":
+        with_data, measured_blocks = (
+            recorder.ues.present_blocks,
+            -start_ns // block_ns - -(start_ns + window_ns) // block_ns,
+        )
+        sum_bps = _ratio(blocks.net.sum * bandwidth_hz, measured_blocks)
+    if not scenario.phy.enabled:
+        with_data, sum_bps = 0, None
+    power = meter.mean_w()
+    return {
+        "throughput_bps": blocks.net.statistics(with_data, bandwidth_hz) | {"sum": sum_bps},
+        "outage_probability": _ratio(with_data - blocks.useful, with_data),
+        "costs": blocks.costs(),
+        "files": files.statistics(),
+        "air_overhead": control.mean_overhead() if control else 0.0,
+        "energy": power
+        | {"bits_per_joule": None if sum_bps is None else _ratio(sum_bps, power["power_w"] or 0.0)},
+    }
+
+
 def _fronthaul(context: Context) -> dict[str, Any]:
     fronthaul = context.fronthaul
     ports = fronthaul.ports.values()
@@ -78,8 +114,8 @@ def _fronthaul(context: Context) -> dict[str, Any]:
     overloaded = sorted((port for port in ports if port.overloaded_ns), key=lambda port: -port.peak_load)
     return {
         "control_bytes": fronthaul.sent_bytes,
-        "mean_data_bps": _ratio(fronthaul.produced_bit_ns, context.clock.now),
-        "data_delivered_share": _ratio(delivered, fronthaul.produced_bit_ns),
+        "mean_data_bps": _ratio(fronthaul.flows.produced_bit_ns, context.clock.now),
+        "data_delivered_share": _ratio(delivered, fronthaul.flows.produced_bit_ns),
         "peak_load": max(port.peak_load for port in ports),
         "overloaded_links": [f"{port.src} -> {port.dst}" for port in overloaded],
     }

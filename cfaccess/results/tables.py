@@ -14,7 +14,8 @@ _COLUMNS = {
     "ues": "ue:i name:s arrival_s:f outcome:s x_m:f y_m:f departure_s:f access_delay_s:f selection_delay_s:f "
     "unserved_s:f handovers:i ping_pongs:i preambles:i random_access_delay_s:f",
     "messages": "sent_s:f received_s:f kind:s src:s dst:s bytes:i status:s gain_db:f rival:i rival_gain_db:f",
-    "blocks": "block:i ue:i se:f se_instant:f",
+    "blocks": "block:i ue:i se:f se_instant:f throughput_bps:f",
+    "files": "ue:i status:s arrival_s:f end_s:f latency_s:f bytes:i sent_bytes:f",
     "events": "time_s:f kind:s ue:i ap:i detail:s value:f",
     "positions": "time_s:f ue:i x_m:f y_m:f",
     "timeline": "time_s:f ues:i served:i arrivals:i messages:i air_bytes:i fronthaul_bytes:i data_bps:f "

@@ -79,6 +79,7 @@ class Scenario(Section, metaclass=_Validating):
     cpu: sections.Cpu = sections.Cpu()
     fronthaul: sections.Fronthaul = sections.Fronthaul()
     phy: sections.Phy = sections.Phy()
+    energy: sections.Energy = sections.Energy()
     record: sections.Record = sections.Record()
     events: tuple[Event, ...] = ()
     sweep: sections.Sweep = sections.Sweep()
@@ -87,9 +88,23 @@ class Scenario(Section, metaclass=_Validating):
 
         def __init__(self, **settings: Any) -> None: ...
 
+    @property
+    def has_costs(self) -> bool:
+        """Whether any of the costs between the SE of the paper and a UE's throughput is on."""
+        fronthaul = self.fronthaul
+        on = fronthaul.quantise, fronthaul.overload != "ignore", self.phy.aging, self.air.model != "ideal"
+        return any(on) or self.radio.max_se < math.inf
+
+    @property
+    def selects_estimates(self) -> bool:
+        """Whether the CPU tells the APs which of their estimates to forward."""
+        return self.fronthaul.overload != "ignore"
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         network = self.network
+        if self.traffic.data != "full-buffer" and not self.phy.enabled:
+            raise ValueError(f'traffic.data = "{self.traffic.data}" needs the rates of phy.enabled = true')
         if self.warmup_s >= self.duration_s:
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
         if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.

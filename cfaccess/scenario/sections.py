@@ -24,6 +24,7 @@ from cfaccess.scenario.fields import (
 )
 
 MAX_UES = 10_000_000
+Watts = Annotated[Real, Field(ge=0, le=1e6)]
 Count = Annotated[Whole, Field(lt=2**63)]  # As large as an array's index can be.
 Latitude = Annotated[Real, Field(ge=-90, le=90)]
 Longitude = Annotated[Real, Field(ge=-360, le=360)]
@@ -62,6 +63,10 @@ class Radio(Section):
     """Duration of a coherence block."""
     bandwidth_hz: Rate = 20e6
     """Bandwidth, which sets the noise power and the uplink data rate."""
+    carrier_hz: Real = Field(default=2e9, ge=1e6, le=1e12)
+    """Carrier frequency, which sets the Doppler shift under `phy.aging`."""
+    max_se: Extended = Field(default=math.inf, gt=0)
+    """Highest SE that the modulation and coding allow, in bit/s/Hz. It caps the throughput, but not `se`."""
     noise_figure_db: Decibels = 5.0
     """Receiver noise above −174 dBm/Hz."""
     pilot_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
@@ -141,6 +146,14 @@ class Traffic(Section):
     """Share of UEs that leave without releasing their APs."""
     hot_spots: tuple[HotSpot, ...] = ()
     """Places that attract UEs. The other UEs appear uniformly."""
+    data: Literal["full-buffer", "ftp-1", "ftp-3"] = "full-buffer"
+    """What UEs send: data without end; one file, after which they leave; or Poisson files during their stay."""
+    file_bytes: Whole = Field(default=500_000, ge=1, le=10**15)
+    """Size of a file."""
+    files_per_s: Real = Field(default=5.0, ge=0, le=1e6)
+    """Under `ftp-3`, the rate of each UE's files."""
+    outage_bps: Real = Field(default=0.0, ge=0)
+    """A UE that has data is in outage while its throughput is below this, or 0."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -262,6 +275,14 @@ class RandomAccess(Section):
 class Air(Section):
     """Control messages between UEs and APs."""
 
+    model: Literal["ideal", "radio"] = "ideal"
+    """With `radio`, messages take resources from the data, queue at their AP, and need a strong enough link."""
+    control_share: Real = Field(default=0.1, ge=1e-6, le=1)
+    """Share of the bandwidth that an AP's control channel can use."""
+    min_snr_db: Real = Field(default=-10.0, ge=-100, le=100)
+    """A message is lost below this SNR, at `radio.max_power_mw`. A UE does not hear the APs that are so weak."""
+    queue_s: Interval = 0.05
+    """A message that would wait longer than this for the control channel is dropped."""
     latency_s: Seconds = 0.0005
     """One-way delay."""
     jitter_s: Seconds = 0.0
@@ -333,6 +354,17 @@ class Fronthaul(Section):
     """Share of a link's rate that data cannot take from control messages."""
     bits_per_value: Whole = Field(default=12, ge=1, le=64)
     """Bits for each real value of data or statistics."""
+    quantise: bool = False
+    """Add the noise of quantising the APs' estimates to those bits. It is always on under `compress`."""
+    overload: Literal["ignore", "shed", "compress"] = "ignore"
+    """If data does not fit a link: decode it anyway; forward only the most useful estimates; or first lower the bits."""
+    min_bits: Whole = Field(default=4, ge=1, le=64)
+    """Under `compress`, the fewest bits per real value. Below that, estimates are shed."""
+
+    @property
+    def is_quantised(self) -> bool:
+        """Whether the estimates get quantisation noise."""
+        return self.quantise or self.overload == "compress"
 
     @model_validator(mode="before")
     @classmethod
@@ -362,6 +394,27 @@ class Phy(Section):
     """An AP that hears more than twice this many UEs treats only this many one by one, and lumps the rest."""
     tolerance: Real = Field(default=0.005, ge=0, le=0.1)
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
+    aging: bool = False
+    """Let a moving UE's channel drift away from its estimate within each block."""
+
+
+class Energy(Section):
+    """Power consumption. The APs' and the fronthaul's defaults are those of Ngo et al. (2018)."""
+
+    antenna_w: Watts = 0.2
+    """Power of each AP antenna's circuits."""
+    fronthaul_w: Watts = 0.825
+    """Fixed power of each AP's fronthaul."""
+    fronthaul_w_per_gbps: Watts = 0.25
+    """Power for each Gb/s of data on each fronthaul link."""
+    ue_w: Watts = 0.1
+    """Power of a UE's circuits while it transmits."""
+    amplifier_efficiency: Real = Field(default=0.4, ge=0.001, le=1)
+    """Share of its amplifier's power that a UE radiates."""
+    sleep: bool = False
+    """Let an AP sleep while it forwards no data. It still handles control messages, and wakes at once."""
+    sleep_share: Share = 0.1
+    """Share of its fixed power that a sleeping AP draws."""
 
 
 class Record(Section):
@@ -378,7 +431,7 @@ class Record(Section):
     updates: Count = Field(default=1, ge=0)
     """Keep every n-th CPU update; 0 keeps none."""
     ues: Count = Field(default=1, ge=0)
-    """Keep every n-th UE; 0 keeps none."""
+    """Keep every n-th UE, and its files; 0 keeps none."""
     timeline_s: Extended = Field(default=0.1, ge=1e-6)
     """Time between rows of the timeline; with `inf` there is one row."""
 

@@ -12,6 +12,9 @@ from cfaccess.errors import InputError, shown
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
+from cfaccess.network.control import ControlChannel
+from cfaccess.network.energy import EnergyMeter
+from cfaccess.network.flows import DataFlows
 from cfaccess.network.frame import ue_address
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.preambles import PreambleChannel
@@ -25,7 +28,6 @@ from cfaccess.protocol.context import Context, Periods, Timing, can_lose
 from cfaccess.protocol.cpu.node import CpuNode
 from cfaccess.protocol.ue.node import UeNode
 from cfaccess.results.recorder import Recorder
-from cfaccess.results.result import Arrays
 from cfaccess.scenario.events import require_changeable
 from cfaccess.units import to_ns
 from cfaccess.world.world import UeProfile, World
@@ -42,7 +44,21 @@ class Deployment:
         policy = policy_of(scenario)
         self._world, self._recorder = world, recorder
         self.transport = Transport(clock, recorder.messages.add)
-        air = Air(clock, self.transport, scenario.air, streams.get("air"))
+        self.meter = EnergyMeter(clock, scenario)
+        control = ControlChannel(clock, scenario) if scenario.air.model == "radio" else None
+        air = Air(clock, self.transport, scenario.air, streams.get("air"), control)
+        radio = Radio(
+            clock,
+            world,
+            recorder.blocks.add,
+            recorder.service,
+            threads,
+            policy.senses_pilots,
+            self.meter,
+            control,
+        )
+        flows = DataFlows(clock, scenario, self.meter)
+        flows.on_carried = radio.carry
         self._graph = build_graph(scenario, world.ap_xy_m, world.ap_names)
         self.context = context = Context(
             scenario,
@@ -50,9 +66,11 @@ class Deployment:
             clock,
             air,
             Broadcasts(air, scenario.network.aps, self._in_range),
-            PreambleChannel(air, streams.get("detection"), to_ns(scenario.warmup_s)),
-            Fronthaul(clock, self.transport, self._graph, scenario, streams.get("fronthaul")),
-            Radio(clock, world, recorder.blocks.add, recorder.service, threads, policy.senses_pilots),
+            PreambleChannel(
+                air, streams.get("detection"), to_ns(scenario.warmup_s), scenario.random_access.preambles
+            ),
+            Fronthaul(clock, self.transport, self._graph, scenario, streams.get("fronthaul"), flows),
+            radio,
             streams,
             recorder,
             policy,
@@ -96,7 +114,8 @@ class Deployment:
         if (
             scenario.access.min_gain_db > -math.inf
             or scenario.channel.nearest_aps < len(self.aps)
-            or (scenario.channel.model != "paper")
+            or scenario.channel.model != "paper"
+            or self.context.air.control
         ):
             for ue, _ in moved:
                 self.context.broadcasts.moved(ue)
@@ -172,6 +191,8 @@ class Deployment:
             node.settings_changed()
         if self.cpu.up and any(key.startswith("cpu.") for key in changes):
             self.cpu.replan()
+        if any(key.startswith("fronthaul.") for key in changes):
+            self.cpu.mailbox.put(self.cpu.routes_changed)
         if any(key.startswith("access.") for key in changes):
             for node in nodes:
                 node.mailbox.put(node.access_changed)
@@ -203,55 +224,15 @@ class Deployment:
         if self.is_quiet():
             invariants.check_quiet(self.context, self.ues, self.aps, self.cpu)
 
-    def state(self) -> Arrays:
-        """Return the true state of the UEs that are present, in the order of their ids."""
-        radio = self.context.radio
-        radio.catch_up()
-        column = {ue: index for index, ue in enumerate(sorted(radio.terminals))}
-        shape = len(self.aps), len(column)
-        gain_db, angle_rad = np.full(shape[::-1], -np.inf).T, np.zeros(shape[::-1]).T
-        serving = np.zeros(shape, dtype=bool)
-        pilot, power_mw, xy_m = (
-            np.zeros(len(column), dtype=np.int64),
-            np.zeros(len(column)),
-            np.zeros((len(column), 2)),
-        )
-        for ue, index in column.items():
-            terminal = radio.terminals[ue]
-            gain_db[terminal.links.aps, index], angle_rad[terminal.links.aps, index] = (
-                terminal.links.gain_db,
-                terminal.links.angle_rad,
-            )
-            xy_m[index] = terminal.xy_m
-            if terminal.signal:
-                pilot[index] = radio.phy.pilot(ue) if radio.phy else max(terminal.signal[0], 0)
-                power_mw[index] = terminal.signal[1]
-        for ap, decoded in enumerate(radio.decoded):
-            serving[ap, [column[ue] for ue in decoded if ue in column]] = True
-        state = {
-            "ue": np.array(list(column), dtype=np.int64),
-            "x_m": xy_m[:, 0],
-            "y_m": xy_m[:, 1],
-            "gain_db": gain_db,
-            "angle_rad": angle_rad,
-            "serving": serving,
-            "transmitting": np.array([radio.terminals[ue].signal is not None for ue in column], dtype=bool),
-            "pilot": pilot,
-            "data_power_mw": power_mw,
-        }
-        if radio.phy:
-            se = radio.phy.se()
-            state["se"] = np.array([se.get(ue, 0.0) for ue in column])
-        return state
-
     def _start_upkeep(self) -> None:
         nodes: list[ApNode | CpuNode | UeNode] = [*self.aps, self.cpu, *self.ues.values()]
         for node in nodes:
             node.start_upkeep()
 
     def _in_range(self, ue: int) -> Ints:
-        gain_db, floor_db = self.context.radio.audible_db(ue), self.context.scenario.access.min_gain_db
-        return self.context.radio.terminals[ue].links.aps[(gain_db >= floor_db) & (gain_db > -np.inf)]
+        aps, gain_db = self.context.radio.audible(ue)
+        return aps[(gain_db >= self.context.scenario.access.min_gain_db) & (gain_db > -np.inf)]
 
     def _free_ue(self, ue: int) -> None:
         del self.ues[ue], self.transport.nodes[ue_address(ue)]
+        self.context.radio.forget(ue)

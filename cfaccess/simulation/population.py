@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from cfaccess.network.node import Timer
 from cfaccess.results.recorder import Recorder
+from cfaccess.simulation.data import DataTraffic
 from cfaccess.simulation.deployment import Deployment
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world import traffic
@@ -40,6 +41,9 @@ class Population:
         self._stays: dict[int, _Stay] = {}
         self._mean_holding_s = world.scenario.traffic.mean_holding_s
         self.turned_away = self._rate_changes = 0
+        self._data = None
+        if world.scenario.traffic.data != "full-buffer":
+            self._data = DataTraffic(self._context, recorder)
         self._moving = Timer(self._clock, self._move, upkeep=True)
         if world.has_movement:
             self._moving.start(to_ns(world.scenario.mobility.step_s))
@@ -71,6 +75,8 @@ class Population:
         """End all arrivals, departures and movement."""
         self._stopped = True
         self._moving.cancel()
+        if self._data:
+            self._data.stop()
         for source in (self.planned, self._crowds, self._poisson):
             if source:
                 source.stop()
@@ -86,11 +92,13 @@ class Population:
         profile = self._world.profile(ue, arrival, 1.0)  # A drawn stay is thus in units of the mean.
         self._deployment.add_ue(profile)
         departure = Timer(self._clock, lambda: self._depart(ue, profile.vanishes), upkeep=True)
-        if arrival.holding_s is None:
+        if self._data:
+            self._data.arrive(ue, lambda: self._depart(ue, profile.vanishes))
+        if arrival.holding_s is not None:
+            self._leave_after(departure, arrival.holding_s)
+        elif self._world.scenario.traffic.data != "ftp-1":
             self._stays[ue] = stay = _Stay(profile.holding_s, self._clock.now, departure)
             self._leave_after(departure, self._holding_s(stay))
-        else:
-            self._leave_after(departure, arrival.holding_s)
         return ue
 
     def _holding_s(self, stay: _Stay) -> float:

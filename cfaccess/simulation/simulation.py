@@ -24,6 +24,7 @@ from cfaccess.simulation.deployment import Deployment, Part
 from cfaccess.simulation.machine import usable_cores
 from cfaccess.simulation.population import Population
 from cfaccess.simulation.sizing import require_fit
+from cfaccess.simulation.state import true_state
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import Inputs, World
@@ -124,13 +125,19 @@ class Simulation:
             context, deployment = self._context, self._deployment
             if self.scenario.check_invariants and not self._interrupted:
                 deployment.check()
-            final, quiet = deployment.state(), not partial and deployment.is_quiet()
+            final, quiet = true_state(context.radio), not partial and deployment.is_quiet()
             tables = self._recorder.close(deployment.transport, context.fronthaul)
             if context.radio.phy:
                 context.radio.phy.close()
             warnings = [*self._warnings(partial, quiet), *self._notices]
             summary = summarise(
-                context, self._world, self._recorder, partial=partial, quiet=quiet, warnings=warnings
+                context,
+                self._world,
+                self._recorder,
+                deployment.meter,
+                partial=partial,
+                quiet=quiet,
+                warnings=warnings,
             )
             self._result = Result(self.scenario, summary, tables, final)
             summary["warnings"] += diagnosis.after_run(self._result)
@@ -164,7 +171,7 @@ class Simulation:
 
     def state(self) -> Arrays:
         """Return the true state now, as the arrays of final.npz."""
-        return self._deployment.state() if self._result is None else self._result.final
+        return true_state(self._context.radio) if self._result is None else self._result.final
 
     def check(self) -> None:
         """Raise InvariantError if the network breaks an invariant now."""
@@ -264,10 +271,10 @@ class Simulation:
         while not self._interrupted:
             self._pulse()
             stop_ns = until_ns
-            if radio.phy:  # Blocks pile up between events, and evaluating them cannot be interrupted.
-                from_ns = (
-                    clock.now if radio.phy.transmitting else max(clock.now, min(clock.next_ns(), until_ns))
-                )
+            if (
+                radio.phy or self._context.air.control
+            ):  # Blocks pile up between events, and evaluating them cannot be interrupted.
+                from_ns = clock.now if radio.has_blocks else max(clock.now, min(clock.next_ns(), until_ns))
                 stop_ns = min(until_ns, (int(from_ns) // radio.stride_ns + 1) * radio.stride_ns)
             if clock.run(stop_ns, EVENTS_PER_PULSE):
                 if stop_ns == until_ns:

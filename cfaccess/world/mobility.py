@@ -41,6 +41,12 @@ class Trajectory:
             self._from, self._to = self._to, next(self._waypoints, (math.inf, self._to[1]))
         raise InputError("The mobility model makes over a million waypoints per step. Lower the speed.")
 
+    def speed_mps(self, age_s: float) -> float:
+        """Return the speed at an age no less than the last one asked for."""
+        self.at(age_s)
+        (start_s, start_m), (end_s, end_m) = self._from, self._to
+        return math.hypot(*(end_m - start_m)) / (end_s - start_s)
+
 
 def random_waypoint(settings: Mobility, rng: np.random.Generator, here: Floats, area: Area) -> Waypoints:
     """Go to a uniformly random point by the shortest way, pause, and repeat."""

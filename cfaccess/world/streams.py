@@ -30,7 +30,7 @@ PURPOSES = frozenset(
             "switching",
             "unlinked",
         ),
-        "visitor",
+        *("files", "visitor"),
     )
 )
 """The simulator's own streams. A policy may not read them: it would learn what no node can know."""

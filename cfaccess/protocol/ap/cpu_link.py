@@ -30,6 +30,7 @@ class CpuLink:
         self._schedule = Schedule()
         self._ues: list[int] = []
         self._decoded: list[int] = []
+        self._forwarding: tuple[list[int], int] | None = None
 
     def reset(self) -> None:
         """Forget the schedule, and decode nobody."""
@@ -104,7 +105,24 @@ class CpuLink:
     def _decode(self) -> None:
         muted = self._schedule.muted
         decoded = [ue for ue in self._ues if ue not in muted] if muted else self._ues
+        forwarding = self._to_forward(decoded)
         if decoded != self._decoded:
-            self._decoded = decoded
+            self._decoded, self._forwarding = decoded, None
             self._context.radio.decode(self._ap, decoded)
-            self._context.fronthaul.set_streams(self._ap, len(decoded))
+        if forwarding != self._forwarding:
+            self._forwarding = forwarding
+            self._context.fronthaul.flows.forward(self._ap, *forwarding)
+
+    def _to_forward(self, decoded: list[int]) -> tuple[list[int], int]:
+        """Return the UEs whose estimates go to the CPU, and their bits per real value.
+
+        Where the CPU chooses them, the AP adds only the UEs that it has started itself and the CPU has yet to plan for.
+        """
+        scenario, schedule = self._context.scenario, self._schedule
+        bits = schedule.bits or scenario.fronthaul.bits_per_value
+        if not scenario.selects_estimates:
+            return decoded, bits
+        started = [
+            each.ue for each in self._served if each.power_mw is not None and each.ue not in schedule.ues
+        ]
+        return [ue for ue in (*schedule.forward, *started) if ue in decoded], bits

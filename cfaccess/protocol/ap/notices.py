@@ -35,7 +35,7 @@ class Notices:
         notice = Notice(message, node.id, node.next_serial())
         node.send(notice, ue)
         if not context.reliable:
-            now_ns, timeout_ns = context.clock.now, context.timing.timeout_ns
+            now_ns, timeout_ns = context.clock.now, self._patience_ns(0)
             self._unconfirmed.setdefault(ue, {})[message.kind] = _Unconfirmed(
                 notice, now_ns, now_ns + timeout_ns
             )
@@ -55,6 +55,9 @@ class Notices:
         else:
             self._unconfirmed.pop(ue, None)
 
+    def _patience_ns(self, repeats: int) -> int:
+        return self._context.timing.patience_ns(repeats, self._context.air.backlog_ns(self._node.id))
+
     def _repeat(self) -> None:
         now_ns, timing = self._context.clock.now, self._context.timing
         for ue, waiting in list(self._unconfirmed.items()):
@@ -64,9 +67,9 @@ class Notices:
                     continue
                 if each.due_ns <= now_ns:
                     each.repeats += 1
-                    soon = each.repeats < self._context.scenario.access.retries
-                    each.due_ns = now_ns + (timing.timeout_ns if soon else timing.renew_ns)
                     self._node.send(each.notice, ue)
+                    soon = each.repeats < self._context.scenario.access.retries
+                    each.due_ns = now_ns + (self._patience_ns(each.repeats) if soon else timing.renew_ns)
                 self._repeating.within(each.due_ns - now_ns)
             if not waiting:
                 del self._unconfirmed[ue]

@@ -88,6 +88,8 @@ class Schedule(Frame, frozen=True):
         relay: the UEs to which this AP passes it on.
         muted: the UEs that this AP does not decode, because a stronger one has their pilot.
         watch: under P-LSFD, the UEs whose statistics the CPU needs, in increasing order.
+        forward, bits: if the AP is not to forward every estimate, those that it is, the most useful first, and
+            their bits per real value.
     """
 
     serial: int = 0
@@ -98,7 +100,10 @@ class Schedule(Frame, frozen=True):
     relay: Sequence[int] = ()
     muted: Sequence[int] = ()
     watch: Ints = NO_WATCH_LIST
+    forward: Sequence[int] = ()
+    bits: int | None = None
     kind = "schedule"
 
     def size(self) -> int:
-        return HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * len(self.watch)
+        forwarding = 0 if self.bits is None else 1 + len(self.forward)  # The numbers of the slots.
+        return HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * len(self.watch) + forwarding

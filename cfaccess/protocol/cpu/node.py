@@ -6,7 +6,6 @@ import numpy as np
 
 from cfaccess.arrays import Bools
 from cfaccess.network.frame import CPU, Frame
-from cfaccess.phy.lsfd import decoding_weights
 from cfaccess.phy.values import Weights
 from cfaccess.protocol import peers
 from cfaccess.protocol.context import Context, Update
@@ -15,6 +14,7 @@ from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.newcomers import Newcomers
 from cfaccess.protocol.cpu.plan import Plan, make_plan
 from cfaccess.protocol.cpu.schedules import Schedules
+from cfaccess.protocol.cpu.weights import compute_weights
 from cfaccess.protocol.host import Host
 from cfaccess.protocol.interface.ap import Cpu
 from cfaccess.scenario.fields import MAX_TIME_S
@@ -77,6 +77,13 @@ class CpuNode(Host[Cpu]):
     def data_stopped(self, aps: Bools) -> None:
         """Forget the APs whose data no longer arrives. A UE that lived on there would skew the power rule."""
         self._forget(aps)
+        self.routes_changed()
+
+    def routes_changed(self) -> None:
+        """Plan for the fronthaul's new routes or rates, if they limit the data."""
+        if self.context.scenario.fronthaul.overload != "ignore":
+            self._outdated = True
+            self._wake()
 
     def handle(self, frame: Frame) -> None:
         match frame:
@@ -134,7 +141,7 @@ class CpuNode(Host[Cpu]):
 
         plan = self.plan
         assert plan is not None
-        self._weights = self._compute_weights(plan)
+        self._weights = compute_weights(self.knowledge, plan, self._weights, context.scenario)
         work = {"lsfd": plan.cost.lsfd_multiplications, "p-lsfd": plan.cost.p_lsfd_multiplications}
         compute_ns = self._compute(work.get(settings.decoding, 0))
         changes = (plan.pilot_changes, plan.power_changes) if replan else (0, 0)
@@ -157,21 +164,6 @@ class CpuNode(Host[Cpu]):
         if self._again:
             self._again = False
             self._wake()
-
-    def _compute_weights(self, plan: Plan) -> Weights:
-        """Return the weights from the reported statistics. A UE of which there are none gets equal weights."""
-        decoded, decoding = plan.decoded, self.context.scenario.cpu.decoding
-        value = np.ones(decoded.shape, dtype=np.complex128)
-        if self.context.scenario.phy.enabled and decoding != "equal" and len(plan.ue):
-            moments = self.knowledge.moments(plan.ue, decoded)
-            weights = decoding_weights(moments, plan.power_mw, decoding)
-            ap, row = weights.nonzero()
-            ue = moments.ue[ap, row]
-            has_statistics = np.zeros(len(plan.ue) + 1, dtype=bool)
-            has_statistics[ue] = True
-            value[has_statistics[plan.ue.searchsorted(decoded)]] = 0
-            value[ap, (decoded[ap] == plan.ue[ue, None]).argmax(axis=1)] = weights[ap, row]
-        return Weights(decoded, value)
 
     def _no_weights(self) -> Weights:
         shape = self.knowledge.ue.shape

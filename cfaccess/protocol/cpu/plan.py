@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cfaccess.algorithms import forwarding
 from cfaccess.algorithms.cost import DecodingCost, decoding_cost
 from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.pilots import assign_pilots
@@ -27,6 +28,8 @@ class Plan:
         ue, version, pilot, power_mw: (K,) ids, and what each UE is told.
         changed: (K,) whether that is new in this plan.
         decoded: (L, τp) the UE in each reported slot, or −1 where the AP is not to decode.
+        useful: (L, τp) how useful each slot's estimate is; 0 where the AP is not to forward it.
+        bits: (L,) each AP's bits per real value.
         decoding: the network with only the decoded links.
         partners: for each UE, the UEs that are decoded at one of its APs.
     """
@@ -38,6 +41,8 @@ class Plan:
     power_mw: Floats
     changed: Bools
     decoded: Ints
+    useful: Floats
+    bits: Ints
     decoding: NetworkView
     partners: Sets
     cost: DecodingCost
@@ -82,6 +87,8 @@ def make_plan(
         decoding = replace(view, served=LinkList._make(array[kept] for array in view.served))
     decoded = knowledge.ue.copy()
     decoded[knowledge.ue >= 0] = np.where(kept, ids[view.served.ue], -1)
+    useful = np.zeros(decoded.shape)
+    useful[decoded >= 0], bits = _forwarding(decoding, context)
     power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
 
     new_pilot, new_power = pilot != old_pilot, power_mw != old_power_mw
@@ -90,7 +97,32 @@ def make_plan(
     partner_sets = partners(decoding)
     counts = int(np.sum(known & new_pilot)), int(np.sum(known & new_power))
     cost = decoding_cost(decoding, partner_sets)
-    return Plan(view, ids, versions, pilot, power_mw, changed, decoded, decoding, partner_sets, cost, *counts)
+    return Plan(
+        view,
+        ids,
+        versions,
+        pilot,
+        power_mw,
+        changed,
+        decoded,
+        useful,
+        bits,
+        decoding,
+        partner_sets,
+        cost,
+        *counts,
+    )
+
+
+def _forwarding(view: NetworkView, context: Context) -> tuple[Floats, Ints]:
+    """Return the usefulness of each decoded link, with 0 for those that are not forwarded, and the APs' bits."""
+    settings, kept = view.scenario.fronthaul, np.ones(len(view.served.ap), dtype=bool)
+    bits = np.full(view.aps, settings.bits_per_value)
+    if not view.scenario.selects_estimates:
+        return kept.astype(float), bits
+    useful = forwarding.usefulness(view)
+    kept, bits = forwarding.fit(view, useful, kept, context.fronthaul.flows.capacity())
+    return np.where(kept, useful, 0.0), bits
 
 
 def _pilots(view: NetworkView, old: Ints, drawn: bool, full: bool, streams: Streams, version: int) -> Ints:

@@ -19,12 +19,15 @@ class Schedules:
 
     def __init__(self, aps: int, pilots: int) -> None:
         self.last = [Schedule()] * aps
-        self._told = np.full((3, aps, pilots), -1)  # Each slot's UE, version, and UE if it is decoded.
+        self._told = np.full((4, aps, pilots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
+        self._told[3] = 0
 
     def changes(self, plan: Plan, slots: Ints, serial: int) -> dict[int, Schedule]:
         """Return new schedules by AP. `slots` is the (L, τp) UE in each reported slot, or −1."""
         held, links = slots >= 0, plan.view.served
-        told = np.stack([slots, np.full(slots.shape, -1), plan.decoded])
+        told = np.stack(
+            [slots, np.full(slots.shape, -1), plan.decoded, (plan.useful > 0) * plan.bits[:, None]]
+        )
         told[1, held] = plan.version[links.ue]
         differs = (told != self._told).any(axis=(0, 2))
         self._told = told
@@ -49,11 +52,19 @@ class Schedules:
         ):
             configs = ue[start:end], version[start:end], pilot[start:end], power_mw[start:end]
             watch = watches.get(ap, self.last[ap].watch)
-            schedules[ap], start = (
-                Schedule(serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch),
-                end,
+            schedules[ap] = Schedule(
+                serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *self._forwarding(plan, ap)
             )
+            start = end
         return schedules
+
+    @staticmethod
+    def _forwarding(plan: Plan, ap: int) -> tuple[list[int], int | None]:
+        if not plan.view.scenario.selects_estimates:
+            return [], None
+        useful = plan.useful[ap]
+        order = np.argsort(-useful, kind="stable")[: np.count_nonzero(useful)]
+        return plan.decoded[ap, order].tolist(), int(plan.bits[ap])
 
     def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
         """Return, for the APs where it has changed, the union of P_k over their UEs."""

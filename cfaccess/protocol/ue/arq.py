@@ -1,6 +1,6 @@
 """A UE's side of the air protocol: serial numbers, repeats of open requests, and taking leave."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -105,9 +105,11 @@ class Arq:
         if not self.contacted or self._context.reliable:
             left()
         elif repeats < self._context.scenario.access.retries:
-            self._node.timer(lambda: self.leave(left, repeats + 1)).wait(self._timeout_ns)
+            self._node.timer(lambda: self.leave(left, repeats + 1)).wait(
+                self._patience(self.contacted, repeats)
+            )
         else:
-            self._node.timer(left).wait(self._timeout_ns)
+            self._node.timer(left).wait(self._patience(self.contacted, repeats))
 
     def _transmit(self, ap: int, request: _Open) -> None:
         self.contacted[ap] = frames.Release
@@ -118,15 +120,16 @@ class Arq:
 
     def _limit(self, ap: int, request: _Open) -> None:
         request.timeout = request.timeout or self._node.timer(lambda: self._on_timeout(ap, request))
-        request.timeout.wait(self._timeout_ns)
+        request.timeout.wait(self._patience((ap,), request.repeats))
 
     def _close(self, ap: int) -> None:
         request = self.open.pop(ap, None)
         if request and request.timeout:
             self._node.drop_timers([request.timeout])
 
-    def _timeout_ns(self) -> int:
-        return self._context.timing.timeout_ns
+    def _patience(self, aps: Iterable[int], repeats: int) -> Callable[[], int]:
+        backlog_ns = max(map(self._context.air.backlog_ns, aps))
+        return lambda: self._context.timing.patience_ns(repeats, backlog_ns)
 
     def _on_timeout(self, ap: int, request: _Open) -> None:
         if request.repeats < self._context.scenario.access.retries:

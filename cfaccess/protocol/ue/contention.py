@@ -42,7 +42,9 @@ class Contention:
         preamble = int(self._rng.integers(settings.preambles))
         context.journal.event("preamble", self._ue, value=preamble)
         measured = context.radio.measure(self._ue)
-        floor_db = max(measured.gain_db.max() - settings.reach_db, context.scenario.access.min_gain_db)
+        floor_db = max(
+            measured.gain_db.max(initial=-np.inf) - settings.reach_db, context.scenario.access.min_gain_db
+        )
         message = Preamble(self._ue, self._sent_ns // self._occasion_ns)
         for ap in measured.aps[(measured.gain_db >= floor_db) & np.isfinite(measured.gain_db)].tolist():
             context.preambles.send(message, self._address, ap_address(ap), preamble, self._attempts)

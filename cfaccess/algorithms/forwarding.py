@@ -1,0 +1,63 @@
+"""Which estimates the APs forward to the CPU, and with how many bits."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cfaccess.algorithms.view import NetworkView
+from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.scenario import sections
+
+
+class Capacity(NamedTuple):
+    """The links on each AP's route to the CPU, and the rate that each link has for data."""
+
+    routes: Sequence[Sequence[int]]
+    limit_bps: Sequence[int]
+
+
+def stream_bps(radio: sections.Radio, bits: int) -> int:
+    """Return the rate of one AP's estimates of one UE's data: a complex number for each data sample."""
+    return round((1 - radio.pilots / radio.block_samples) * radio.bandwidth_hz * 2 * bits)
+
+
+def usefulness(view: NetworkView) -> Floats:
+    """Return each serving link's share of its UE's summed gain. A UE's strongest link gets 1 more, to come first."""
+    links = view.served
+    summed = np.bincount(links.ue, links.gain, minlength=view.ues)[links.ue]
+    share = np.divide(links.gain, summed, out=np.zeros(len(summed)), where=summed > 0)
+    useful: Floats = share + (view.master[links.ue] == links.ap)
+    return useful
+
+
+def fit(view: NetworkView, useful: Floats, wanted: Bools, capacity: Capacity) -> tuple[Bools, Ints]:
+    """Return which of the `wanted` serving links fit the fronthaul, and each AP's (L,) bits per real value.
+
+    Under `compress`, an AP takes the most bits that all streams on its tightest link could have, down to `min_bits`.
+    Then the streams are admitted in order of their usefulness, each if its whole route still has room.
+    """
+    settings, radio = view.scenario.fronthaul, view.scenario.radio
+    routes, room_bps = capacity.routes, list(capacity.limit_bps)
+    streams = [0] * len(room_bps)
+    for route, count in zip(
+        routes, np.bincount(view.served.ap[wanted], minlength=view.aps).tolist(), strict=True
+    ):
+        for link in route:
+            streams[link] += count
+    most = settings.bits_per_value
+    least = min(settings.min_bits, most) if settings.overload == "compress" else most
+    rates_bps = [stream_bps(radio, bits) for bits in range(most + 1)]
+    fair_bps = [
+        min((room_bps[link] // max(streams[link], 1) for link in route), default=0) for route in routes
+    ]
+    bits = np.maximum(np.searchsorted(np.array(rates_bps, float), fair_bps, side="right") - 1, least)
+
+    kept, each_bps = wanted.copy(), [rates_bps[each] for each in bits.tolist()]
+    order = np.argsort(-useful, kind="stable")
+    order = order[wanted[order]]
+    for index, ap in zip(order.tolist(), view.served.ap[order].tolist(), strict=True):
+        kept[index] = fits = all(room_bps[link] >= each_bps[ap] for link in routes[ap])
+        for link in routes[ap] if fits else ():
+            room_bps[link] -= each_bps[ap]
+    return kept, bits

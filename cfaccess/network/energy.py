@@ -1,0 +1,76 @@
+"""The power that the APs, the fronthaul and the UEs draw."""
+
+from cfaccess.network.clock import Clock
+from cfaccess.scenario import Scenario
+from cfaccess.units import to_ns
+
+
+class Level:
+    """A quantity that changes in steps, summed over the time between the warm-up and the run's end."""
+
+    def __init__(self, clock: Clock, scenario: Scenario, value: float = 0.0) -> None:
+        self._clock, self._value, self._sum = clock, value, 0.0
+        self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._counted_ns = self._start_ns
+
+    def add(self, change: float) -> None:
+        """Change the quantity now."""
+        if (now_ns := min(self._clock.now, self._end_ns)) > self._counted_ns:
+            self._sum += self._value * (now_ns - self._counted_ns)
+            self._counted_ns = now_ns
+        self._value += change
+
+    def mean(self) -> float | None:
+        """Return the mean so far; None during the warm-up."""
+        self.add(0.0)
+        span_ns = self._counted_ns - self._start_ns
+        return max(self._sum / span_ns, 0.0) if span_ns else None
+
+
+class EnergyMeter:
+    """Follows what is switched on. A failed AP draws nothing, and neither does a silent UE."""
+
+    def __init__(self, clock: Clock, scenario: Scenario) -> None:
+        self._scenario, settings, aps = scenario, scenario.energy, scenario.network.aps
+        self._idle_share = settings.sleep_share if settings.sleep else 1.0
+        self._shares = [self._idle_share] * aps  # Of each AP's fixed power.
+        self._failed: set[int] = set()
+        self._awake = Level(clock, scenario, aps * self._idle_share)
+        self._ues_w, self.link_bps = Level(clock, scenario), Level(clock, scenario)
+
+    def set_forwarding(self, ap: int, forwarding: bool) -> None:
+        """Say whether an AP forwards any data."""
+        share = 0.0 if ap in self._failed else 1.0 if forwarding else self._idle_share
+        if share != self._shares[ap]:
+            self._awake.add(share - self._shares[ap])
+            self._shares[ap] = share
+
+    def set_failed(self, ap: int, failed: bool) -> None:
+        """Say whether an AP is down."""
+        (self._failed.add if failed else self._failed.discard)(ap)
+        self.set_forwarding(ap, False)
+
+    def change_signal(self, before: tuple[int, float] | None, now: tuple[int, float] | None) -> None:
+        """Take a UE's change from one pilot and data power to another; None stands for silence."""
+        self._ues_w.add(self._ue_w(now) - self._ue_w(before))
+
+    def mean_w(self) -> dict[str, float | None]:
+        """Return the mean power in all, and that of the APs, the fronthaul and the UEs."""
+        settings, awake = self._scenario.energy, self._awake.mean()
+        if awake is None:
+            return dict.fromkeys(("power_w", "aps_w", "fronthaul_w", "ues_w"))
+        traffic_w = settings.fronthaul_w_per_gbps * (self.link_bps.mean() or 0.0) / 1e9
+        parts = {
+            "aps_w": awake * settings.antenna_w * self._scenario.network.antennas,
+            "fronthaul_w": awake * settings.fronthaul_w + traffic_w,
+            "ues_w": self._ues_w.mean() or 0.0,
+        }
+        return {"power_w": sum(parts.values()), **parts}
+
+    def _ue_w(self, signal: tuple[int, float] | None) -> float:
+        if signal is None:
+            return 0.0
+        radio, settings = self._scenario.radio, self._scenario.energy
+        pilot_share = radio.pilots / radio.block_samples
+        radiated_mw = pilot_share * radio.pilot_power_mw + (1 - pilot_share) * signal[1]
+        return settings.ue_w + radiated_mw / 1000 / settings.amplifier_efficiency

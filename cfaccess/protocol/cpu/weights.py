@@ -1,0 +1,43 @@
+"""The CPU's LSFD weights."""
+
+import numpy as np
+
+from cfaccess.phy.impairments import distortion
+from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.values import Weights
+from cfaccess.protocol.cpu.knowledge import Knowledge
+from cfaccess.protocol.cpu.plan import Plan
+from cfaccess.scenario import Scenario
+
+
+def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Scenario) -> Weights:
+    """Return the weights of the forwarded estimates, from the reported statistics.
+
+    A UE of which there are none gets equal weights. Between its files it keeps those that it had.
+    """
+    decoded, forwarded, decoding = plan.decoded, plan.useful > 0, scenario.cpu.decoding
+    value = forwarded.astype(np.complex128)
+    if not scenario.phy.enabled or decoding == "equal" or not len(plan.ue):
+        return Weights(decoded, value)
+    place = plan.ue.searchsorted(decoded)
+    if scenario.traffic.data == "ftp-3":
+        before = ((decoded[:, :, None] == old.ue[:, None, :]) * old.value[:, None, :]).sum(axis=2) * forwarded
+        value = np.where(np.isin(place, place[before != 0]), before, value)
+
+    moments, carried, distortions = knowledge.moments(plan.ue, decoded), None, None
+    if scenario.selects_estimates:
+        rows = moments.ue[:, : decoded.shape[1]]
+        carried = np.zeros(decoded.shape, dtype=bool)
+        carried[:, : rows.shape[1]] = ((rows[:, :, None] == place[:, None, :]) & forwarded[:, None, :]).any(
+            axis=2
+        )
+    if scenario.fronthaul.is_quantised:
+        distortions = np.array([distortion(bits) for bits in plan.bits.tolist()])
+    weights = decoding_weights(moments, plan.power_mw, decoding, carried, distortions)
+    ap, row = weights.nonzero()
+    ue = moments.ue[ap, row]
+    has_statistics = np.zeros(len(plan.ue) + 1, dtype=bool)
+    has_statistics[ue] = True
+    value[has_statistics[place]] = 0
+    value[ap, (decoded[ap] == plan.ue[ue, None]).argmax(axis=1)] = weights[ap, row]
+    return Weights(decoded, value)

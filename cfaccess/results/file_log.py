@@ -1,0 +1,152 @@
+"""The files table, and the statistics of latency and user-perceived throughput."""
+
+from array import array
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cfaccess.arrays import Floats
+from cfaccess.network.clock import Clock
+from cfaccess.results.tables import TableSink
+from cfaccess.scenario import Scenario
+from cfaccess.units import NS_PER_S, to_ns
+
+GROWTH_SHARE = 0.05
+"""A backlog is growing if it keeps more than this share of the files that come, and more than chance explains."""
+
+
+@dataclass(slots=True, eq=False)
+class File:
+    """One file of one UE."""
+
+    ue: int
+    arrival_ns: int
+    bits: int
+    left_bits: float
+
+
+class FileLog:
+    """Follows each file. Counts cover the whole run, and the statistics the files that came after the warm-up.
+
+    Attributes:
+        waiting: the files that are neither completed nor abandoned.
+        busy_blocks: the measured blocks that began while a UE had data, summed over the UEs.
+        measured_bits: what was delivered after the warm-up.
+    """
+
+    def __init__(self, folder: Path | None, clock: Clock, scenario: Scenario) -> None:
+        self.sink, self._keep_every, self._clock = TableSink("files", folder), scenario.record.ues, clock
+        self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._block_ns, self._file_bits = to_ns(scenario.radio.block_s), 8 * scenario.traffic.file_bytes
+        self.waiting: dict[File, None] = {}
+        self._busy_since_ns: dict[int, int] = {}
+        self.busy_blocks, self.measured_bits = 0, 0.0
+        self._counts = dict.fromkeys(("completed", "abandoned", "queued"), 0)
+        self._bits = dict.fromkeys(("offered", "delivered", "queued", "abandoned"), 0.0)
+        self._arrival_ns, self._over_ns, self._completed = array("q"), array("q"), array("b")
+
+    def arrive(self, ue: int, bits: int) -> File:
+        """Return a file that comes now."""
+        file = File(ue, self._clock.now, bits, bits)
+        self.waiting[file] = None
+        self._bits["offered"] += bits
+        return file
+
+    def send(self, file: File, most_bits: float) -> float:
+        """Deliver up to so many bits of a file in the block that ends now, and return how many."""
+        bits = min(file.left_bits, most_bits)
+        file.left_bits -= bits
+        self._bits["delivered"] += bits
+        self.measured_bits += bits * (self._clock.now - self._block_ns >= self._start_ns)
+        return bits
+
+    def complete(self, file: File, time_ns: int) -> None:
+        """Record when a file's last bit was sent."""
+        self._close(file, "completed", time_ns)
+
+    def abandon(self, file: File) -> None:
+        """Record that a file's UE has left."""
+        self._bits["abandoned"] += file.left_bits
+        self._close(file, "abandoned", self._now_ns())
+
+    def set_busy(self, ue: int, busy: bool) -> None:
+        """Say whether a UE has data."""
+        if busy:
+            self._busy_since_ns[ue] = max(self._clock.now, self._start_ns)
+        elif (since_ns := self._busy_since_ns.pop(ue, None)) is not None:
+            self.busy_blocks += max(0, -since_ns // self._block_ns - -self._now_ns() // self._block_ns)
+
+    def close_all(self) -> None:
+        """Record the files that are still queued at the end."""
+        for ue in list(self._busy_since_ns):
+            self.set_busy(ue, False)
+        for file in list(self.waiting):
+            self._bits["queued"] += file.left_bits
+            self._close(file, "queued", self._now_ns())
+
+    def statistics(self) -> dict[str, Any]:
+        """Return the summary's `files`."""
+        arrival_ns, over_ns = np.array(self._arrival_ns), np.array(self._over_ns)
+        measured = arrival_ns >= self._start_ns
+        ages_s = np.maximum(over_ns - arrival_ns, 1)[measured] / NS_PER_S
+        latency_s, mass = kaplan_meier(ages_s, np.array(self._completed, dtype=bool)[measured])
+        return {
+            "completed": self._counts["completed"],
+            "unfinished": self._counts["abandoned"] + self._counts["queued"],
+            "abandoned": self._counts["abandoned"],
+            "saturated": self._is_growing(arrival_ns, over_ns),
+            "latency_s": _described(latency_s, mass, 95),
+            "throughput_bps": _described(self._file_bits / latency_s[::-1], mass[::-1], 5),
+            "bits": dict(self._bits),
+        }
+
+    def _is_growing(self, arrival_ns: Any, over_ns: Any) -> bool:
+        """Compare the mean backlog in the last three quarters of the measured time."""
+        edges_ns = np.linspace(self._start_ns, self._now_ns(), 5)
+        if edges_ns[1] <= edges_ns[0]:
+            return False
+        waited_ns = [
+            np.sum(np.minimum(over_ns, edge) - np.minimum(arrival_ns, edge)) for edge in edges_ns[1:]
+        ]
+        second, third, last = np.diff(waited_ns) / (edges_ns[1] - edges_ns[0])
+        files = np.count_nonzero(arrival_ns >= edges_ns[2])
+        least = max(GROWTH_SHARE * files, 3 * np.sqrt(second + 1))
+        return bool(last - second > least and min(third - second, last - third) > least / 4)
+
+    def _now_ns(self) -> int:
+        return min(self._clock.now, self._end_ns)
+
+    def _close(self, file: File, status: str, time_ns: int) -> None:
+        del self.waiting[file]
+        self._counts[status] += 1
+        self._arrival_ns.append(file.arrival_ns)
+        self._over_ns.append(time_ns)
+        self._completed.append(status == "completed")
+        if self._keep_every and file.ue % self._keep_every == 0:
+            latency_s = (time_ns - file.arrival_ns) / NS_PER_S if status == "completed" else None
+            times_s = file.arrival_ns / NS_PER_S, time_ns / NS_PER_S, latency_s
+            self.sink.add_row(file.ue, status, *times_s, file.bits // 8, (file.bits - file.left_bits) / 8)
+
+
+def kaplan_meier(ages_s: Floats, completed: Any) -> tuple[Floats, Floats]:
+    """Return the latencies in increasing order and their probabilities; nothing if no file was completed.
+
+    An unfinished file would have taken longer than its age, so it passes its probability on to the older files. What
+    is left in the end goes to the oldest, which makes the figures lower bounds.
+    """
+    if not completed.any():
+        return np.zeros(0), np.zeros(0)
+    order = np.lexsort((~completed, ages_s))
+    surviving = np.cumprod(1 - completed[order] / np.arange(len(order), 0, -1))
+    surviving[-1] = 0.0
+    return ages_s[order], -np.diff(surviving, prepend=1.0)
+
+
+def _described(values: Floats, mass: Floats, percent: int) -> dict[str, float | None]:
+    names = "mean", "median", f"p{percent}"
+    if not len(values):
+        return dict.fromkeys(names)
+    quantiles = values[np.searchsorted(mass.cumsum(), [0.5 - 1e-9, percent / 100 - 1e-9])]
+    return dict(zip(names, [float(values @ mass), *quantiles.tolist()], strict=True))

@@ -1,0 +1,50 @@
+"""The true state of a running network, as arrays."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from cfaccess.arrays import Bools
+from cfaccess.network.radio import Radio
+from cfaccess.results.result import Arrays
+
+
+def true_state(radio: Radio) -> Arrays:
+    """Return the arrays of final.npz for the UEs that are present, in the order of their ids."""
+    radio.catch_up()
+    ues = sorted(radio.terminals)
+    terminals, shape = [radio.terminals[ue] for ue in ues], (len(ues), len(radio.decoded))
+    gain_db, angle_rad = np.full(shape, -np.inf), np.zeros(shape)
+    pilot, power_mw = np.zeros(len(ues), dtype=np.int64), np.zeros(len(ues))
+    for index, (ue, terminal) in enumerate(zip(ues, terminals, strict=True)):
+        links = terminal.links
+        gain_db[index, links.aps], angle_rad[index, links.aps] = links.gain_db, links.angle_rad
+        if signal := terminal.on_air:
+            pilot[index] = radio.phy.pilot(ue) if radio.phy else max(signal[0], 0)
+            power_mw[index] = signal[1]
+    x_m, y_m = np.array([terminal.xy_m for terminal in terminals]).reshape(-1, 2).T
+    state = {
+        "ue": np.array(ues, dtype=np.int64),
+        "x_m": x_m,
+        "y_m": y_m,
+        "gain_db": gain_db.T,
+        "angle_rad": angle_rad.T,
+        "serving": _matrix(radio.decoded, ues),
+        "forwarded": _matrix(radio.carried, ues),
+        "transmitting": np.array([terminal.on_air is not None for terminal in terminals], dtype=bool),
+        "pilot": pilot,
+        "data_power_mw": power_mw,
+        "doppler": np.array([terminal.doppler for terminal in terminals]),
+    }
+    if radio.phy:
+        se = radio.phy.se()
+        state["se"] = np.array([se.get(ue, 0.0) for ue in ues])
+    return state
+
+
+def _matrix(by_ap: Sequence[Collection[int]], ues: list[int]) -> Bools:
+    column = {ue: index for index, ue in enumerate(ues)}
+    matrix = np.zeros((len(by_ap), len(ues)), dtype=bool)
+    for ap, listed in enumerate(by_ap):
+        matrix[ap, [column[ue] for ue in listed if ue in column]] = True
+    return matrix
