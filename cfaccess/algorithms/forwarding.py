@@ -1,6 +1,6 @@
 """Which estimates the APs forward to the CPU, and with how many bits."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,15 @@ class Capacity(NamedTuple):
 def stream_bps(radio: sections.Radio, bits: int) -> int:
     """Return the rate of one AP's estimates of one UE's data: a complex number for each data sample."""
     return round((1 - radio.pilots / radio.block_samples) * radio.bandwidth_hz * 2 * bits)
+
+
+def choose(view: NetworkView, capacity: Callable[[], Capacity]) -> tuple[Floats, Ints]:
+    """Return the usefulness of each serving link, with 0 for one that is not forwarded, and the APs' (L,) bits."""
+    settings, useful = view.scenario.fronthaul, usefulness(view)
+    kept, bits = useful >= settings.min_share, np.full(view.aps, settings.bits_per_value)
+    if settings.overload != "ignore":
+        kept, bits = fit(view, useful, kept, capacity())
+    return np.where(kept, useful, 0.0), bits
 
 
 def usefulness(view: NetworkView) -> Floats:

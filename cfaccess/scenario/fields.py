@@ -104,3 +104,4 @@ Metres = Annotated[Real, Field(ge=1e-3, le=1e7)]
 Decibels = Annotated[Real, Field(ge=0, le=100)]
 File = Annotated[Path, AfterValidator(_located), PlainSerializer(str)]
 Choice = str | plugins.Plugin
+Count = Annotated[Whole, Field(lt=2**63)]  # As large as an array's index can be.

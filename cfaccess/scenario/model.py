@@ -91,14 +91,13 @@ class Scenario(Section, metaclass=_Validating):
     @property
     def has_costs(self) -> bool:
         """Whether any of the costs between the SE of the paper and a UE's throughput is on."""
-        fronthaul = self.fronthaul
-        on = fronthaul.quantise, fronthaul.overload != "ignore", self.phy.aging, self.air.model != "ideal"
+        on = self.fronthaul.quantise, self.selects_estimates, self.phy.aging, self.air.model != "ideal"
         return any(on) or self.radio.max_se < math.inf
 
     @property
     def selects_estimates(self) -> bool:
         """Whether the CPU tells the APs which of their estimates to forward."""
-        return self.fronthaul.overload != "ignore"
+        return self.fronthaul.overload != "ignore" or self.fronthaul.min_share > 0
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -18,85 +18,16 @@ from cfaccess.scenario.fields import Section
 from cfaccess.scenario.sections import flatten
 from cfaccess.testing import TinyNetwork
 from cfaccess.world.inputs import Inputs
+from tests.diagnosis.values import MOVING, access, channel, cpu, fronthaul, radio, traffic
 from tests.support import small
 
 pytestmark = pytest.mark.filterwarnings("ignore::cfaccess.notices.InputWarning")
 
-OTHER_VALUES = {
-    "settle_limit_s": 0.001,
-    "encoding": "cp1251",
-    "sweep": {"replications": 3},
-    "network": {"aps": 16, "layout": "random", "side_m": 90.0, "height_m": 2.0, "antennas": 3},
-    "radio": {"block_s": 0.007, "noise_figure_db": 25.0, "pilot_power_mw": 0.01},
-    "channel": {
-        **{"setup": 1, "gain_at_1m_db": -50.0, "path_loss_exponent": 2.0, "shadowing_db": 12.0},
-        **{"decorrelation_m": 90.0, "angular_spread_deg": 1.0, "nearest_aps": 20},
-    },
-    "traffic": {
-        **{"arrivals": "batch", "rate_per_s": 40.0, "rate_profile": [[0.0, 4.0]], "ues": 2, "window_s": 0.1},
-        **{"shuffle": True, "mean_holding_s": 0.05, "hot_spots": [{"x_m": 9, "y_m": 9, "share": 1.0}]},
-    },
-    "mobility": {
-        **{"model": "random-direction", "trace_format": "ns2", "trace_origin_deg": [50.0, 8.0]},
-        **{"speed_mps": 30.0, "pause_s": 0.1, "memory": 0.1, "step_s": 0.03},
-    },
-    "access": {
-        **{"rescue": "none", "hysteresis_db": 0.0, "time_to_trigger_s": 0.0, "measure_interval_s": 0.03},
-        **{"retries": 0, "renew_interval_s": 0.03, "lease_s": 0.5},
-        **{"beacon_interval_s": 0.03, "threshold_step_db": 20.0, "aps_per_ue": 1, "gain_share": 0.5},
-        "serving_rule": lambda gain_db, tau_p: gain_db > 0,
-    },
-    "random_access": {
-        **{"preambles": 1, "occasion_s": 0.03, "attempts": 1, "grants": 1, "response_window_s": 0.02},
-        **{"backoff_s": 0.1, "setup_s": 0.1, "reach_db": 0.0},
-    },
-    "cpu": {
-        **{"pilot_scheme": "random", "assignment": "incremental", "full_interval_s": 0.07},
-        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3},
-    },
-    "fronthaul": {"topology": "ring", "group_size": 2, "rate_bps": 1e5, "latency_s": 0.01},
-    "phy": {"combining": "l-mmse", "samples": 128, "near_ues": 1, "tolerance": 0.1},
-}
-OTHER = flatten(OTHER_VALUES) | {"sweep.vary": {"seed": [1, 2]}, "sweep.paired": {"cpu.theta": [0.5]}}
-OTHER["access.options"] = {"unused": 1}
-MOVING = {"mobility.model": "random-waypoint", "mobility.speed_mps": 200.0}
-LINKS = [{"a": f"ap:{ap}", "b": "cpu", "rate_bps": 1e10, "latency_s": 1e-3} for ap in range(9)]
-SETTINGS = {
-    "plain": {},
-    "no rate or shadowing": {
-        "traffic.rate_per_s": 0,
-        "channel.shadowing_db": 0,
-        "cpu.pilot_scheme": "switch",
-    },
-    "no speed": {**MOVING, "mobility.speed_mps": 0, "cpu.decoding": "equal", "fronthaul.links": LINKS},
-    "waypoints": {
-        **MOVING,
-        "access.policy": "threshold",
-        "traffic.arrivals": "uniform",
-        "traffic.window_s": 0.2,
-    },
-    "gauss-markov": {
-        **MOVING,
-        "mobility.model": "gauss-markov",
-        "traffic.arrivals": "batch",
-        "traffic.ues": 3,
-    },
-    "scalable": {"access.policy": "scalable", "air.loss": 0.1},
-    "central": {"access.policy": "central", "access.serving_rule": lambda gain_db, tau_p: gain_db > -9},
-    "mr": {"phy.enabled": True, "phy.combining": "mr", "network.antennas": 1},
-    "plug-ins": {
-        "channel.model": lambda distance_m, aps, ue: -40 - 30 * np.log10(distance_m),
-        "mobility.model": lambda rng, start_m, area: iter([(1.0, start_m + 50)]),
-    },
-    "sites and trace": {
-        "network.positions_file": "sites.csv",
-        "mobility.trace_file": "trace.movements",
-        "traffic.initial_ues": 0,
-    },
-    "arrivals": {"traffic.arrivals_file": "arrivals.csv", "traffic.initial_ues": 0},
-    "gains": {"channel.gains_file": "gains.npz"},
-    "correlation": {"channel.gains_file": "corr.npz", "phy.enabled": True, "phy.combining": "mr"},
-}
+PARTS = access, channel, cpu, fronthaul, radio, traffic
+OTHER = {"settle_limit_s": 0.001, "encoding": "cp1251", "access.options": {"unused": 1}}
+OTHER |= {"sweep.replications": 3, "sweep.vary": {"seed": [1, 2]}, "sweep.paired": {"cpu.theta": [0.5]}}
+OTHER |= {key: value for part in PARTS for key, value in flatten(part.OTHER).items()}
+SETTINGS = {"plain": {}} | {name: changes for part in PARTS for name, changes in part.SETTINGS.items()}
 
 
 @pytest.fixture(autouse=True)
@@ -129,7 +60,7 @@ def test_every_key_has_one_verdict():
         keys |= {f"{name}.{key}" for key in type(field.default).model_fields} if section else {name}
     conditional = {key for rule in rules() for key in rule.keys}
     assert keys - {"events"} == conditional | set(ALWAYS_READ), (
-        "give each key a verdict in diagnosis/verdicts.py"
+        "give each key a verdict in diagnosis/verdicts/"
     )
     assert not conditional & set(ALWAYS_READ)
     assert conditional == set(OTHER), "give each key that can be idle another value to try"
@@ -169,7 +100,7 @@ def test_keys_that_are_called_idle_change_nothing(name):
         ("access.retries", {"events": [{"at_s": 0.5, "set": {"air.loss": 0.1}}]}),
         ("access.beacon_interval_s", {"access.policy": "threshold"}),
         ("cpu.full_interval_s", {"events": [{"at_s": 0.5, "set": {"cpu.assignment": "incremental"}}]}),
-        ("network.antennas", {"cpu.pilot_scheme": "refined"}),
+        ("channel.angular_spread_deg", {"cpu.pilot_scheme": "refined"}),
         ("random_access.grants", {"access.random_access": True}),
         ("fronthaul.group_size", {"fronthaul.topology": "tree"}),
     ],

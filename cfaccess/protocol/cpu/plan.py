@@ -90,6 +90,10 @@ def make_plan(
     useful = np.zeros(decoded.shape)
     useful[decoded >= 0], bits = _forwarding(decoding, context)
     power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
+    if (band := 10 ** (view.scenario.cpu.dead_band_db / 10)) > 1:
+        power_mw = np.where(
+            (power_mw < old_power_mw * band) & (old_power_mw < power_mw * band), old_power_mw, power_mw
+        )
 
     new_pilot, new_power = pilot != old_pilot, power_mw != old_power_mw
     changed = ~known | new_pilot | new_power
@@ -116,13 +120,9 @@ def make_plan(
 
 def _forwarding(view: NetworkView, context: Context) -> tuple[Floats, Ints]:
     """Return the usefulness of each decoded link, with 0 for those that are not forwarded, and the APs' bits."""
-    settings, kept = view.scenario.fronthaul, np.ones(len(view.served.ap), dtype=bool)
-    bits = np.full(view.aps, settings.bits_per_value)
     if not view.scenario.selects_estimates:
-        return kept.astype(float), bits
-    useful = forwarding.usefulness(view)
-    kept, bits = forwarding.fit(view, useful, kept, context.fronthaul.flows.capacity())
-    return np.where(kept, useful, 0.0), bits
+        return np.ones(len(view.served.ap)), np.full(view.aps, view.scenario.fronthaul.bits_per_value)
+    return forwarding.choose(view, context.fronthaul.flows.capacity)
 
 
 def _pilots(view: NetworkView, old: Ints, drawn: bool, full: bool, streams: Streams, version: int) -> Ints:

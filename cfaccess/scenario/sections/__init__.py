@@ -1,0 +1,33 @@
+"""Every section of a scenario. The docstring under a key is its entry in the reference."""
+
+from cfaccess.scenario.sections.access import Access, Air, RandomAccess, Rescue
+from cfaccess.scenario.sections.channel import Channel, Network
+from cfaccess.scenario.sections.cpu import Cpu, Decoding
+from cfaccess.scenario.sections.fronthaul import Fronthaul, Link
+from cfaccess.scenario.sections.output import Record, Sweep, flatten
+from cfaccess.scenario.sections.radio import Combining, Energy, Phy, Radio
+from cfaccess.scenario.sections.traffic import MAX_UES, HotSpot, Mobility, Traffic
+
+__all__ = [
+    "MAX_UES",
+    "Access",
+    "Air",
+    "Channel",
+    "Combining",
+    "Cpu",
+    "Decoding",
+    "Energy",
+    "Fronthaul",
+    "HotSpot",
+    "Link",
+    "Mobility",
+    "Network",
+    "Phy",
+    "Radio",
+    "RandomAccess",
+    "Record",
+    "Rescue",
+    "Sweep",
+    "Traffic",
+    "flatten",
+]

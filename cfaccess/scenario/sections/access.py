@@ -1,0 +1,130 @@
+"""The settings of AP selection, random access and the messages on the air."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, ValidationInfo, model_validator
+
+from cfaccess import plugins
+from cfaccess.scenario.fields import (
+    Choice,
+    Count,
+    Decibels,
+    Extended,
+    Interval,
+    Real,
+    Seconds,
+    Section,
+    Share,
+    Whole,
+    choice_of,
+    require_options,
+)
+
+Rescue = Literal["last", "strongest", "none"]
+
+
+class Access(Section):
+    """AP selection."""
+
+    policy: Annotated[Choice, choice_of("policy")] = "competitive"
+    """`competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`, `central`, or your own."""
+    options: dict[str, bool | int | float | str] = Field(default_factory=dict)
+    """Values for the settings that a policy of your own declares, by name."""
+    aps_per_ue: Whole = Field(default=5, ge=1)
+    """Policy `strongest-n`: how many APs a UE asks."""
+    gain_share: Real = Field(default=0.95, gt=0, le=1)
+    """Policy `gain-share`: a UE asks its strongest APs until they hold this share of its summed gain."""
+    serving_rule: Annotated[Choice, choice_of("serving_rule")] = "competition"
+    """Policy `central`: how the CPU picks the serving sets. `competition` is Algorithm 1; or a plug-in."""
+    rescue: Rescue = "last"
+    """Where a UE with no AP turns first: the `last` AP that it tried (the paper), or its `strongest`. With `none`
+    there is no rescue or protection, which is the paper's benchmark: each AP serves its τp strongest UEs."""
+    competition_rule: Annotated[Choice, choice_of("competition_rule")] = "strongest"
+    """Who wins a slot: `strongest`, or a plug-in (competitive policy only)."""
+    min_gain_db: Extended = Field(default=-math.inf, le=1000)
+    """A UE does not hear APs below this gain over noise."""
+    hysteresis_db: Decibels = 3.0
+    """Lead that a moving UE needs to win a slot back, or to change its strongest AP."""
+    time_to_trigger_s: Seconds = 0.256
+    """How long that lead must last."""
+    measure_interval_s: Interval = 0.1
+    """Time between a moving UE's measurements."""
+    measure_error_db: Decibels = 0.0
+    """Standard deviation of a measured gain's error."""
+    ping_pong_s: Seconds = 1.0
+    """A handover back to the previous AP within this time is a ping-pong."""
+    random_access: bool = False
+    """Contend with preambles before AP selection."""
+    retries: Whole = Field(default=3, ge=0, le=100)
+    """Repeats of an unanswered bid."""
+    force_upkeep: bool = False
+    """Run timeouts, renewals and leases even if nothing can be lost, as a fair baseline for a run with failures."""
+    renew_interval_s: Interval = 0.25
+    """Time between renewals of a slot. Renewals run only where messages or nodes can be lost."""
+    lease_s: Interval = 3.0
+    """A slot that is not renewed for this long is freed."""
+    beacon_interval_s: Interval = 0.2
+    """Threshold policy: time between an AP's periodic broadcasts."""
+    threshold_step_db: Real = Field(default=1.0, ge=0.01, le=100)
+    """Threshold policy: first step by which an AP with a free slot lowers its threshold."""
+
+    @model_validator(mode="after")
+    def _consistent(self, info: ValidationInfo) -> Self:
+        if self.lease_s < 2 * self.renew_interval_s:
+            raise ValueError("lease_s must be at least twice renew_interval_s")
+        if (self.options or self.competition_rule != "strongest") and not (info.context or {}).get(
+            "any_plugin"
+        ):
+            policy, name = plugins.find_policy(self.policy), plugins.name_of(self.policy)
+            if self.competition_rule != "strongest" and "access.competition_rule" not in getattr(
+                policy, "keys", ()
+            ):
+                raise ValueError(
+                    f'the policy {name} takes no competition_rule; it needs policy = "competitive"'
+                )
+            if declared := getattr(policy, "options", None):
+                require_options(self.options, declared, name)
+        return self
+
+
+class RandomAccess(Section):
+    """Preamble contention, if `access.random_access` is on. The values follow 3GPP TR 37.868."""
+
+    preambles: Whole = Field(default=54, ge=1, le=10**6)
+    """Preambles per occasion."""
+    occasion_s: Interval = 0.005
+    """Time between occasions."""
+    attempts: Whole = Field(default=10, ge=1, le=1000)
+    """Preambles that a UE sends before it gives up and leaves."""
+    grants: Count = Field(default=15, ge=1)
+    """Preambles that an AP can answer per occasion."""
+    response_window_s: Interval = 0.008
+    """Time after which an unanswered preamble has failed."""
+    backoff_s: Seconds = 0.02
+    """Longest wait after a failure; the wait is uniform."""
+    setup_s: Seconds = 0.017
+    """Time from a successful preamble to the start of AP selection."""
+    reach_db: Extended = Field(default=10.0, ge=0)
+    """APs within this many dB of a UE's strongest hear its preamble."""
+
+
+class Air(Section):
+    """Control messages between UEs and APs."""
+
+    model: Literal["ideal", "radio"] = "ideal"
+    """With `radio`, messages take resources from the data, queue at their AP, and need a strong enough link."""
+    control_share: Real = Field(default=0.1, ge=1e-6, le=1)
+    """Share of the bandwidth that an AP's control channel can use."""
+    min_snr_db: Real = Field(default=-10.0, ge=-100, le=100)
+    """A message is lost below this SNR, at `radio.max_power_mw`. A UE does not hear the APs that are so weak."""
+    queue_s: Interval = 0.05
+    """A message that would wait longer than this for the control channel is dropped."""
+    latency_s: Seconds = 0.0005
+    """One-way delay."""
+    jitter_s: Seconds = 0.0
+    """Greatest extra delay, uniform. It reorders messages."""
+    loss: Share = 0.0
+    """Probability that a message is lost."""
+    duplicate: Share = 0.0
+    """Probability that a message is sent twice."""

@@ -1,0 +1,58 @@
+"""The settings of the APs' places and the propagation."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from cfaccess.scenario.fields import (
+    Choice,
+    Count,
+    File,
+    Metres,
+    Real,
+    Section,
+    Whole,
+    choice_of,
+)
+
+
+class Network(Section):
+    """Where the APs stand."""
+
+    aps: Whole = Field(default=100, ge=1, le=1_000_000)
+    """Number of APs, L. A positions or gains file sets it instead."""
+    layout: Literal["grid", "random"] = "grid"
+    """APs at the centres of a square grid's cells (L must be a square), or uniformly at random."""
+    positions_file: File | None = None
+    """CSV, .xlsx or GeoJSON file of AP sites. The area is then the sites' bounding box."""
+    side_m: Metres = 500.0
+    """Side of the square area."""
+    wrap_around: bool = True
+    """Join opposite edges. Always off with a positions or trace file."""
+    height_m: Metres = 10.0
+    """Height of the APs above the UEs."""
+    antennas: Whole = Field(default=4, ge=1, le=256)
+    """Antennas per AP, N, in a line at half-wavelength spacing. Correlation from a file sets it instead."""
+
+
+class Channel(Section):
+    """Large-scale propagation."""
+
+    model: Annotated[Choice, choice_of("gain_model")] = "paper"
+    """`paper`, or a plug-in that replaces path loss and shadowing."""
+    gains_file: File | None = None
+    """A .npz or .mat file of gains over noise. UE k is column k."""
+    setup: Count = Field(default=0, ge=0)
+    """Which setup of the gains file to use, from 0."""
+    gain_at_1m_db: Real = Field(default=-30.5, ge=-300, le=30)
+    """Gain at one metre."""
+    path_loss_exponent: Real = Field(default=3.67, ge=0, le=10)
+    """The gain falls by ten times this many dB per decade of distance."""
+    shadowing_db: Real = Field(default=4.0, ge=0, le=20)
+    """Standard deviation of the shadowing."""
+    decorrelation_m: Metres = 9.0
+    """Distance over which the shadowing's correlation halves."""
+    angular_spread_deg: Real = Field(default=15.0, ge=0, le=360)
+    """Standard deviation of the angle of arrival."""
+    nearest_aps: Count = Field(default=1024, ge=1)
+    """A UE has links to this many of the nearest APs. The others hear it as part of a mean field. L is exact."""

@@ -1,0 +1,85 @@
+"""The settings of the fronthaul."""
+
+import math
+from typing import Any, Literal
+
+from pydantic import Field, model_validator
+
+from cfaccess.scenario.fields import (
+    Count,
+    Extended,
+    File,
+    Rate,
+    Real,
+    Seconds,
+    Section,
+    Share,
+    Whole,
+)
+
+
+class Link(Section):
+    """A fronthaul link. Nodes are `cpu`, `ap:N` or a site's name; any other name is a switch."""
+
+    a: str
+    """One end."""
+    b: str
+    """The other end."""
+    rate_bps: Rate | None = None
+    """Rate, if not the fronthaul's."""
+    latency_s: Seconds | None = None
+    """Delay, if not the fronthaul's."""
+
+
+class Fronthaul(Section):
+    """The graph between the APs and the CPU."""
+
+    topology: Literal["star", "tree", "stripe", "ring"] = "star"
+    """Shape of the graph. From Python, also a NetworkX graph, which becomes `links`."""
+    links: tuple[Link, ...] = ()
+    """A graph of your own, in place of `topology`."""
+    links_file: File | None = None
+    """CSV or .xlsx file of links, in place of `topology`."""
+    group_size: Count = Field(default=10, ge=1)
+    """APs on one switch of a tree, or on one stripe or ring."""
+    rate_bps: Rate = 10e9
+    """Rate of a link in each direction."""
+    latency_s: Seconds = 100e-6
+    """Delay of a link."""
+    jitter_s: Seconds = 0.0
+    """Greatest extra delay on a link, uniform."""
+    loss: Share = 0.0
+    """Probability that a link loses a message."""
+    buffer_bytes: Extended = Field(default=math.inf, ge=1)
+    """Room for control messages that wait for a link."""
+    control_share: Real = Field(default=0.01, ge=1e-6, le=1)
+    """Share of a link's rate that data cannot take from control messages."""
+    bits_per_value: Whole = Field(default=12, ge=1, le=64)
+    """Bits for each real value of data or statistics."""
+    quantise: bool = False
+    """Add the noise of quantising the APs' estimates to those bits. It is always on under `compress`."""
+    overload: Literal["ignore", "shed", "compress"] = "ignore"
+    """If data does not fit a link: decode it anyway; forward the most useful estimates; or first lower the bits."""
+    min_share: Share = 0.0
+    """An AP forwards its estimate of a UE only if it has this share of the UE's summed gain, or is its strongest."""
+    min_bits: Whole = Field(default=4, ge=1, le=64)
+    """Under `compress`, the fewest bits per real value. Below that, estimates are shed."""
+
+    @property
+    def is_quantised(self) -> bool:
+        """Whether the estimates get quantisation noise."""
+        return self.quantise or self.overload == "compress"
+
+    @model_validator(mode="before")
+    @classmethod
+    def _graph_to_links(cls, data: Any) -> Any:
+        graph = data.get("topology") if isinstance(data, dict) else None
+        if graph is None or not hasattr(graph, "edges"):
+            return data
+        links = [
+            {"a": str(a), "b": str(b), "rate_bps": edge.get("rate_bps"), "latency_s": edge.get("latency_s")}
+            for a, b, edge in graph.edges(data=True)
+        ]
+        if not links:
+            raise ValueError("the graph given as topology has no edges")
+        return {**data, "topology": "star", "links": links}

@@ -1,0 +1,89 @@
+"""The settings of the physical layer and its power consumption."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cfaccess.scenario.fields import (
+    Count,
+    Decibels,
+    Extended,
+    Interval,
+    Rate,
+    Real,
+    Section,
+    Share,
+    Whole,
+)
+
+Watts = Annotated[Real, Field(ge=0, le=1e6)]
+Combining = Literal["lp-mmse", "l-mmse", "mr"]
+
+
+class Radio(Section):
+    """The coherence block, powers and noise."""
+
+    pilots: Whole = Field(default=10, ge=1, le=1000)
+    """Pilots, τp. Also the number of UEs that an AP can serve."""
+    block_samples: Whole = Field(default=200, ge=2, le=10**9)
+    """Samples in a coherence block, τc."""
+    block_s: Interval = 0.002
+    """Duration of a coherence block."""
+    bandwidth_hz: Rate = 20e6
+    """Bandwidth, which sets the noise power and the uplink data rate."""
+    carrier_hz: Real = Field(default=2e9, ge=1e6, le=1e12)
+    """Carrier frequency, which sets the Doppler shift under `phy.aging`."""
+    max_se: Extended = Field(default=math.inf, gt=0)
+    """Highest SE that the modulation and coding allow, in bit/s/Hz. It caps the throughput, but not `se`."""
+    noise_figure_db: Decibels = 5.0
+    """Receiver noise above −174 dBm/Hz."""
+    pilot_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
+    """Power of every pilot."""
+    max_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
+    """Greatest data power."""
+
+    @model_validator(mode="after")
+    def _room_for_data(self) -> Self:
+        if self.pilots >= self.block_samples:
+            raise ValueError(
+                f"pilots ({self.pilots}) leaves no room for data. "
+                f"Make it less than block_samples ({self.block_samples})"
+            )
+        return self
+
+
+class Phy(Section):
+    """The physical layer."""
+
+    enabled: bool = True
+    """Compute statistics, weights and SE."""
+    combining: Combining = "lp-mmse"
+    """The APs' combiner."""
+    samples: Whole = Field(default=384, ge=16, le=2**20)
+    """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
+    near_ues: Count = Field(default=50, ge=1)
+    """An AP that hears more than twice this many UEs treats only this many one by one, and lumps the rest."""
+    tolerance: Real = Field(default=0.005, ge=0, le=0.1)
+    """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
+    aging: bool = False
+    """Let a moving UE's channel drift away from its estimate within each block."""
+
+
+class Energy(Section):
+    """Power consumption. The APs' and the fronthaul's defaults are those of Ngo et al. (2018)."""
+
+    antenna_w: Watts = 0.2
+    """Power of each AP antenna's circuits."""
+    fronthaul_w: Watts = 0.825
+    """Fixed power of each AP's fronthaul."""
+    fronthaul_w_per_gbps: Watts = 0.25
+    """Power for each Gb/s of data on each fronthaul link."""
+    ue_w: Watts = 0.1
+    """Power of a UE's circuits while it transmits."""
+    amplifier_efficiency: Real = Field(default=0.4, ge=0.001, le=1)
+    """Share of its amplifier's power that a UE radiates."""
+    sleep: bool = False
+    """Let an AP sleep while it forwards no data. It still handles control messages, and wakes at once."""
+    sleep_share: Share = 0.1
+    """Share of its fixed power that a sleeping AP draws."""

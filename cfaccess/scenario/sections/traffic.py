@@ -1,0 +1,103 @@
+"""The settings of the UEs' arrivals, data and movement."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from cfaccess.scenario.fields import (
+    Choice,
+    Extended,
+    File,
+    Interval,
+    Metres,
+    Real,
+    Seconds,
+    Section,
+    Share,
+    Whole,
+    choice_of,
+)
+
+MAX_UES = 10_000_000
+Latitude = Annotated[Real, Field(ge=-90, le=90)]
+Longitude = Annotated[Real, Field(ge=-360, le=360)]
+
+
+class HotSpot(Section):
+    """A disc in which a share of the UEs appears."""
+
+    x_m: Real
+    """Centre, x."""
+    y_m: Real
+    """Centre, y."""
+    radius_m: Metres = 25.0
+    """Radius."""
+    share: Share = 0.5
+    """Share of all arrivals."""
+
+
+class Traffic(Section):
+    """Who arrives, when, and for how long."""
+
+    arrivals: Annotated[Choice, choice_of("arrivals")] = "poisson"
+    """`poisson`, `batch` (all at time 0), `sequential` (each waits for quiet), `uniform`, `beta`
+    (Beta(3,4)), `none`, or a plug-in."""
+    arrivals_file: File | None = None
+    """CSV or .xlsx file of arrivals, in place of `arrivals`."""
+    rate_per_s: Real = Field(default=10.0, ge=0, le=1e7)
+    """Rate of Poisson arrivals."""
+    rate_profile: tuple[tuple[Seconds, Annotated[Real, Field(ge=0, le=1e6)]], ...] = ()
+    """Pairs of time and factor on the Poisson rate; linear between them, constant outside."""
+    ues: Whole = Field(default=50, ge=0, le=MAX_UES)
+    """Number of batch, sequential, uniform or beta arrivals. With a gains file, its columns by default."""
+    window_s: Seconds = 10.0
+    """Span of uniform and beta arrivals."""
+    shuffle: bool = False
+    """Let batch and sequential arrivals come in a random order of their ids."""
+    mean_holding_s: Extended = Field(default=5.0, gt=0)
+    """Mean of the exponential stay. With `inf` a UE never leaves."""
+    initial_ues: Whole = Field(default=0, ge=0, le=MAX_UES)
+    """UEs that arrive at time 0, ahead of the others."""
+    vanish_share: Share = 0.0
+    """Share of UEs that leave without releasing their APs."""
+    hot_spots: tuple[HotSpot, ...] = ()
+    """Places that attract UEs. The other UEs appear uniformly."""
+    data: Literal["full-buffer", "ftp-1", "ftp-3"] = "full-buffer"
+    """What UEs send: data without end; one file, after which they leave; or Poisson files during their stay."""
+    file_bytes: Whole = Field(default=500_000, ge=1, le=10**15)
+    """Size of a file."""
+    files_per_s: Real = Field(default=5.0, ge=0, le=1e6)
+    """Under `ftp-3`, the rate of each UE's files."""
+    outage_bps: Real = Field(default=0.0, ge=0)
+    """A UE that has data is in outage while its throughput is below this, or 0."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        times = [time_s for time_s, _ in self.rate_profile]
+        if times != sorted(set(times)):
+            raise ValueError("the times in rate_profile must increase")
+        if sum(spot.share for spot in self.hot_spots) > 1 + 1e-9:
+            raise ValueError("the shares of hot_spots add up to more than 1")
+        return self
+
+
+class Mobility(Section):
+    """How UEs move."""
+
+    model: Annotated[Choice, choice_of("mobility")] = "static"
+    """`static`, `random-waypoint`, `random-direction`, `gauss-markov`, or a plug-in."""
+    trace_file: File | None = None
+    """SUMO, ns-2 or BonnMotion trace. It gives the UEs, their paths and their stays, in place of traffic."""
+    trace_format: Literal["auto", "sumo", "ns2", "bonnmotion"] = "auto"
+    """Format of the trace."""
+    trace_origin_deg: tuple[Latitude, Longitude] | None = None
+    """Latitude and longitude of the point (0, 0) of a trace in metres, whose x runs east and y north. It places
+    the trace among sites that are given in degrees."""
+    speed_mps: Real = Field(default=1.0, ge=0, le=1000)
+    """Speed; for Gauss–Markov, its mean."""
+    pause_s: Seconds = 0.0
+    """Rest between two legs of random waypoint or random direction."""
+    memory: Share = 0.85
+    """Gauss–Markov correlation of speed and heading over one second."""
+    step_s: Interval = 0.1
+    """Time between updates of the true positions and gains."""
