@@ -91,7 +91,14 @@ class Scenario(Section, metaclass=_Validating):
     @property
     def has_costs(self) -> bool:
         """Whether any of the costs between the SE of the paper and a UE's throughput is on."""
-        on = self.fronthaul.quantise, self.selects_estimates, self.phy.aging, self.air.model != "ideal"
+        mobility = self.mobility
+        moving = mobility.trace_file or mobility.model != "static"
+        on = (
+            self.fronthaul.quantise,
+            self.selects_estimates,
+            self.phy.aging and moving,
+            self.air.model != "ideal",
+        )
         return any(on) or self.radio.max_se < math.inf
 
     @property
