@@ -8,6 +8,7 @@ from cfaccess.errors import InvariantError
 from cfaccess.network.frame import Frame, ap_address, ue_address
 from cfaccess.network.pilot_sensing import PilotSensing
 from cfaccess.protocol import frames
+from cfaccess.protocol.ap.contention import Admission
 from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.ap.cpu_link import CpuLink
 from cfaccess.protocol.ap.notices import Notices
@@ -36,7 +37,7 @@ class ApNode(Host[Ap]):
         self.slots: dict[int, UeContext] = {}
         self.protected: set[int] = set()
         self._serial = 0  # It survives a failure, as does the CPU link's.
-        self._occasion = self._responses = 0
+        self._admission = Admission(context, self.send)
         self._upkeep = self.timer(self._on_upkeep, upkeep=True)
         self.link = CpuLink(context, self, ap, self.slots.values())
         self.notices, self.peers = Notices(self), Peers(self, ap)
@@ -95,7 +96,7 @@ class ApNode(Host[Ap]):
             case frames.Report():
                 self._on_report(frame, known)
             case frames.Preamble():
-                self._on_preamble(frame)
+                self._admission.handle(frame)
             case frames.Confirm():
                 self.notices.confirmed(frame)
             case Told() | Digest() | Refresh():
@@ -148,13 +149,6 @@ class ApNode(Host[Ap]):
             self.clock.mark_activity()
             self.behaviour.on_report(ue)
         self.link.repeat_config(ue, report.config_version)
-
-    def _on_preamble(self, preamble: frames.Preamble) -> None:
-        if preamble.occasion > self._occasion:
-            self._occasion, self._responses = preamble.occasion, 0
-        if self._responses < self.context.scenario.random_access.grants:
-            self._responses += 1
-            self.send(frames.PreambleResponse(preamble.ue, preamble.occasion), preamble.ue)
 
     # What the policy can do.
 
