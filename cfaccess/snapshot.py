@@ -131,6 +131,7 @@ class Snapshot:
         scenario = _changed(
             self.scenario, {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
         )
+        _require_all_estimates(scenario)
         if bits is None and scenario.fronthaul.is_quantised:
             bits = scenario.fronthaul.bits_per_value
         if doppler is None and scenario.phy.aging:
@@ -152,6 +153,7 @@ class Snapshot:
     def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:
         """Return the (K,) SE of Corollary 1 in bit/s/Hz: MR combining, and new pilots in each block."""
         scenario = _changed(self.scenario, {"cpu.decoding": decoding})
+        _require_all_estimates(scenario)
         if scenario.fronthaul.is_quantised or scenario.phy.aging:
             raise InputError("Corollary 1 has no quantisation or aging. Turn them off, or use cfaccess.run.")
         return phy.switching_spectral_efficiency(
@@ -311,6 +313,14 @@ def _changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
     require_scenario(scenario)
     given = {key: value for key, value in changes.items() if value is not None}
     return scenario.replace(given)
+
+
+def _require_all_estimates(scenario: Scenario) -> None:
+    if scenario.selects_estimates:
+        raise InputError(
+            "A snapshot has no fronthaul, so it cannot choose which estimates to forward. Use cfaccess.run, or draw "
+            'it from scenario.replace({"fronthaul.overload": "ignore", "fronthaul.min_share": 0}).'
+        )
 
 
 def _doppler(scenario: Scenario) -> float:
