@@ -65,7 +65,7 @@ def run(
     except KeyboardInterrupt as stop:
         typer.echo(f"Stopped. {printable(str(stop)) or 'Nothing was written.'}", err=True)
         raise typer.Exit(130) from None
-    print_summary(result.summary)
+    print_summary(result.summary, result.scenario)
     overview, see = out / "overview.png", "overview.png there, or "
     if os.path.lexists(overview):  # That of an earlier run went with it.
         notices.warn(

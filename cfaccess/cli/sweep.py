@@ -29,17 +29,38 @@ cfaccess sweep mine.toml --out study --plugin own_protocol.py
 
 cfaccess sweep mine.toml --out study --scheduler tcp://127.0.0.1:8786
 """
-COLUMNS = {
-    "se.mean": "Mean SE,\nbit/s/Hz",
-    "se.p5": "95%-likely\nSE",
-    "se_all.mean": "Mean SE,\nall UEs",
-    "se_all.p5": "95%-likely,\nall UEs",
-    "access_delay_s.mean": "Access delay,\ns",
-    "selection_delay_s.mean": "Selection\ndelay, s",
-    "blocking_probability": "Share\nblocked",
-    "never_served_probability": "Share never\nserved",
-    "messages_per_arrival": "Messages\nper arrival",
-}
+TABLES = (
+    {
+        "se.mean": "Mean SE,\nbit/s/Hz",
+        "se.p5": "95%-likely\nSE",
+        "se_all.mean": "Mean SE,\nall UEs",
+        "se_all.p5": "95%-likely,\nall UEs",
+    },
+    {
+        "throughput_bps.mean": "Throughput,\nMb/s per UE",
+        "throughput_bps.p5": "95%-likely,\nMb/s",
+        "outage_probability": "Share in\noutage",
+        "energy.bits_per_joule": "Energy,\nMb/J",
+    },
+    {
+        "files.latency_s.mean": "File latency,\ns",
+        "files.throughput_bps.mean": "File through-\nput, Mb/s",
+        "files.unfinished_share": "Share\nunfinished",
+        "files.saturated": "Share of runs\nsaturated",
+    },
+    {
+        "access_delay_s.mean": "Access delay,\ns",
+        "selection_delay_s.mean": "Selection\ndelay, s",
+        "blocking_probability": "Share\nblocked",
+        "never_served_probability": "Share never\nserved",
+    },
+    {
+        "messages_per_arrival": "Messages\nper arrival",
+        "air_messages_per_arrival": "Of those,\non the air",
+        "air_overhead": "Air overhead,\nshare",
+    },
+)
+"""The headings of the columns. Each table is narrow enough for a terminal."""
 MAX_LISTED = 10
 
 
@@ -105,12 +126,12 @@ def _print_means(result: "SweepResult") -> None:
 
     from cfaccess.report.sweep_plots import measured_metrics
 
-    measured = [name for name in COLUMNS if name in measured_metrics(result)]
-    rates = [name for name in measured if name.partition(".")[0] in ("se", "se_all")]
-    groups = [names for names in (rates, [name for name in measured if name not in rates]) if names]
+    applying = measured_metrics(result)
+    tables = [{name: table[name] for name in table if name in applying} for table in TABLES]
+    measured = [name for table in tables for name in table]
     console = Console(markup=False, highlight=False, emoji=False, width=1000)  # Never cuts a number short.
-    for names in groups:
-        console.print(_table(result, names))
+    for headings in filter(None, tables):
+        console.print(_table(result, headings))
         console.print()
     if (replications := result.scenario.sweep.replications) > 1:
         typer.echo(f"Means of {replications} replications, ± their 95% confidence intervals.")
@@ -122,21 +143,22 @@ def _print_means(result: "SweepResult") -> None:
         )
 
 
-def _table(result: "SweepResult", metrics: list[str]) -> "Table":
+def _table(result: "SweepResult", metrics: dict[str, str]) -> "Table":
     from rich import box
     from rich.table import Table
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for key in result.keys:
         table.add_column(printable(key).replace(".", ".\n", 1), no_wrap=True)
-    for name in metrics:
-        table.add_column(COLUMNS[name], justify="right", no_wrap=True)
+    units = [1e6 if "Mb/" in heading else 1.0 for heading in metrics.values()]
+    for heading in metrics.values():
+        table.add_column(heading, justify="right", no_wrap=True)
     for rows in zip(*(result.metric(name).to_dict("records") for name in metrics), strict=True):
         labels = [printable(str(rows[0][key])) for key in result.keys]
         means = [
-            _interval(row["mean"], row["ci_high"])
+            _interval(row["mean"] / unit, row["ci_high"] / unit)
             + (f" [{row['n']}]" if 0 < row["n"] < result.scenario.sweep.replications else "")
-            for row in rows
+            for row, unit in zip(rows, units, strict=True)
         ]
         table.add_row(*labels, *means)
     return table

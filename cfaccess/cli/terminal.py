@@ -3,7 +3,10 @@
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cfaccess.scenario import Scenario
 
 _shown: set[str] = set()  # The warnings that the next summary need not repeat.
 
@@ -37,23 +40,23 @@ def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
         yield lambda done, total: progress.update(task, completed=done, total=total)
 
 
-def print_summary(summary: Mapping[str, Any]) -> None:
+def print_summary(summary: Mapping[str, Any], scenario: "Scenario | None" = None) -> None:
     """Print the main figures of a run, and those of its warnings that have not been shown yet."""
     from rich.console import Console
     from rich.table import Table
 
     table = Table.grid(padding=(0, 2))
     table.add_column(style="bold", no_wrap=True)
-    for label, text in _summary_rows(summary):
+    for label, text in _summary_rows(summary, scenario):
         table.add_row(label, printable(text))
     Console(markup=False, highlight=False, emoji=False).print(table)
 
 
-def _summary_rows(summary: Mapping[str, Any]) -> Iterator[tuple[str, str]]:
+def _summary_rows(summary: Mapping[str, Any], scenario: "Scenario | None") -> Iterator[tuple[str, str]]:
     from cfaccess.results.headlines import MISSING, by_size, headlines
 
     yield "Simulated", f"{summary['simulated_s']:g} s" + (", quiet at the end" if summary["quiet"] else "")
-    for label, value, unit, remark in headlines(summary):
+    for label, value, unit, remark in headlines(summary, scenario):
         figure = "none" if value == MISSING else f"{value} {unit}".replace(" %", "%").strip()
         yield label, f"{figure} ({remark})" if remark else figure
     if kinds := by_size(summary["messages"]):

@@ -51,7 +51,7 @@ def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
         "description": describe(result),
         "warnings": result.summary["warnings"],
         "fingerprint": result.summary["fingerprint"],
-        "headlines": headlines(result.summary),
+        "headlines": headlines(result.summary, result.scenario),
         "coverage": _coverage(result),
         "over_time": [partial(plot, result=result) for plot in _OVER_TIME],
         "distributions": [partial(plot, result=result) for plot in _DISTRIBUTIONS],

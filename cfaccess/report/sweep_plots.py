@@ -77,8 +77,13 @@ def save_sweep_plots(sweep: SweepResult, path: str | Path) -> None:
 
 
 def measured_metrics(sweep: SweepResult) -> list[str]:
-    """Return the headline metrics for which some point has a mean."""
-    measured = set(sweep.summary.metric[sweep.summary["mean"].notna()])
+    """Return the headline metrics that apply, and for which some point has a mean."""
+    means = sweep.summary.dropna(subset="mean")
+    measured = set(means.metric)
+    if not means["mean"][means.metric == "air_overhead"].any():  # The air is ideal.
+        measured.discard("air_overhead")
+    if "files.saturated" in measured:  # These count idle UEs as 0, so the throughput stands in for them.
+        measured -= {"se_all.mean", "se_all.p5"}
     return [metric for metric in METRICS if metric in measured]
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
-from cfaccess.network.frame import address_name
+from cfaccess.network.frame import ALL_UES, UE, address_name
 from cfaccess.network.transport import IN_FLIGHT, LOST, Packet
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.units import NS_PER_S
@@ -29,7 +29,11 @@ class _Codes(dict[str, int]):
 
 
 class MessageLog:
-    """Takes each message when its fate is known. Totals and fingerprint cover all, however few are kept."""
+    """Takes each message when its fate is known. Totals and fingerprint cover all, however few are kept.
+
+    Attributes:
+        on_air: how many messages went to or from a UE. A broadcast counts once.
+    """
 
     def __init__(self, folder: Path | None, keep_every: int) -> None:
         self.sink, self._keep_every = TableSink("messages", folder), keep_every
@@ -39,6 +43,7 @@ class MessageLog:
         self.counts: Counter[str] = Counter()
         self.bytes: Counter[str] = Counter()
         self.statuses = dict.fromkeys(STATUSES, 0)
+        self.on_air = 0
 
     def add(self, packet: Packet, received_ns: int) -> None:
         """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
@@ -77,7 +82,8 @@ class MessageLog:
         fields = rows[:, :6]
         self._hash.update(fields.tobytes())
         before = self.counts.total()
-        _, received_ns, code, _, _, size = fields.T.copy()
+        _, received_ns, code, src, dst, size = fields.T.copy()
+        self.on_air += int(np.count_nonzero((src % 4 == UE) | (dst % 4 == UE) | (dst == ALL_UES)))
         for kind, number in self._codes.items():
             of_kind = code == number
             self.counts[kind] += int(of_kind.sum())

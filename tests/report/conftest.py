@@ -8,7 +8,7 @@ import pytest
 
 import cfaccess
 from cfaccess.study.sweep import SweepResult
-from tests.support import small
+from tests.support import run_small, small
 
 MARKUP = '</script><img src="x" onerror="alert(1)"><b>$\\frac$ & co</b>'
 
@@ -45,6 +45,19 @@ def story(tmp_path_factory):
     )
     result = cfaccess.Result.load(folder)
     return SimpleNamespace(folder=folder, result=result, beliefs=beliefs, states=states, name=MARKUP)
+
+
+@pytest.fixture(scope="session")
+def costly():
+    """A run with files and every cost."""
+    return run_small(
+        {
+            **{"phy.enabled": True, "phy.combining": "mr", "phy.aging": True, "radio.max_se": 1.5},
+            **{"traffic.data": "ftp-3", "traffic.file_bytes": 200_000, "traffic.outage_bps": 5e6},
+            **{"mobility.model": "random-direction", "mobility.speed_mps": 5.0, "air.model": "radio"},
+            **{"fronthaul.overload": "compress", "fronthaul.rate_bps": 2e8, "warmup_s": 0.1},
+        }
+    )
 
 
 @pytest.fixture(scope="session")
