@@ -1,11 +1,31 @@
 """Data powers."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 
 from cfaccess import plugins
 from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Floats, checked
 from cfaccess.errors import InputError
+
+SINR_TOLERANCE = 0.01
+"""The textbook's max-min iteration ends when no two SINRs differ by more."""
+MAX_ITERATIONS = 2000
+
+
+class SinrTerms(NamedTuple):
+    """The terms of SINR_k = p_k·b_k / (Σ_i c_ki·p_i + n_k) under fixed combiners and weights."""
+
+    b: Floats
+    c: sparse.csr_array
+    n: Floats
+
+
+def summed_gain(view: NetworkView) -> Floats:
+    """Return each UE's gain summed over its serving APs."""
+    return np.bincount(view.served.ue, view.served.gain, minlength=view.ues).astype(float)
 
 
 def fractional(view: NetworkView) -> Floats:
@@ -13,7 +33,7 @@ def fractional(view: NetworkView) -> Floats:
 
     A UE with no AP gets no power, and does not enter the minimum.
     """
-    summed = np.bincount(view.served.ue, view.served.gain, minlength=view.ues)
+    summed = summed_gain(view)
     served = summed > 0
     power_mw = np.zeros(view.ues)
     if served.any():
@@ -22,11 +42,54 @@ def fractional(view: NetworkView) -> Floats:
     return power_mw
 
 
+def local_fractional(view: NetworkView) -> Floats:
+    """Return the textbook's powers: `fractional`, with the minimum over the UEs that share an AP with UE k.
+
+    The minimum is taken at each AP and then over a UE's APs, so the work is linear in the number of links.
+    """
+    links, summed = view.served, summed_gain(view)
+    at_ap, least = np.full(view.aps, np.inf), np.full(view.ues, np.inf)
+    served = summed > 0
+    np.minimum.at(at_ap, links.ap, np.where(served, summed, np.inf)[links.ue])
+    np.minimum.at(least, links.ue, at_ap[links.ap])
+    power_mw = np.zeros(view.ues)
+    ratio = least[served] / summed[served]
+    power_mw[served] = view.scenario.radio.max_power_mw * ratio**view.scenario.cpu.theta
+    return power_mw
+
+
+def max_min(terms: SinrTerms, start_mw: Floats, limit_mw: float, share: float = 0.0) -> Floats:
+    """Return the powers that make the least SINR greatest, by the textbook's fixed-point iteration.
+
+    A UE without a signal, b_k = 0, keeps its `start_mw`; the others must start above 0. The SINRs count as equal
+    when they differ by `SINR_TOLERANCE`, or by `share` of the least.
+    """
+    power_mw, free = start_mw.copy(), terms.b > 0
+    if not free.any():
+        return power_mw
+    wanted = start_mw[free]
+    for _ in range(MAX_ITERATIONS):
+        power_mw[free] = wanted if wanted.max() == limit_mw else wanted / wanted.max() * limit_mw
+        wanted = (terms.c @ power_mw + terms.n)[free] / terms.b[free]
+        sinr = power_mw[free] / wanted
+        if np.ptp(sinr) <= max(SINR_TOLERANCE, share * sinr.min()):
+            break
+    return power_mw
+
+
+RULES = {"fractional": fractional, "local-fractional": local_fractional}
+"""The built-in rules that need only gains. `max-min` needs the statistics of the physical layer."""
+
+
 def set_powers(view: NetworkView, rule: str | plugins.Plugin) -> Floats:
-    """Return the (K,) data powers in mW under the built-in rule or a user's."""
+    """Return the (K,) data powers in mW under one of `RULES` or a user's rule."""
     plugin = plugins.find("power_rule", rule)
-    if plugin is None or view.ues == 0:
-        return fractional(view)
+    if view.ues == 0:
+        return np.zeros(0)
+    if plugin is None:
+        if rule not in RULES:
+            raise InputError(f"The power rule '{rule}' needs statistics, and only gains are known here.")
+        return RULES[str(rule)](view)
     with plugins.blamed("power_rule", rule):
         power_mw: Floats = checked("its powers", plugin(view), (view.ues,), float).copy()
         limit_mw = view.scenario.radio.max_power_mw

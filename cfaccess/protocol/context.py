@@ -145,7 +145,8 @@ class Context:
         """Use these settings from now on."""
         self.scenario, self.timing, cpu = scenario, Timing(scenario), scenario.cpu
         plain = cpu.pilot_scheme in ("user-group", "random", "switch") and cpu.assignment == "full"
-        self.wants_surveys = not (plain or self.policy.assigns_pilots) or cpu.power_rule != "fractional"
+        plain_powers = cpu.power_rule in ("fractional", "local-fractional", "max-min")
+        self.wants_surveys = not ((plain or self.policy.assigns_pilots) and plain_powers)
         self.policy.scenario = scenario
 
     def has_expired(self, heard_ns: int, lease_ns: int) -> bool:

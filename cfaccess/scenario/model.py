@@ -111,6 +111,11 @@ class Scenario(Section, metaclass=_Validating):
         network = self.network
         if self.traffic.data != "full-buffer" and not self.phy.enabled:
             raise ValueError(f'traffic.data = "{self.traffic.data}" needs the rates of phy.enabled = true')
+        if self.cpu.power_rule == "max-min" and (not self.phy.enabled or self.cpu.decoding == "equal"):
+            raise ValueError(
+                'cpu.power_rule = "max-min" needs the statistics that APs report for LSFD. Set phy.enabled = true '
+                'and cpu.decoding = "p-lsfd" or "lsfd", or choose another cpu.power_rule'
+            )
         if self.warmup_s >= self.duration_s:
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
         if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.

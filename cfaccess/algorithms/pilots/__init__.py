@@ -5,6 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfaccess import plugins
+from cfaccess.algorithms.pilots.colouring import graph_colouring
+from cfaccess.algorithms.pilots.greedy import greedy
 from cfaccess.algorithms.pilots.kmeans import gb_km, ib_km
 from cfaccess.algorithms.pilots.refined import refined
 from cfaccess.algorithms.pilots.simple import random_pilots, scalable_pilots
@@ -21,6 +23,8 @@ SCHEMES: dict[str, Callable[[NetworkView, np.random.Generator], Ints]] = {
     "switch": random_pilots,  # One block's draw.
     "scalable": scalable_pilots,
     "refined": refined,
+    "greedy": greedy,
+    "graph-colouring": graph_colouring,
 }
 
 

@@ -2,7 +2,7 @@
 
 from cfaccess.diagnosis.verdicts.rule import Rule, keys, policy
 
-ALWAYS_READ = (*keys("cpu", "decoding power_rule theta dead_band_db update_interval_s"),)
+ALWAYS_READ = (*keys("cpu", "decoding power_rule dead_band_db update_interval_s"),)
 
 RULES = (
     Rule(
@@ -23,6 +23,13 @@ RULES = (
         lambda p: p.scenario.cpu.pilot_scheme == "switch" and not policy(p).assigns_pilots,
         "a UE that switches pilots has no pilot of its own",
         "Choose another cpu.pilot_scheme",
+        scriptable=True,
+    ),
+    Rule(
+        ("cpu.theta",),
+        lambda p: p.scenario.cpu.power_rule == "max-min",
+        "max-min power control has no exponent",
+        "Choose another cpu.power_rule",
         scriptable=True,
     ),
     Rule(

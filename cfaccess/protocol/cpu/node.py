@@ -9,6 +9,7 @@ from cfaccess.network.frame import CPU, Frame
 from cfaccess.phy.values import Weights
 from cfaccess.protocol import peers
 from cfaccess.protocol.context import Context, Update
+from cfaccess.protocol.cpu.balance import Balancer
 from cfaccess.protocol.cpu.frames import Association, Heartbeat, Resend, Schedule, Statistics
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.newcomers import Newcomers
@@ -110,6 +111,7 @@ class CpuNode(Host[Cpu]):
         self._last_full_ns = -math.inf
         self._heard_ns = np.zeros(aps, dtype=np.int64)
         self._schedules = Schedules(aps, pilots)
+        self._balancer = Balancer()
         self._outbox: dict[int, Schedule] = {}
         self._weights = self._no_weights()
         self._newcomers = Newcomers(self._weights)
@@ -129,22 +131,27 @@ class CpuNode(Host[Cpu]):
         incremental = settings.assignment == "incremental" and not context.policy.assigns_pilots
         full = not incremental or self.clock.now - self._last_full_ns >= full_ns
         replan = self._outdated or (full and self._placed_singly) or self.plan is None
+        balance = settings.power_rule == "max-min"
+        self._serial += replan or balance
         if replan:
-            self._serial += 1
             ids, view = self.knowledge.view(context.scenario, context.wants_surveys)
             self.plan = make_plan(self.knowledge, ids, view, self.plan, self._serial, full, context)
             self._outdated, self._placed_singly = False, not full
             self._last_full_ns = self.clock.now if full else self._last_full_ns
-            self._outbox = self._schedules.changes(self.plan, self.knowledge.ue, self._serial)
         if self._placed_singly and settings.full_interval_s < math.inf:
             self._full_run.start(max(0, int(self._last_full_ns) + full_ns - self.clock.now - 1))
 
         plan = self.plan
         assert plan is not None
+        if balance:
+            weights = compute_weights(self.knowledge, plan, self._weights, context.scenario)
+            plan = self.plan = self._balancer.balanced(self.knowledge, plan, weights, self._serial, replan)
+        if decided := replan or (balance and plan.changed.any()):
+            self._outbox = self._schedules.changes(plan, self.knowledge.ue, self._serial)
         self._weights = compute_weights(self.knowledge, plan, self._weights, context.scenario)
         work = {"lsfd": plan.cost.lsfd_multiplications, "p-lsfd": plan.cost.p_lsfd_multiplications}
         compute_ns = self._compute(work.get(settings.decoding, 0))
-        changes = (plan.pilot_changes, plan.power_changes) if replan else (0, 0)
+        changes = (plan.pilot_changes, plan.power_changes) if decided else (0, 0)
         context.journal.update(Update(len(plan.ue), full and replan, *changes, plan.cost, compute_ns))
 
     def _compute(self, multiplications: float) -> int:

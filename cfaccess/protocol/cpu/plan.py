@@ -9,7 +9,7 @@ from cfaccess.algorithms.cost import DecodingCost, decoding_cost
 from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.pilots import assign_pilots
 from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated, relabel
-from cfaccess.algorithms.power import set_powers
+from cfaccess.algorithms.power import set_powers, summed_gain
 from cfaccess.algorithms.selection import one_ue_per_pilot
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Floats, Ints
@@ -89,11 +89,11 @@ def make_plan(
     decoded[knowledge.ue >= 0] = np.where(kept, ids[view.served.ue], -1)
     useful = np.zeros(decoded.shape)
     useful[decoded >= 0], bits = _forwarding(decoding, context)
-    power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
-    if (band := 10 ** (view.scenario.cpu.dead_band_db / 10)) > 1:
-        power_mw = np.where(
-            (power_mw < old_power_mw * band) & (old_power_mw < power_mw * band), old_power_mw, power_mw
-        )
+    if view.scenario.cpu.power_rule == "max-min":  # The balancer goes on from these.
+        power_mw = _first_powers(decoding, old_power_mw)
+    else:
+        power_mw = set_powers(decoding, view.scenario.cpu.power_rule)
+        power_mw = outside_dead_band(power_mw, old_power_mw, view.scenario.cpu.dead_band_db)
 
     new_pilot, new_power = pilot != old_pilot, power_mw != old_power_mw
     changed = ~known | new_pilot | new_power
@@ -116,6 +116,23 @@ def make_plan(
         cost,
         *counts,
     )
+
+
+def outside_dead_band(power_mw: Floats, old_mw: Floats, dead_band_db: float) -> Floats:
+    """Return the new powers, but the old ones where the two differ by less than the dead band."""
+    band = 10 ** (dead_band_db / 10)
+    return np.where((power_mw < old_mw * band) & (old_mw < power_mw * band), old_mw, power_mw)
+
+
+def _first_powers(view: NetworkView, old_mw: Floats) -> Floats:
+    """Keep the powers in use. A UE without one is to arrive as strongly as the median UE, or else the weakest."""
+    summed, limit_mw = summed_gain(view), view.scenario.radio.max_power_mw
+    power_mw, served = old_mw.copy(), summed > 0
+    if (first := served & (old_mw == 0)).any():
+        received = (old_mw * summed)[served & ~first]
+        level = np.median(received) if len(received) else limit_mw * summed[served].min()
+        power_mw[first] = np.minimum(level / summed[first], limit_mw)
+    return power_mw
 
 
 def _forwarding(view: NetworkView, context: Context) -> tuple[Floats, Ints]:

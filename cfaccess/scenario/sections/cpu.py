@@ -21,7 +21,8 @@ class Cpu(Section):
     """Pilots, powers and weights."""
 
     pilot_scheme: Annotated[Choice, choice_of("pilot_scheme")] = "user-group"
-    """`user-group`, `ib-km`, `gb-km`, `random`, `switch`, `scalable`, `refined`, or a plug-in."""
+    """`user-group`, `ib-km`, `gb-km`, `random`, `switch`, `scalable`, `refined`, `greedy`, `graph-colouring`,
+    or a plug-in."""
     assignment: Literal["full", "incremental"] = "full"
     """Run the scheme at every update, or give newcomers the least contaminated pilot between full runs."""
     full_interval_s: Extended = Field(default=1.0, gt=0)
@@ -31,9 +32,9 @@ class Cpu(Section):
     decoding: Decoding = "p-lsfd"
     """How the APs' estimates are weighted."""
     power_rule: Annotated[Choice, choice_of("power_rule")] = "fractional"
-    """`fractional`, or a plug-in."""
+    """`fractional`, `local-fractional`, `max-min`, or a plug-in."""
     theta: Share = 1.0
-    """Exponent θ of fractional power control."""
+    """Exponent θ of the two fractional power rules."""
     dead_band_db: Decibels = 0.0
     """A UE keeps its power until the rule's differs from it by more than this."""
     update_interval_s: Interval = 0.05

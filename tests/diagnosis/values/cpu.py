@@ -3,10 +3,11 @@
 OTHER = {
     "cpu": {
         **{"pilot_scheme": "random", "assignment": "incremental", "full_interval_s": 0.07},
-        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3},
+        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3, "theta": 0.3},
     },
 }
 SETTINGS = {
+    "max-min": {"phy.enabled": True, "cpu.decoding": "p-lsfd", "cpu.power_rule": "max-min"},
     "no rate or shadowing": {
         "traffic.rate_per_s": 0,
         "channel.shadowing_db": 0,
