@@ -19,6 +19,11 @@ from cfaccess.report.overview import save_overview
 from cfaccess.report.page import write_report
 from cfaccess.report.sequence_chart import plot_sequence
 from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
+from cfaccess.report.throughput_plots import (
+    plot_costs,
+    plot_file_latency_distribution,
+    plot_file_throughput_distribution,
+)
 from cfaccess.report.time_plots import (
     plot_access_delay,
     plot_control_traffic,
@@ -33,6 +38,9 @@ __all__ = [
     "plot_access_delay",
     "plot_access_delay_distribution",
     "plot_control_traffic",
+    "plot_costs",
+    "plot_file_latency_distribution",
+    "plot_file_throughput_distribution",
     "plot_fronthaul",
     "plot_fronthaul_distribution",
     "plot_handovers",

@@ -1,9 +1,10 @@
 """The figure that `cfaccess run` leaves in the run folder."""
 
+import math
 from pathlib import Path
 
 from cfaccess import plugins, storage
-from cfaccess.report import style
+from cfaccess.report import style, throughput_plots
 from cfaccess.report.distribution_plots import plot_access_delay_distribution
 from cfaccess.report.map_plot import plot_map
 from cfaccess.report.time_plots import plot_fronthaul, plot_messages, plot_se, plot_ues
@@ -14,11 +15,14 @@ _PANELS = (plot_ues, plot_se, plot_map, plot_messages, plot_fronthaul, plot_acce
 
 
 def save_overview(result: Result, path: str | Path) -> None:
-    """Write six panels on a run as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
+    """Write a run's main plots as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
     storage.require_replaceable(Path(path), is_overview)
-    with style.figure(2, 3) as (figure, axes):
-        for plot, ax in zip(_PANELS, axes, strict=True):
+    panels = [*_PANELS, *throughput_plots.applying(result)]
+    with style.figure(math.ceil(len(panels) / 3), 3) as (figure, axes):
+        for plot, ax in zip(panels, axes, strict=False):
             plot(ax, result)
+        for ax in axes[len(panels) :]:
+            ax.remove()
         figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold", parse_math=False)
     with new_picture(Path(path)) as scratch:
         style.save(figure, scratch, dpi=130)

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from cfaccess.errors import InputError
-from cfaccess.report import distribution_plots, series, time_plots
+from cfaccess.report import distribution_plots, series, throughput_plots, time_plots
 from cfaccess.report.overview import describe
 from cfaccess.report.replay import build_replay
 from cfaccess.results.headlines import headlines
@@ -33,7 +33,7 @@ _RECORDED = {
     "blocks": ("block", "the SE distribution and each UE's SE"),
     "events": ("UE's events", "the map's links, pilots and failures"),
     "positions": ("step of movement", "movement on the map"),
-    "ues": ("UE", "the map and the access delays"),
+    "ues": ("UE", "the map, the access delays and any plots of files"),
 }
 
 
@@ -53,6 +53,7 @@ def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
         "fingerprint": result.summary["fingerprint"],
         "headlines": headlines(result.summary, result.scenario),
         "coverage": _coverage(result),
+        "throughput": [partial(plot, result=result) for plot in throughput_plots.applying(result)],
         "over_time": [partial(plot, result=result) for plot in _OVER_TIME],
         "distributions": [partial(plot, result=result) for plot in _DISTRIBUTIONS],
         "replay": replay.packed,

@@ -66,16 +66,16 @@ def _service(summary: Summary) -> Iterator[Headline]:
     yield Headline("Mean UEs present", _number(summary["mean_ues_present"]))
     if "never_served_probability" in summary:
         remark = "of the finished arrivals after any warm-up"
-        yield Headline("Never served", _percent(summary["never_served_probability"]), "%", remark)
+        yield Headline("Never served", percent(summary["never_served_probability"]), "%", remark)
     remark = "leaving out any warm-up, and UEs that left while waiting"
-    yield Headline("Blocking", _percent(summary["blocking_probability"]), "%", remark)
+    yield Headline("Blocking", percent(summary["blocking_probability"]), "%", remark)
     if access := summary.get("random_access"):
         remark = f"succeed, in {_number(access['mean_delay_s'], 1e3)} ms on average"
         if access["mean_delay_s"] is None:
             remark = "succeed"
         if access["collision_probability"] is not None:
-            remark += f"; {_percent(access['collision_probability'])}% of opportunities collide"
-        yield Headline("Random access", _percent(access["success_probability"]), "%", remark)
+            remark += f"; {percent(access['collision_probability'])}% of opportunities collide"
+        yield Headline("Random access", percent(access["success_probability"]), "%", remark)
 
 
 def _delays(summary: Summary) -> Iterator[Headline]:
@@ -111,13 +111,13 @@ def _throughput(summary: Summary, scenario: Scenario | None) -> Iterator[Headlin
     if scenario:
         least_bps = scenario.traffic.outage_bps
         remark += f", it gets less than {_text(least_bps, 'b/s')}" if least_bps else ", it gets nothing"
-    yield Headline("Outage", _percent(summary["outage_probability"]), "%", remark)
+    yield Headline("Outage", percent(summary["outage_probability"]), "%", remark)
     if has_costs(summary):
         costs = summary["costs"]
-        taken = [name for name in sorted(COST_NAMES, key=lambda name: -costs[name]) if costs[name]]
-        parts = ", ".join(f"{COST_NAMES[name]} {_percent(costs[name])}%" for name in taken)
-        remark = "of the sending UEs' ideal throughput" + f"; lost to {parts}" * bool(parts)
-        yield Headline("Left after costs", _percent(costs["left"]), "%", remark)
+        taken = [name for name in sorted(COST_NAMES, key=lambda name: -costs[name]) if costs[name] > 0]
+        parts = ", ".join(f"{percent(costs[name])}% to {COST_NAMES[name]}" for name in taken[:2])
+        remark = "of the sending UEs' ideal throughput" + f"; largest losses: {parts}" * bool(parts)
+        yield Headline("Left after costs", percent(costs["left"]), "%", remark)
 
 
 def _files(summary: Summary) -> Iterator[Headline]:
@@ -126,7 +126,7 @@ def _files(summary: Summary) -> Iterator[Headline]:
     files = summary["files"]
     counts = {name: files[name] for name in ("completed", "abandoned")}
     counts["still queued"] = files["unfinished"] - files["abandoned"]
-    share = _percent(files["bits"]["delivered"] / files["bits"]["offered"])
+    share = percent(files["bits"]["delivered"] / files["bits"]["offered"])
     remark = f"{by_size(counts)}; {share}% of the bits delivered"
     yield Headline("Files", f"{sum(counts.values()):,}", "", remark)
     latency_s, rate_bps = files["latency_s"], files["throughput_bps"]
@@ -157,7 +157,7 @@ def _signalling(summary: Summary) -> Iterator[Headline]:
     yield Headline("Messages", f"{sum(summary['messages'].values()):,}", "", lost)
     if overhead := summary.get("air_overhead"):
         yield Headline(
-            "Air overhead", _percent(overhead), "%", "of a UE's data samples go to control messages"
+            "Air overhead", percent(overhead), "%", "of a UE's data samples go to control messages"
         )
     remark = f"{by_size(handovers)}; {summary['ping_pongs']:,} ping-pongs" if any(handovers.values()) else ""
     yield Headline("Handovers", f"{sum(handovers.values()):,}", "", remark)
@@ -169,9 +169,9 @@ def _fronthaul(summary: Summary, scenario: Scenario | None) -> Iterator[Headline
     limited = scenario is not None and scenario.fronthaul.overload != "ignore"
     remark = "sent on average, after any shedding" if limited else "offered on average"
     if (share := fronthaul.get("data_delivered_share")) is not None:
-        remark += f", of which {_percent(share)}% got through"
+        remark += f", of which {percent(share)}% got through"
     remark += (
-        f"; the busiest link peaks at {_percent(fronthaul['peak_load'])}%; "
+        f"; the busiest link peaks at {percent(fronthaul['peak_load'])}%; "
         f"{_text(fronthaul['control_bytes'], 'B')} of control and statistics"
     )
     yield Headline("Fronthaul data", *_scaled(fronthaul["mean_data_bps"], "b/s"), remark)
@@ -204,7 +204,7 @@ def _number(value: float | None, factor: float = 1.0) -> str:
     return f"{value:,.0f}" if value == 0 or abs(value) >= 99.95 else f"{value:#.3g}"
 
 
-def _percent(share: float | None) -> str:
+def percent(share: float | None) -> str:
     """Return a share in per cent, which reads 100 only if it is."""
     text = _number(share, 100)
     if share is not None and text == "100" and abs(share - 1) > 1e-9:

@@ -1,0 +1,87 @@
+"""What a run's costs take from its throughput, and what its files experience."""
+
+import textwrap
+from collections.abc import Callable
+
+import numpy as np
+import pyarrow.dataset as ds
+from matplotlib.axes import Axes
+
+from cfaccess.arrays import Floats
+from cfaccess.report import style
+from cfaccess.report.axes import draw_cdf, dress, explain_blank, legend
+from cfaccess.results.file_log import kaplan_meier
+from cfaccess.results.headlines import COST_NAMES, has_costs, has_files, percent
+from cfaccess.results.result import Result
+
+
+def plot_costs(ax: Axes, result: Result) -> None:
+    """Draw the steps from the sending UEs' ideal throughput down to what is left, one for each cost."""
+    dress(ax, "What each cost takes", "Share of the sending UEs' ideal throughput (%)", "")
+    if not has_costs(result.summary):
+        explain_blank(ax, _why_no_costs(result))
+        return
+    names = [textwrap.fill(name, 14) for name in (*COST_NAMES.values(), "left")]
+    shares = np.array([result.summary["costs"][name] for name in (*COST_NAMES, "left")])
+    after = 1 - shares.cumsum()
+    colours = [style.RED if share >= 0 else style.GREEN for share in shares[:-1]]
+    ax.barh(names, 100 * shares, left=100 * after, color=[*colours, style.BLUE], height=0.7)
+    ends = 100 * np.maximum(after, after + shares)
+    for row, (share, end) in enumerate(zip(shares, ends, strict=True)):
+        ax.annotate(f"{percent(share)}%", (end, row), (3, 0), textcoords="offset points", va="center", size=7)
+    ax.set(xlim=(0, 1.2 * ends.max()), xticks=range(0, 101, 20), ylim=(len(names) - 0.4, -0.6))
+    ax.tick_params(axis="y", length=0, labelsize=8)
+    ax.grid(False, axis="y")
+
+
+def plot_file_latency_distribution(ax: Axes, result: Result) -> None:
+    """Draw the distribution of the time from a file's arrival to its last bit, after the warm-up."""
+    dress(ax, "Distribution of file latency", "File latency (ms)", "Share of files (CDF)")
+    _draw_files(ax, result, lambda latency_s: 1e3 * latency_s)
+
+
+def plot_file_throughput_distribution(ax: Axes, result: Result) -> None:
+    """Draw the distribution of the user-perceived throughput: a file's size over its latency."""
+    dress(ax, "Distribution of file throughput", "File size over latency (Mb/s)", "Share of files (CDF)")
+    _draw_files(ax, result, lambda latency_s: 8e-6 * result.scenario.traffic.file_bytes / latency_s)
+
+
+def applying(result: Result) -> list[Callable[[Axes, Result], None]]:
+    """Return those of these plots that have something to show for a run."""
+    files = [plot_file_latency_distribution, plot_file_throughput_distribution]
+    return [*[plot_costs] * has_costs(result.summary), *files * has_files(result.summary)]
+
+
+def _draw_files(ax: Axes, result: Result, of_latency: Callable[[Floats], Floats]) -> None:
+    """Draw the estimate behind the summary's figures, and beside it what the completed files alone suggest."""
+    measured = ds.field("arrival_s") >= result.scenario.warmup_s
+    files = result.table("files", ["arrival_s", "end_s", "latency_s"], measured)
+    completed = files.latency_s.notna().to_numpy()
+    if not completed.any():
+        explain_blank(ax, _why_no_files(result))
+        return
+    ages_s = np.maximum((files.end_s - files.arrival_s).to_numpy(), 1e-9)
+    latency_s, mass = kaplan_meier(ages_s, completed)
+    label = f"all {len(files):,} files" + " (estimated)" * (not completed.all())
+    draw_cdf(ax, of_latency(latency_s[mass > 0]), mass[mass > 0], color=style.BLUE, label=label)
+    if not completed.all():
+        label = f"the {completed.sum():,} completed"
+        draw_cdf(ax, of_latency(ages_s[completed]), color=style.ORANGE, linestyle="--", label=label)
+    if result.summary["files"]["saturated"]:
+        ax.set_title("saturated", loc="right", fontsize=8, color=style.RED)
+    ax.set_xlim(0, 1.05 * ax.dataLim.x1)
+    legend(ax)
+
+
+def _why_no_costs(result: Result) -> str:
+    if not result.scenario.phy.enabled:
+        return "The physical layer was off"
+    return "No cost was on" if result.summary["blocks"] else "No UE transmitted"
+
+
+def _why_no_files(result: Result) -> str:
+    if not has_files(result.summary):
+        return "No UE had a file"
+    if result.summary["files"]["latency_s"]["mean"] is None:
+        return "No file was completed, apart from any of the warm-up"
+    return "No completed file was recorded"
