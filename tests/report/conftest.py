@@ -40,9 +40,8 @@ def story(tmp_path_factory):
 
     block = np.arange(round(1 / scenario.radio.block_s))
     se = np.where(block < len(block) // 2, 2.0, 4.0)
-    pd.DataFrame({"block": block, "ue": 0, "se": se, "se_instant": se + 1}).to_parquet(
-        folder / "blocks.parquet"
-    )
+    columns = {"block": block, "ue": 0, "se": se, "se_instant": se + 1, "throughput_bps": 20e6 * se}
+    pd.DataFrame(columns).to_parquet(folder / "blocks.parquet")
     result = cfaccess.Result.load(folder)
     return SimpleNamespace(folder=folder, result=result, beliefs=beliefs, states=states, name=MARKUP)
 
