@@ -133,6 +133,8 @@ class _Walk:
 
 
 def _installed(module: str, name: str) -> list[Any]:
+    if module.startswith(f"{format1.SECTIONS_MODULE}."):
+        module = format1.SECTIONS_MODULE
     package = module.partition(".")[0]
     version = None if package == "cfaccess" else getattr(sys.modules.get(package), "__version__", None)
     return [module, name, str(version)]

@@ -38,6 +38,9 @@ KEYS = {
 }
 """The keys of each section, by the section's place in a scenario."""
 
+SECTIONS_MODULE = "cfaccess.scenario.sections"
+"""The module that a section's class counts under, whichever file of that package holds it."""
+
 NO_TABLES = {
     "blocks": 0,
     "events": 0,
