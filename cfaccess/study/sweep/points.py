@@ -39,7 +39,7 @@ def points_of(scenario: Scenario) -> list[Point]:
     values = study.vary | study.paired
     axes = [[key] for key in study.vary] + ([list(study.paired)] if study.paired else [])
     sizes = [len(values[axis[0]]) for axis in axes]
-    _require_feasible(list(values), math.prod(sizes), study.replications)
+    require_feasible(list(values), math.prod(sizes), study.replications)
     labels = {key: _labels(key, values[key]) for key in values}
     base, points = scenario.replace({"sweep": {}}), {}
     for indices in itertools.product(*map(range, sizes)):
@@ -55,7 +55,8 @@ def points_of(scenario: Scenario) -> list[Point]:
     return list(points.values())
 
 
-def _require_feasible(keys: list[str], points: int, replications: int) -> None:
+def require_feasible(keys: list[str], points: int, replications: int) -> None:
+    """Refuse keys that cannot be varied, and more points or runs than a sweep can hold."""
     for key in keys:
         if key.partition(".")[0] in ("replication", "sweep"):
             raise InputError(f"A sweep cannot vary '{key}'. Set sweep.replications for more runs per point.")
@@ -79,7 +80,7 @@ def _labels(key: str, values: Sequence[Any]) -> list[Label]:
     namesakes: dict[str, list[str]] = {}
     labels: list[Label] = []
     for value in plain:
-        text, identity = _text(value), digest(value)
+        text, identity = text_of(value), digest(value)
         known = namesakes.setdefault(text, [])
         if identity not in known:
             known.append(identity)
@@ -87,9 +88,10 @@ def _labels(key: str, values: Sequence[Any]) -> list[Label]:
     return labels
 
 
-def _text(value: Any) -> str:
+def text_of(value: Any) -> str:
+    """Return a setting's value as it reads in a table."""
     if isinstance(value, list | tuple | dict):
-        return json.dumps(value, default=_text, skipkeys=True, ensure_ascii=False)
+        return json.dumps(value, default=text_of, skipkeys=True, ensure_ascii=False)
     if callable(value):
         return plugins.name_of(value)
     return "none" if value is None else str(value)

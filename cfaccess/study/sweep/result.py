@@ -1,6 +1,6 @@
 """A finished sweep, in memory or in its folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -8,8 +8,10 @@ import pandas as pd
 from cfaccess.errors import InputError, require_choice
 from cfaccess.results.export import as_text
 from cfaccess.scenario import Scenario, load_saved
+from cfaccess.study.sweep.baseline import Against, baseline_points, choose_baseline
+from cfaccess.study.sweep.criteria import judge
 from cfaccess.study.sweep.folder import SCENARIO, finish, read_marker
-from cfaccess.study.sweep.intervals import summarise
+from cfaccess.study.sweep.intervals import points_in, summarise
 from cfaccess.study.sweep.remarks import folder_warnings
 
 
@@ -22,9 +24,11 @@ class SweepResult:
         runs: a row per run, with a column per key, `replication`, `fingerprint`, `error`, `cfaccess_version`,
             and one per metric.
         summary: a row per point and metric, with a column per key, `metric`, `n`, `mean`, `ci_low`, `ci_high`,
-            and the paired difference from the first point: `diff`, `diff_ci_low`, `diff_ci_high`.
+            and the paired difference from its baseline: `diff`, `diff_ci_low`, `diff_ci_high`.
         warnings: what the runs warned of. Texts that differ only in numbers come once, with their runs and points.
         reused: how many of the runs were already in the folder.
+        against: the key and value that the differences are taken against. If empty, it is the first point.
+        entrants: in a comparison, what each entrant changes in the scenario, in sentences.
     """
 
     def __init__(
@@ -34,14 +38,20 @@ class SweepResult:
         runs: pd.DataFrame,
         warnings: Sequence[str] = (),
         reused: int = 0,
+        against: Against = None,
+        entrants: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.scenario, self.keys, self.runs = scenario, list(keys), runs
         self.warnings, self.reused = list(warnings), reused
-        self.summary = summarise(runs, self.keys)
+        self.entrants = {name: list(notes) for name, notes in dict(entrants or {}).items()}
+        points = points_in(runs, self.keys).to_dict("records") or [{}]
+        self.against = choose_baseline(against, points)
+        self._baselines = baseline_points(self.against, points, scenario.sweep.paired)
+        self.summary = summarise(runs, self.keys, self._baselines)
 
     @classmethod
-    def load(cls, folder: str | Path) -> "SweepResult":
-        """Open a sweep folder."""
+    def load(cls, folder: str | Path, against: Against = None) -> "SweepResult":
+        """Open a sweep folder. `against`, as in `sweep`, chooses another baseline than the folder's own."""
         folder = Path(folder).absolute()
         marker = read_marker(folder)
         if not marker.get("finished"):
@@ -52,17 +62,31 @@ class SweepResult:
             if "cfaccess_version" not in runs:
                 runs["cfaccess_version"] = marker["cfaccess_version"]
             warnings = folder_warnings(marker["cfaccess_version"]) + marker["warnings"]
-            return cls(scenario, marker["keys"], runs, warnings, marker["reused"])
+            chosen, entrants = marker.get("against"), marker.get("entrants")
+            result = cls(scenario, marker["keys"], runs, warnings, marker["reused"], chosen, entrants)
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"The tables in {folder} are missing or damaged ({type(error).__name__}: {error}). "
                 "Delete runs.parquet, and start the sweep again to rebuild them from its stored runs."
             ) from error
+        if against is None:
+            return result
+        return cls(scenario, result.keys, runs, warnings, result.reused, against, entrants)
 
     @property
     def failures(self) -> pd.DataFrame:
         """The keys, `replication` and `error` of the runs that failed."""
         return self.runs.loc[self.runs["error"].notna(), [*self.keys, "replication", "error"]]
+
+    @property
+    def verdicts(self) -> pd.DataFrame:
+        """The figures by which protocols are compared, with a row per point and metric.
+
+        Besides the columns of `summary`, it has `better` (the direction: `higher` or `lower`), `pairs` (the runs
+        behind the difference), `relative` (the difference as a share of the baseline's mean in those replications) and
+        `verdict`: `baseline`, `better`, `worse`, `not significant`, `equal`, or `unknown` with fewer than two pairs.
+        """
+        return judge(self.runs, self.keys, self._baselines)
 
     def metric(self, name: str) -> pd.DataFrame:
         """Return the rows of `summary` for one metric: a row per point."""
@@ -82,4 +106,8 @@ def write_result(result: SweepResult, folder: Path) -> None:
         "runs.parquet": result.runs.to_parquet(index=False),
         "summary.csv": as_text(result.summary).to_csv(index=False, lineterminator="\n").encode(),
     }
-    finish(folder, result.scenario, tables, keys=result.keys, warnings=result.warnings, reused=result.reused)
+    contents = {"keys": result.keys, "warnings": result.warnings, "reused": result.reused}
+    optional = {"against": result.against, "entrants": result.entrants}
+    finish(
+        folder, result.scenario, tables, **contents, **{key: part for key, part in optional.items() if part}
+    )

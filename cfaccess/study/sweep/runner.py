@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,6 +14,7 @@ from cfaccess.notices import InputWarning
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.study.pool import worker_count
 from cfaccess.study.sweep import cluster, local
+from cfaccess.study.sweep.baseline import Against, choose_baseline
 from cfaccess.study.sweep.folder import claimed, load_run, require_usable, save_run
 from cfaccess.study.sweep.metrics import COUNTED_BY_KIND, metrics_of
 from cfaccess.study.sweep.plan import plan
@@ -31,6 +32,16 @@ class SweepWarning(InputWarning):
     """A warning at the end of a sweep, which its result also holds."""
 
 
+class Study(NamedTuple):
+    """What is to be run. A comparison also has `entrants`, and a `sift` that takes needless warnings from the runs."""
+
+    scenario: Scenario
+    points: list[Point]
+    against: Against = None
+    entrants: Mapping[str, list[str]] | None = None
+    sift: Callable[[list[Run]], list[Run]] = list
+
+
 def sweep(
     scenario: Scenario,
     out: str | Path | None = None,
@@ -42,6 +53,7 @@ def sweep(
     scheduler: Any = None,
     measure: Measure | None = None,
     progress: Callable[[int, int], None] | None = None,
+    against: Against = None,
 ) -> SweepResult:
     """Run every point of a study several times, with the same seeds at each point.
 
@@ -57,14 +69,31 @@ def sweep(
         scheduler: a Dask scheduler's address, or a cluster or client object, in place of local processes.
         measure: called on the worker with each run's Result; returns more metrics by name.
         progress: called with the number of runs that are done and their total.
+        against: a varied key, along which the paired differences are taken: each point is compared with the one that
+            has this key's first value and agrees otherwise. `{key: value}` or `"key=value"` chooses another value.
+            By default, all points are compared with the first.
     """
     scenario = _with_study(scenario, vary=vary, paired=paired, replications=replications)
+    with unwarned():
+        points = points_of(scenario)
+    return conduct(Study(scenario, points, against), out, jobs, scheduler, measure, progress)
+
+
+def conduct(
+    study: Study,
+    out: str | Path | None,
+    jobs: int | None,
+    scheduler: Any,
+    measure: Measure | None,
+    progress: Callable[[int, int], None] | None,
+) -> SweepResult:
+    """Do the runs that `out` lacks, write its tables, and warn. The arguments are those of `sweep`."""
+    scenario, points, first = study.scenario, study.points, study.scenario.replication
     _require_options(jobs, scheduler, measure, progress)
+    baseline = choose_baseline(study.against, [point.labels for point in points])
     workers, folder = worker_count(jobs), None if out is None else Path(out).absolute()
     if folder:
         require_usable(folder, scenario)
-    with unwarned():
-        points, first = points_of(scenario), scenario.replication
     tasks = plan(points, range(first, first + scenario.sweep.replications), measure, scheduler is None)
     with interrupts.raising(), ExitStack() as stack:
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
@@ -76,16 +105,18 @@ def sweep(
         for task, outcome in stack.enter_context(closing(finished)):
             ledger.add(task, outcome)
         runs = _runs_table(points, tasks, ledger.outcomes)
-        texts = _warnings(points, tasks, ledger.outcomes, measure)
-        result = SweepResult(scenario, list(points[0].labels), runs, texts, ledger.reused)
+        texts = _warnings(study, tasks, ledger.outcomes, measure)
+        result = SweepResult(
+            scenario, list(points[0].labels), runs, texts, ledger.reused, baseline, study.entrants
+        )
         if folder:
             write_result(result, folder)
     for text in texts[:MOST_WARNINGS]:
-        warnings.warn(text, SweepWarning, stacklevel=2)
+        warnings.warn(text, SweepWarning, stacklevel=3)
     if failed := len(result.failures):
         cause = result.failures["error"].iloc[0]
         warnings.warn(
-            f"{failed} of {len(runs)} runs failed, the first with: {cause}", SweepWarning, stacklevel=2
+            f"{failed} of {len(runs)} runs failed, the first with: {cause}", SweepWarning, stacklevel=3
         )
     return result
 
@@ -133,8 +164,9 @@ class _Ledger:
 
 
 def _warnings(
-    points: list[Point], tasks: list[Task], outcomes: Mapping[str, Outcome], measure: Measure | None
+    study: Study, tasks: list[Task], outcomes: Mapping[str, Outcome], measure: Measure | None
 ) -> list[str]:
+    points = study.points
     replications = len(tasks) // len(points)
     runs = [
         Run(points[index // replications].labels, outcomes[task.name].get("summary"))
@@ -145,7 +177,7 @@ def _warnings(
         for key in points[0].labels
         if measure is None and key.partition(".")[0] == "record"
     ]
-    return version_warnings(runs) + idle + grouped_warnings(runs)
+    return version_warnings(runs) + idle + grouped_warnings(study.sift(runs))
 
 
 def _runs_table(points: list[Point], tasks: list[Task], outcomes: Mapping[str, Outcome]) -> pd.DataFrame:
