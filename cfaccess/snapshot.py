@@ -21,7 +21,9 @@ from cfaccess.algorithms import pilots, power, selection
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_whole
-from cfaccess.phy.impairments import doppler_of
+from cfaccess.phy.impairments import distortion, doppler_of
+from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.sinr_terms import sinr_terms
 from cfaccess.phy.static import NetworkState
 from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario, require_scenario
@@ -111,8 +113,13 @@ class Snapshot:
     def set_powers(
         self, rule: str | plugins.Plugin | None = None, *, theta: float | None = None
     ) -> "Snapshot":
-        """Set data powers by fractional control with exponent `theta`, or by a function `rule(view)`."""
+        """Set data powers by a rule's name, or by a function `rule(view)`.
+
+        `fractional` and `local-fractional` have the exponent `theta`. `max-min` needs the pilots.
+        """
         drop = replace(self, scenario=_changed(self.scenario, {"cpu.power_rule": rule, "cpu.theta": theta}))
+        if drop.scenario.cpu.power_rule == "max-min":
+            return replace(drop, data_power_mw=_max_min_powers(drop))
         return replace(drop, data_power_mw=power.set_powers(drop.view, drop.scenario.cpu.power_rule))
 
     def spectral_efficiency(
@@ -129,7 +136,7 @@ class Snapshot:
         By default, `bits` follows `fronthaul.quantise`, and `doppler` follows `phy.aging` and `mobility.speed_mps`.
         """
         scenario = _changed(
-            self.scenario, {"phy.combining": combining, "cpu.decoding": decoding, "phy.samples": samples}
+            _decoded(self.scenario, decoding), {"phy.combining": combining, "phy.samples": samples}
         )
         _require_all_estimates(scenario)
         if bits is None and scenario.fronthaul.is_quantised:
@@ -152,7 +159,7 @@ class Snapshot:
 
     def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:
         """Return the (K,) SE of Corollary 1 in bit/s/Hz: MR combining, and new pilots in each block."""
-        scenario = _changed(self.scenario, {"cpu.decoding": decoding})
+        scenario = _decoded(self.scenario, decoding)
         _require_all_estimates(scenario)
         if scenario.fronthaul.is_quantised or scenario.phy.aging:
             raise InputError("Corollary 1 has no quantisation or aging. Turn them off, or use cfaccess.run.")
@@ -248,6 +255,24 @@ def from_arrays(
     if drop.data_power_mw is not None and np.any(drop.data_power_mw < 0):
         raise InputError("data_power_mw must not be negative. Give it in mW, not dBm.")
     return drop
+
+
+def _max_min_powers(drop: Snapshot) -> Floats:
+    """Return the max-min powers under the combiners and weights of full power."""
+    scenario, serving = drop.scenario, _decided(drop.serving, "select_aps")
+    pilot, limit_mw = _decided(drop.pilot, "assign_pilots"), scenario.radio.max_power_mw
+    full_mw = limit_mw * serving.any(axis=0).astype(float)
+    state = NetworkState.checked(drop.corr, serving, full_mw, *_block(scenario))
+    moments = state.moments(pilot, scenario.phy.combining, scenario.phy.samples, scenario.replication)
+    added = distortion(scenario.fronthaul.bits_per_value) * scenario.fronthaul.is_quantised
+    distortions = np.full(len(serving), added)
+    weights = decoding_weights(moments, full_mw, scenario.cpu.decoding, distortions=distortions)
+    return power.max_min(sinr_terms(moments, weights, len(full_mw), distortions), full_mw, limit_mw)
+
+
+def _decoded(scenario: Scenario, decoding: str | None) -> Scenario:
+    """Return the scenario with another decoding. The powers are already set, so their rule must not forbid it."""
+    return _changed(scenario, {"cpu.decoding": decoding, "cpu.power_rule": "fractional"})
 
 
 def _selected(scenario: Scenario, gain_db: Floats) -> tuple[Bools, Ints | None]:
