@@ -21,6 +21,7 @@ _POLICIES = {
     "strongest-n": "strongest_n:StrongestN",
     "gain-share": "gain_share:GainShare",
     "central": "central:Central",
+    "lean": "lean:Lean",
 }
 """The shipped policies are plug-ins like any other, and are loaded as entry points are."""
 

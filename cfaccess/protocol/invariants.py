@@ -31,6 +31,8 @@ def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None
     for ap in aps:
         for name in ap.contexts:
             require(name in ues, f"ap:{ap.id} remembers ue:{name}, which has gone.")
+        for name in ap.assisted:
+            require(name in ues, f"ap:{ap.id} assists ue:{name}, which has gone.")
         for name in ap.slots:
             require(ap.id in ues[name].serving.gain_db, f"ap:{ap.id} serves ue:{name}, which does not know.")
     for name, ue in ues.items():
@@ -48,7 +50,7 @@ def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None
 def _check_cpu(context: Context, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpu: CpuNode) -> None:
     cut_off = context.fronthaul.cut_off()
     for ap, is_cut_off, row in zip(aps, cut_off, cpu.knowledge.ue.tolist(), strict=True):
-        known, true = set(row) - {-1}, set() if is_cut_off else set(ap.slots)
+        known, true = set(row) - {-1}, set() if is_cut_off else {each.ue for each in ap.decoded()}
         require(known == true, f"The CPU has ap:{ap.id} serving {sorted(known)}, not {sorted(true)}.")
     if plan := cpu.plan:
         for name, pilot, power_mw in zip(

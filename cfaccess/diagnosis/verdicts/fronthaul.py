@@ -19,6 +19,12 @@ def _all_links_have(phase: Phase, name: str) -> bool:
 
 RULES = (
     Rule(
+        ("fronthaul.statistics_bits",),
+        lambda p: not p.scenario.phy.enabled or p.scenario.cpu.decoding == "equal",
+        "the APs report no statistics",
+        "Set phy.enabled = true and another cpu.decoding",
+    ),
+    Rule(
         keys("fronthaul", "topology group_size"),
         _has_own_graph,
         "fronthaul.links or fronthaul.links_file gives the graph",

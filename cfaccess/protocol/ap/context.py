@@ -23,6 +23,7 @@ class UeContext:
     pilot: int = NO_PILOT
 
     power_mw: float | None = None
+    assisted: bool = False  # It has sent no request, and does not know of this AP.
     survey: Survey | None = None
     serial: int = 0
     heard_ns: int = 0

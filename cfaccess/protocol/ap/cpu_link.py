@@ -1,6 +1,8 @@
 """An AP's dealings with the CPU: it reports slots and statistics, and carries out the schedule."""
 
-from collections.abc import Collection
+from collections.abc import Callable
+
+import numpy as np
 
 from cfaccess.network.frame import Frame, ue_address
 from cfaccess.network.node import Node
@@ -23,13 +25,14 @@ from cfaccess.protocol.frames import Config
 class CpuLink:
     """Runs inside the AP's process."""
 
-    def __init__(self, context: Context, node: Node, ap: int, served: Collection[UeContext]) -> None:
+    def __init__(self, context: Context, node: Node, ap: int, served: Callable[[], list[UeContext]]) -> None:
         self._context, self._address, self._ap, self._served = context, node.address, ap, served
         self._reporting = node.timer(self._report)
         self._association_serial = self._statistics_serial = 0
         self._schedule = Schedule()
         self._ues: list[int] = []
         self._decoded: list[int] = []
+        self._started: list[int] = []
         self._forwarding: tuple[list[int], int] | None = None
 
     def reset(self) -> None:
@@ -52,8 +55,18 @@ class CpuLink:
             watch = self._schedule.watch
             ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
             moments = ApStatistics(ue, mean, variance, moments.noise, moments.far)
+        rows = len(moments.noise)
+        if scenario.selects_estimates:  # The CPU has no use for those of an estimate that it does not get.
+            unwanted = set(self._schedule.ues).difference(self._schedule.forward)
+            sent = np.array([ue not in unwanted for ue in moments.ue[:rows].tolist()], dtype=bool)
+            ue, mean, variance, noise, far = moments
+            moments = ApStatistics(
+                ue, mean * sent[:, None], variance * sent[:, None], noise * sent, far * sent
+            )
+            rows = int(sent.sum())
         self._statistics_serial += 1
-        message = Statistics(self._ap, self._statistics_serial, moments, scenario.fronthaul.bits_per_value)
+        bits = scenario.fronthaul.statistics_bits or scenario.fronthaul.bits_per_value
+        message = Statistics(self._ap, self._statistics_serial, moments, bits, rows)
         self._context.fronthaul.to_cpu(message, self._ap)
 
     def beat(self) -> None:
@@ -72,7 +85,9 @@ class CpuLink:
             self.slots_changed()
             self._context.radio.ask_for_statistics(self._ap)
         elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
-            if message.watch is not NO_WATCH_LIST and message.watch is not self._schedule.watch:
+            old = self._schedule
+            watches_others = message.watch is not NO_WATCH_LIST and message.watch is not old.watch
+            if watches_others or set(message.forward).intersection(old.ues).difference(old.forward):
                 self._context.radio.ask_for_statistics(self._ap)
             self._schedule = message
             self._decode()
@@ -87,8 +102,9 @@ class CpuLink:
             self._context.air.send(config, self._address, ue_address(ue))
 
     def _report(self) -> None:
-        served = self._served
+        served = self._served()
         self._ues = [each.ue for each in served]
+        self._started = [each.ue for each in served if each.assisted or each.power_mw is not None]
         self._decode()
         self._association_serial += 1
         report = Association(
@@ -116,13 +132,11 @@ class CpuLink:
     def _to_forward(self, decoded: list[int]) -> tuple[list[int], int]:
         """Return the UEs whose estimates go to the CPU, and their bits per real value.
 
-        Where the CPU chooses them, the AP adds only the UEs that it has started itself and the CPU has yet to plan for.
+        Where the CPU chooses them, the AP adds only the UEs that have started before the CPU could plan for them.
         """
         scenario, schedule = self._context.scenario, self._schedule
         bits = schedule.bits or scenario.fronthaul.bits_per_value
         if not scenario.selects_estimates:
             return decoded, bits
-        started = [
-            each.ue for each in self._served if each.power_mw is not None and each.ue not in schedule.ues
-        ]
+        started = [ue for ue in self._started if ue not in schedule.ues]
         return [ue for ue in (*schedule.forward, *started) if ue in decoded], bits

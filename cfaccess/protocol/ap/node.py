@@ -27,6 +27,7 @@ class ApNode(Host[Ap]):
         contexts: every UE that it remembers.
         slots: those that it serves.
         protected: those of them whose slot the policy has marked.
+        assisted: the UEs that it decodes unasked, as far as it has room.
         link: its dealings with the CPU.
     """
 
@@ -36,10 +37,11 @@ class ApNode(Host[Ap]):
         self.contexts: dict[int, UeContext] = {}
         self.slots: dict[int, UeContext] = {}
         self.protected: set[int] = set()
+        self.assisted: dict[int, float] = {}
         self._serial = 0  # It survives a failure, as does the CPU link's.
         self._admission = Admission(context, self.send)
         self._upkeep = self.timer(self._on_upkeep, upkeep=True)
-        self.link = CpuLink(context, self, ap, self.slots.values())
+        self.link = CpuLink(context, self, ap, self.decoded)
         self.notices, self.peers = Notices(self), Peers(self, ap)
         self.boot(context.policy.ap)
 
@@ -48,7 +50,7 @@ class ApNode(Host[Ap]):
     def fail(self) -> None:
         """Go silent and forget everything."""
         self.switch_off()
-        for memory in (self.contexts, self.slots, self.protected):
+        for memory in (self.contexts, self.slots, self.protected, self.assisted):
             memory.clear()
         self.link.reset()
         self.notices.forget()
@@ -70,6 +72,15 @@ class ApNode(Host[Ap]):
         """React to a new strongest sender on some pilot."""
         self.behaviour.on_sensing()
         self.after_policy()
+
+    def decoded(self) -> list[UeContext]:
+        """Return the UEs that hold a slot, and then those that it assists."""
+        guests = [
+            UeContext(ue, gain_db, assisted=True)
+            for ue, gain_db in self.assisted.items()
+            if ue not in self.slots
+        ]
+        return [*self.slots.values(), *guests[: max(0, self.capacity - len(self.slots))]]
 
     def after_policy(self) -> None:
         """Raise InvariantError if the policy has given away more slots than there are."""
@@ -181,6 +192,17 @@ class ApNode(Host[Ap]):
         self.send(kind(self.id, self.next_serial(), context.request, context.gain_db, *against, reason), ue)
         if not self.context.policy.waiting_lists:
             del self.contexts[ue]
+
+    def assist(self, gains_db: dict[int, float]) -> None:
+        """Decode these UEs in the free slots."""
+        if any(ue < 0 or not math.isfinite(gain_db) for ue, gain_db in gains_db.items()):
+            raise ValueError(f"assist needs UEs' numbers and finite gains in dB, not {gains_db!r:.80}.")
+        before, self.assisted = {each.ue: each.gain_db for each in self.decoded()}, gains_db
+        now = {each.ue: each.gain_db for each in self.decoded()}
+        if now.keys() != before.keys():
+            self.link.slots_changed()
+        elif now != before:
+            self.link.gains_changed()
 
     def restate(self, ue: int) -> None:
         """Tell a UE again where it stands."""

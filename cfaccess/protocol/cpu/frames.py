@@ -44,18 +44,22 @@ class Association(Frame, frozen=True):
 
 
 class Statistics(Frame, frozen=True):
-    """An AP's moments. Means are sent only for UEs that share a pilot; the others are zero."""
+    """An AP's moments. Means are sent only for UEs that share a pilot; the others are zero.
+
+    Only so many of its `rows` are sent. Those of the estimates that the AP does not forward are zero.
+    """
 
     ap: int
     serial: int
     moments: ApStatistics
     bits_per_value: int
+    rows: int
     kind = "statistics"
 
     def real_values(self) -> int:
         """Return how many real numbers the message holds."""
         moments = self.moments
-        return 2 * int(np.count_nonzero(moments.mean)) + moments.variance.size + 2 * len(moments.noise)
+        return 2 * int(np.count_nonzero(moments.mean)) + self.rows * (len(moments.ue) + 2)
 
     def size(self) -> int:
         values = -(-self.real_values() * self.bits_per_value // 8)

@@ -1,10 +1,12 @@
 """Turning the CPU's plan into messages for the APs whose part of it has changed."""
 
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from cfaccess.algorithms.partners import watched
+from cfaccess.algorithms.partners import partners, watched
+from cfaccess.algorithms.view import LinkList
 from cfaccess.arrays import Ints
 from cfaccess.protocol.cpu.frames import Schedule
 from cfaccess.protocol.cpu.plan import Plan
@@ -67,11 +69,16 @@ class Schedules:
         return plan.decoded[ap, order].tolist(), int(plan.bits[ap])
 
     def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
-        """Return, for the APs where it has changed, the union of P_k over their UEs."""
+        """Return, for the APs where it has changed, the union of P_k over their UEs, by the forwarded links."""
         scenario = plan.view.scenario
         if not scenario.phy.enabled or scenario.cpu.decoding != "p-lsfd":
             return {}
-        sets = watched(plan.decoding, plan.partners)
+        view, partner_sets = plan.decoding, plan.partners
+        if scenario.selects_estimates:
+            forwarded = plan.useful[plan.decoded >= 0] > 0
+            view = replace(view, served=LinkList._make(array[forwarded] for array in view.served))
+            partner_sets = partners(view)
+        sets = watched(view, partner_sets)
         ids, start = plan.ue[sets.member], sets.start.tolist()
         changed = {}
         for ap, schedule in enumerate(self.last):

@@ -133,6 +133,14 @@ class Ap(FronthaulNode):
         """
         self._node.reject(ue, rival, reason)
 
+    def assist(self, gains_db: Mapping[int, float]) -> None:
+        """Also decode these UEs, without telling them, in place of those of the last call.
+
+        They fill the slots that nobody holds, in the order given, and stay out of `ues` and `slots`. A UE transmits
+        only while some AP has granted it a slot, and the policy must see to it that departed UEs leave the list.
+        """
+        self._node.assist({operator.index(ue): float(gain_db) for ue, gain_db in gains_db.items()})
+
     def invite(self, ue: int, message: Message) -> None:
         """Ask a UE in `ues` to send a request, which tells it that it holds no slot here.
 

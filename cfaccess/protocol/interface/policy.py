@@ -18,6 +18,8 @@ class Policy:
     Attributes:
         ue, ap, cpu: the classes of the nodes. The CPU needs none.
         options: the policy's own settings with their defaults, which `access.options` can change.
+        settings: values of other keys that belong to the policy's design, such as its `cpu.pilot_scheme`. They apply
+            where `cfaccess compare` is given the policy's name.
         keys: which of the scenario's keys for particular policies it reads, such as `access.aps_per_ue`.
         wording: what a trace says for each kind of the policy's messages and events. It may use `{ap}`, a message's
             `{gain_db}`, `{rival}` and `{rival_gain_db}`, and an event's `{detail}` and `{value}`.
@@ -32,6 +34,7 @@ class Policy:
     ap: ClassVar[type[Ap]]
     cpu: ClassVar[type[Cpu]] = Cpu
     options: Mapping[str, Any] = MappingProxyType({})
+    settings: ClassVar[Mapping[str, Any]] = MappingProxyType({})
     keys: ClassVar[tuple[str, ...]] = ()
     wording: ClassVar[Mapping[str, str]] = MappingProxyType({})
     waiting_lists: ClassVar[bool] = True

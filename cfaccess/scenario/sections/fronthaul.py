@@ -56,12 +56,14 @@ class Fronthaul(Section):
     """Share of a link's rate that data cannot take from control messages."""
     bits_per_value: Whole = Field(default=12, ge=1, le=64)
     """Bits for each real value of data or statistics."""
+    statistics_bits: Whole | None = Field(default=None, ge=1, le=64)
+    """Bits for each real value of statistics, if not those of the data. It sets their size, and rounds nothing."""
     quantise: bool = False
     """Add the noise of quantising the APs' estimates to those bits. It is always on under `compress`."""
     overload: Literal["ignore", "shed", "compress"] = "ignore"
     """If data does not fit a link: decode it anyway; forward the most useful estimates; or first lower the bits."""
     min_share: Share = 0.0
-    """An AP forwards its estimate of a UE only if it has this share of the UE's summed gain, or is its strongest."""
+    """An AP forwards its estimate of a UE only if it is the UE's strongest, or has this share of its local SINRs."""
     min_bits: Whole = Field(default=4, ge=1, le=64)
     """Under `compress`, the fewest bits per real value. Below that, estimates are shed."""
 

@@ -11,6 +11,7 @@ OTHER = {
         "latency_s": 0.01,
         "quantise": True,
         "min_bits": 1,
+        "statistics_bits": 3,
     },
 }
 SETTINGS = {

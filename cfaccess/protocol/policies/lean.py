@@ -1,0 +1,255 @@
+"""One request on the air, and the rest over the fronthaul.
+
+A UE sends its strongest gains to one AP, its master, which starts it at once with a first pilot and power. The CPU
+then tells each of the other APs which UEs are its strongest, and these decode them unasked. The UE never learns of
+them, so they cost no message on the air.
+"""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfaccess import protocol
+from cfaccess.protocol.policies.ranking import Gains, rank
+
+Gain = Annotated[float, 16]
+Pilot = Annotated[int, 10]
+
+
+class Attach(protocol.Message, frozen=True):
+    """Asks an AP to be the UE's master, or gives its master new gains. A higher version replaces a lower one."""
+
+    version: Annotated[int, 16]
+    started: bool
+    gains_db: tuple[tuple[Annotated[int, 16], Gain], ...]
+
+
+class Members(protocol.Message, frozen=True):
+    """A master's UEs, each with its last request and the pilot that it started on, if it did so here."""
+
+    by_ue: tuple[tuple[int, Attach, Pilot | None], ...]
+
+
+class Strongest(protocol.Message, frozen=True):
+    """An AP's strongest UEs, with their gains and first pilots. Later pilots come with the CPU's schedule."""
+
+    ues: tuple[tuple[int, Gain, Pilot | None], ...]
+
+
+class LeanUe(protocol.Ue):
+    """Holds one slot. While it has none, it asks its strongest APs one by one, and waits at those that are full."""
+
+    def on_start(self) -> None:
+        self.attach = Attach(0, False, ())
+        self._started = self._outdated = False
+        self._better: int | None = None
+        self._asked_last: int | None = None
+        self._trigger = protocol.TimeToTrigger(self)
+
+    @property
+    def master(self) -> int | None:
+        """The strongest AP that has granted it a slot."""
+        return max(self.serving, key=self.gain_db, default=None)
+
+    def wanted(self) -> list[int]:
+        """Return the APs that the UE should have asked, in order."""
+        if self.master is None:
+            return self.heard()[: self.options["masters_tried"]]
+        return [ap for ap in (self.master, self._better) if ap is not None and self.hears(ap)]
+
+    def on_idle(self) -> None:
+        wanted, cause = self.wanted(), "movement" if self.moving else "failure"
+        for ap in sorted(self.contacted - {*wanted}):
+            self.release(ap, cause)
+        if self._outdated and self.master is not None:
+            self._ask(self.master, cause)
+        elif unasked := [ap for ap in wanted if ap not in self.contacted]:
+            self._ask(unasked[0], cause if self._started else "arrival")
+        elif not self.silent:
+            self.end_selection()
+
+    def on_grant(self, grant: protocol.Grant) -> None:
+        self._outdated |= self._has_drifted() or self._asked_last != grant.ap
+        self._started = True
+        if grant.ap == self._better:
+            self._better = None
+
+    def on_measurement(self, changed: bool) -> None:
+        if (master := self.master) is None:
+            return
+        self._outdated |= changed and self._has_drifted()
+        best, margin_db = self.heard()[0], self.scenario.access.hysteresis_db * self.moving
+        leads = self.gain_db(best) > self.gain_db(master) + margin_db
+        if not leads:
+            self._better = None
+        if self._trigger.due([best] if leads and best != self._better else []):
+            self._better = best
+
+    def _has_drifted(self) -> bool:
+        margin_db = self.scenario.access.hysteresis_db
+        told = dict(self.attach.gains_db)
+        unknown = any(ap not in told for ap in self.heard()[:1])
+        return unknown or any(abs(self.gain_db(ap) - gain_db) > margin_db for ap, gain_db in told.items())
+
+    def _ask(self, ap: int, cause: str) -> None:
+        gains_db = tuple((each, self.gain_db(each)) for each in self.heard()[: self.options["reported_aps"]])
+        self.attach, self._outdated = Attach(self.attach.version + 1, self._started, gains_db), False
+        self._asked_last = ap
+        self.request(ap, self.attach, cause)
+
+
+class LeanAp(protocol.Ap):
+    """Is master of up to τp UEs, and fills its other slots with the UEs that the CPU names."""
+
+    def on_start(self) -> None:
+        self.requests: dict[int, Attach] = {}
+        self.strongest = Strongest(())
+        self._first_pilots: dict[int, int] = {}
+        self._reporting = self.timer(self._report)
+
+    def on_request(self, ue: int, message: protocol.Message) -> None:
+        assert isinstance(message, Attach)
+        self.requests[ue] = message
+        if ue in self.slots or self.free_slots:
+            self._admit(ue)
+        else:
+            self.reject(ue)
+
+    def on_leave(self, ue: int) -> None:
+        self.requests.pop(ue, None)
+        self._first_pilots.pop(ue, None)
+        self._reporting.within(0)
+        if self.free_slots and (waiting := self.requests.keys() - self.slots):
+            self._admit(max(waiting, key=lambda each: rank(self.ues[each].gain_db, each)))
+
+    def on_fronthaul(self, peer: int, message: protocol.Message) -> None:
+        assert isinstance(message, Strongest)
+        self.strongest = message
+        self.assist({ue: gain_db for ue, gain_db, _ in message.ues})
+
+    def on_silent(self, peer: int) -> None:
+        self.on_fronthaul(peer, Strongest(()))
+
+    def _admit(self, ue: int) -> None:
+        self._reporting.within(0)
+        if self.requests[ue].started:
+            self.grant(ue)
+            return
+        if ue not in self._first_pilots:
+            taken = np.isin(np.arange(self.capacity), list(self._first_pilots.values()))
+            self._first_pilots[ue] = int(np.lexsort((taken, self.pilot_load(without=ue)))[0])
+        excess_db = max(0.0, self.ues[ue].gain_db - self.options["full_power_db"])
+        power_mw = self.scenario.radio.max_power_mw * 10 ** (-self.scenario.cpu.theta * excess_db / 10)
+        self.grant(ue, pilot=self._first_pilots[ue], power_mw=power_mw)
+
+    def _report(self) -> None:
+        members = ((ue, self.requests[ue], self._first_pilots.get(ue)) for ue in sorted(self.slots))
+        self.tell(protocol.CPU, Members(tuple(members)))
+
+
+class LeanCpu(protocol.Cpu):
+    """A change of one UE concerns only the APs that it has named, however large the network is."""
+
+    def on_start(self) -> None:
+        self._members: dict[int, Members] = {}
+        self._claims: defaultdict[int, dict[int, tuple[Attach, int | None]]] = defaultdict(
+            dict
+        )  # By UE and master.
+        self._heard: defaultdict[int, dict[int, tuple[int, float, int | None]]] = defaultdict(
+            dict
+        )  # By AP and UE.
+        self._changed: set[int] = set()
+        self._telling = self.timer(self._tell)
+
+    def on_fronthaul(self, peer: int, message: protocol.Message) -> None:
+        assert isinstance(message, Members)
+        old, self._members[peer] = self._members.get(peer, Members(())), message
+        for ue, _, _ in (member for member in old.by_ue if member not in message.by_ue):
+            self._set_claim(ue, peer, None)
+        for ue, attach, pilot in (member for member in message.by_ue if member not in old.by_ue):
+            self._set_claim(ue, peer, (attach, pilot))
+        self._telling.within(0)
+
+    def on_silent(self, peer: int) -> None:
+        self.on_fronthaul(peer, Members(()))
+
+    def _set_claim(self, ue: int, master: int, claim: tuple[Attach, int | None] | None) -> None:
+        """During a handover two masters claim a UE, and the newer request counts."""
+        claims = self._claims[ue]
+        for ap in {ap for attach, _ in claims.values() for ap, _ in attach.gains_db}:
+            if self._heard[ap].pop(ue, None):
+                self._changed.add(ap)
+        if claim:
+            claims[master] = claim
+        else:
+            del claims[master]
+        if not claims:
+            del self._claims[ue]
+            return
+        attach, pilot = max(claims.values(), key=lambda each: each[0].version)
+        for ap, gain_db in attach.gains_db:
+            self._heard[ap][ue] = ue, gain_db, pilot
+            self._changed.add(ap)
+
+    def _tell(self) -> None:
+        changed, self._changed, slots = self._changed, set(), self.scenario.radio.pilots
+        for ap in sorted(changed):
+            best = heapq.nlargest(slots, self._heard[ap].values(), key=lambda each: rank(each[1], each[0]))
+            self.tell(ap, Strongest(tuple(best)))
+
+
+class Lean(protocol.Policy):
+    """`access.policy = "lean"`."""
+
+    ue, ap, cpu = LeanUe, LeanAp, LeanCpu
+    senses_pilots = True
+    options = {"reported_aps": 40, "masters_tried": 8, "full_power_db": 0.0}
+    settings = {
+        "cpu.pilot_scheme": "refined",
+        "cpu.assignment": "incremental",
+        "cpu.full_interval_s": 0.5,
+        "cpu.power_rule": "local-fractional",
+        "cpu.theta": 0.35,
+        "cpu.dead_band_db": 1.0,
+        "fronthaul.min_share": 0.0075,
+        "fronthaul.quantise": True,
+        "fronthaul.bits_per_value": 5,
+        "fronthaul.statistics_bits": 12,
+    }
+    wording = {"attach": "with its strongest gains, at {gain_db} dB"}
+
+    def __init__(self, scenario: Any) -> None:
+        super().__init__(scenario)
+        for name in ("reported_aps", "masters_tried"):
+            if self.options[name] < 1:
+                raise ValueError(f"access.options.{name} must be at least 1.")
+
+    def select_aps(self, gain_db: Gains) -> NDArray[np.bool_]:
+        """UEs take their masters in the order of their ids."""
+        slots, options = self.scenario.radio.pilots, self.options
+        serving, reported_db = np.zeros(gain_db.shape, dtype=bool), np.full(gain_db.shape, -np.inf)
+        for ue, column in enumerate(gain_db.T):
+            heard = protocol.by_strength(column, self.scenario.access.min_gain_db)
+            if free := [ap for ap in heard[: options["masters_tried"]] if serving[ap].sum() < slots]:
+                serving[free[0], ue] = True
+                reported_db[heard[: options["reported_aps"]], ue] = column[heard[: options["reported_aps"]]]
+        for row, others_db in zip(serving, np.where(serving, -np.inf, reported_db), strict=True):
+            row[protocol.by_strength(others_db)[: slots - row.sum()]] = True
+        return serving
+
+    def check(self, ues: Mapping[int, LeanUe], aps: Mapping[int, LeanAp]) -> None:
+        """A UE has one master, which has its last gains, unless all APs that it may ask are full."""
+        for name, ue in ues.items():
+            assert len(ue.serving) <= 1, f"ue:{name} has the masters {sorted(ue.serving)}."
+            for index in set(ue.wanted()) - ue.serving.keys():
+                assert not aps[index].free_slots, f"ap:{index} has a free slot that ue:{name} should hold."
+            assert ue.master is None or not ue._has_drifted(), f"The master of ue:{name} has old gains."
+        for index, ap in aps.items():
+            for name, _, _ in ap.strongest.ues:
+                assert name in ues and ues[name].serving, (
+                    f"ap:{index} decodes ue:{name}, which has no master."
+                )

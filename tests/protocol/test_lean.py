@@ -1,0 +1,103 @@
+"""The lean policy: what it sends, whom its APs decode, and that it recovers."""
+
+import numpy as np
+import pytest
+
+import cfaccess
+from cfaccess import InputError, Scenario, phy, snapshot
+from cfaccess.protocol.policies.lean import Lean
+from cfaccess.testing import TinyNetwork
+from tests.support import small
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfaccess.notices.InputWarning")
+LEAN = {"access.policy": "lean", **Lean.settings, "settle": True, "check_invariants": True}
+
+
+def strongest(gain_db, slots):
+    """Each AP's strongest UEs."""
+    return (-gain_db).argsort(axis=1).argsort(axis=1) < slots
+
+
+def test_the_bundled_scenario_is_the_papers_with_the_policys_settings():
+    assert (
+        Scenario.load("lean").model_dump()
+        == Scenario.load("paper", {"access.policy": "lean", **Lean.settings}).model_dump()
+    )
+
+
+def test_a_ue_is_served_after_one_round_trip_and_three_messages():
+    changes = {"traffic.arrivals": "none", "traffic.initial_ues": 0}
+    simulation = cfaccess.Simulation(small(LEAN | changes), threads=1)
+    simulation.run_until(0.01)
+    simulation.add_ue(holding_s=9.0)
+    result = simulation.run()
+    on_air = result.messages[
+        result.messages.src.str.startswith("ue") | result.messages.dst.str.startswith("ue")
+    ]
+    assert on_air.kind.tolist() == ["attach", "grant", "config"]
+    assert result.ues.access_delay_s.item() == pytest.approx(2 * result.scenario.air.latency_s)
+    assert result.final["serving"].all()
+
+
+@pytest.mark.parametrize(
+    "trouble",
+    [
+        {},
+        {"air.loss": 0.2, "air.jitter_s": 0.002, "fronthaul.loss": 0.1},
+        {"events": [{"at_s": 0.3, "fail": "cpu"}, {"at_s": 0.5, "recover": "cpu"}]},
+        {"events": [{"at_s": 0.3, "fail": "ap:4"}, {"at_s": 0.5, "recover": "ap:4"}]},
+        {"traffic.vanish_share": 0.5},
+    ],
+)
+def test_each_ap_ends_with_its_own_ues_and_then_the_strongest(trouble):
+    simulation = cfaccess.Simulation(
+        small(LEAN | trouble | {"traffic.initial_ues": 9, "traffic.mean_holding_s": 2.0}), threads=1
+    )
+    result = simulation.run()
+    gain_db, serving = result.final["gain_db"], result.final["serving"]
+    own = np.zeros(gain_db.shape, dtype=bool)
+    for column, ue in enumerate(result.final["ue"].tolist()):
+        own[simulation.ue(ue).master, column] = True
+    assert result.summary["quiet"]
+    assert gain_db.shape[1] > result.scenario.radio.pilots
+    np.testing.assert_array_equal(serving, strongest(gain_db + 1000 * own, result.scenario.radio.pilots))
+
+
+def test_a_moving_ue_hands_over_and_the_network_settles():
+    moving = {"mobility.model": "random-direction", "mobility.speed_mps": 40.0, "duration_s": 2.0}
+    summary = cfaccess.run(small(LEAN | moving), threads=1).summary
+    assert summary["quiet"]
+    assert summary["handovers"]["movement"]
+
+
+def test_a_ue_takes_the_next_master_and_waits_where_all_are_full():
+    net = TinyNetwork([[9.0, 8.0, 7.0], [1.0, 2.0, 3.0]], pilots=1, settings={"access.policy": "lean"})
+    for ue in range(3):
+        net.arrive(ue)
+        net.settle()
+    assert [net.ue(ue).serving for ue in range(3)] == [(0,), (1,), ()]
+    net.remove_ue(0)
+    net.settle()
+    assert net.ue(2).serving == (0,)
+
+
+def test_the_snapshot_equals_the_quiet_network_and_its_quantisation_is_charged():
+    changes = {
+        "traffic.arrivals": "uniform",
+        "traffic.window_s": 0.5,
+        "traffic.initial_ues": 0,
+        "traffic.ues": 6,
+        "traffic.mean_holding_s": np.inf,
+    }
+    changes |= {"phy.enabled": True, "phy.combining": "mr", "phy.tolerance": 0.0, "fronthaul.min_share": 0.0}
+    scenario = small(LEAN | changes)
+    final, drop = cfaccess.run(scenario, threads=1).final, snapshot.draw(scenario).select_aps()
+    np.testing.assert_array_equal(final["serving"], drop.serving)
+    state = drop.corr, final["serving"], final["pilot"], final["data_power_mw"]
+    expected = phy.spectral_efficiency(*state, tau_p=scenario.radio.pilots, combining="mr", bits=5)
+    np.testing.assert_allclose(final["se"], expected, rtol=1e-6)
+
+
+def test_options_below_one_are_refused():
+    with pytest.raises(InputError, match="reported_aps must be at least 1"):
+        cfaccess.run(small(LEAN | {"access.options": {"reported_aps": 0}}))
