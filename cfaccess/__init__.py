@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from cfaccess.results.result import Result
     from cfaccess.scenario import Scenario
     from cfaccess.simulation import Simulation, run
+    from cfaccess.study.compare import compare as compare
     from cfaccess.study.sweep import SweepResult, sweep
 
 _HOMES = {
@@ -26,6 +27,7 @@ _HOMES = {
     "Scenario": "scenario",
     "Simulation": "simulation",
     "SweepResult": "study.sweep",
+    "compare": "study.compare",
     "export_csv": "results.export",
     "export_mat": "results.export",
     "register": "plugins",

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cfaccess import __version__
-from cfaccess.cli import check, report, reproduce, run, sweep
+from cfaccess.cli import check, compare, report, reproduce, run, sweep
 
 EXAMPLES = """Examples:
 
@@ -17,6 +17,8 @@ cfaccess run paper --out run
 cfaccess run paper --out busy --set traffic.rate_per_s=20
 
 cfaccess report run
+
+cfaccess compare realistic competitive strongest-n --out league
 
 cfaccess reproduce pilots --out figures
 """
@@ -34,6 +36,7 @@ app.command()(run.scenarios)
 app.command(epilog=report.EXAMPLES)(report.report)
 app.command(epilog=report.TRACE_EXAMPLES)(report.trace)
 app.command(epilog=sweep.EXAMPLES)(sweep.sweep)
+app.command(epilog=compare.EXAMPLES)(compare.compare)
 app.command(epilog=check.EXAMPLES)(check.check)
 app.command(epilog=reproduce.EXAMPLES)(reproduce.reproduce)
 app.command(epilog=run.EXPORT_EXAMPLES)(run.export)

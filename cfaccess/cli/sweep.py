@@ -3,6 +3,8 @@
 import math
 import textwrap
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -24,6 +26,8 @@ cfaccess sweep load-sweep --out study
 cfaccess sweep load-sweep --out study --set sweep.replications=20
 
 cfaccess sweep mine.toml --out theta --set "sweep.vary.cpu.theta=[0, 0.5, 1]"
+
+cfaccess sweep load-sweep --out study --against access.policy
 
 cfaccess sweep mine.toml --out study --plugin own_protocol.py
 
@@ -63,18 +67,31 @@ TABLES = (
 """The headings of the columns. Each table is narrow enough for a terminal."""
 MAX_LISTED = 10
 
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "--workers", min=1, max=1024, help="Local worker processes. Default: one per core."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
+
 
 def sweep(
     source: Source,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep folder to write, resume or extend.")],
-    jobs: Annotated[
-        int | None, typer.Option(min=1, max=1024, help="Local worker processes. Default: one per core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     changes: Changes = None,
     plugins: PluginFiles = None,
+    against: Annotated[
+        str | None,
+        typer.Option(
+            metavar="KEY[=VALUE]",
+            help="Take paired differences along this key, from its first value or the given one, and print them.",
+        ),
+    ] = None,
 ) -> None:
     """Run the study in a scenario's [sweep], with confidence intervals.
 
@@ -94,37 +111,55 @@ def sweep(
     from cfaccess.report.sweep_plots import save_sweep_plots
     from cfaccess.study import sweep as study
     from cfaccess.study.sweep.folder import MARKER, PICTURE, require_replaceable
-    from cfaccess.study.sweep.runner import SweepWarning
 
     if (out / MARKER).is_file():
         require_replaceable(out / PICTURE)
-    try:
-        # The sweep's closing warnings are printed below.
-        with (
-            warnings.catch_warnings(action="ignore", category=SweepWarning),
-            progress_bar("Simulating") as show,
-        ):
-            result = study.sweep(scenario, out, jobs=jobs, scheduler=scheduler, progress=show)
-    except KeyboardInterrupt:
-        typer.echo("Stopped. Finished runs are kept, and the same command resumes.", err=True)
-        raise
+    with simulating(kept=True) as show:
+        result = study.sweep(scenario, out, jobs=jobs, scheduler=scheduler, progress=show, against=against)
     total, failed = len(result.runs), len(result.failures)
     if failed < total:
         _print_means(result)
         require_replaceable(out / PICTURE)
         save_sweep_plots(result, out / PICTURE)
-    typer.echo(f"\nRuns: {total - result.reused - failed} new, {result.reused} reused, {failed} failed.")
+    print_counts(result)
     if failed < total:
         typer.echo(f"The sweep is in {printable(str(out))}. See summary.csv and sweep.png there.")
-    _print_troubles(result)
+    print_troubles(result)
     if failed:
         raise typer.Exit(1)
+
+
+@contextmanager
+def simulating(kept: bool) -> Iterator[Callable[[float, float], None]]:
+    """Show a sweep's progress, and hold back its closing warnings for `print_troubles`."""
+    from cfaccess.study.sweep.runner import SweepWarning
+
+    try:
+        with (
+            warnings.catch_warnings(action="ignore", category=SweepWarning),
+            progress_bar("Simulating") as show,
+        ):
+            yield show
+    except KeyboardInterrupt:
+        advice = (
+            "Finished runs are kept, and the same command resumes."
+            if kept
+            else "To keep runs, give --out DIR."
+        )
+        typer.echo(f"Stopped. {advice}", err=True)
+        raise
+
+
+def print_counts(result: "SweepResult") -> None:
+    """Print how many runs are new, reused and failed."""
+    total, failed = len(result.runs), len(result.failures)
+    typer.echo(f"\nRuns: {total - result.reused - failed} new, {result.reused} reused, {failed} failed.")
 
 
 def _print_means(result: "SweepResult") -> None:
     from rich.console import Console
 
-    from cfaccess.report.sweep_plots import measured_metrics
+    from cfaccess.report.sweep_plots import baseline_text, measured_metrics
 
     applying = measured_metrics(result)
     tables = [{name: table[name] for name in table if name in applying} for table in TABLES]
@@ -133,6 +168,11 @@ def _print_means(result: "SweepResult") -> None:
     for headings in filter(None, tables):
         console.print(_table(result, headings))
         console.print()
+    if result.against:
+        typer.echo(printable(f"Paired differences from {baseline_text(result)}:\n"))
+        for headings in filter(None, tables):
+            console.print(_table(result, headings, difference=True))
+            console.print()
     if (replications := result.scenario.sweep.replications) > 1:
         typer.echo(f"Means of {replications} replications, ± their 95% confidence intervals.")
     else:
@@ -143,9 +183,11 @@ def _print_means(result: "SweepResult") -> None:
         )
 
 
-def _table(result: "SweepResult", metrics: dict[str, str]) -> "Table":
+def _table(result: "SweepResult", metrics: dict[str, str], difference: bool = False) -> "Table":
     from rich import box
     from rich.table import Table
+
+    from cfaccess.study.sweep.criteria import limits
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
     for key in result.keys:
@@ -155,27 +197,33 @@ def _table(result: "SweepResult", metrics: dict[str, str]) -> "Table":
         table.add_column(heading, justify="right", no_wrap=True)
     for rows in zip(*(result.metric(name).to_dict("records") for name in metrics), strict=True):
         labels = [printable(str(rows[0][key])) for key in result.keys]
-        means = [
-            _interval(row["mean"] / unit, row["ci_high"] / unit)
+        cells = [
+            _interval(row["diff"] / unit, row["diff_ci_high"] / unit)
+            if difference
+            else _interval(row["mean"] / unit, row["ci_high"] / unit, *limits(name))
             + (f" [{row['n']}]" if 0 < row["n"] < result.scenario.sweep.replications else "")
-            for row, unit in zip(rows, units, strict=True)
+            for name, row, unit in zip(metrics, rows, units, strict=True)
         ]
-        table.add_row(*labels, *means)
+        table.add_row(*labels, *cells)
     return table
 
 
-def _interval(mean: float, high: float) -> str:
-    """Return a mean to the precision of its interval, which gets two digits."""
+def _interval(mean: float, high: float, least: float = -math.inf, most: float = math.inf) -> str:
+    """Return a mean to the precision of its interval, which gets two digits. One that meets a limit ends there."""
     margin = high - mean
     if math.isnan(mean):
         return "–"
     if not margin > 1e-9 * abs(mean):
         return f"{mean:.4g}" + ("" if math.isnan(margin) else " ± 0")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
+    if mean - margin < least or high > most:
+        ends = (round(end, decimals) for end in (max(mean - margin, least), min(high, most)))
+        return f"{mean:.{decimals}f} ({' to '.join(f'{end:g}' for end in ends)})"
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
-def _print_troubles(result: "SweepResult") -> None:
+def print_troubles(result: "SweepResult") -> None:
+    """Print the first warnings and failures."""
     from cfaccess.study.sweep.points import describe
 
     for text in result.warnings[:MAX_LISTED]:

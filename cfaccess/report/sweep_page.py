@@ -6,9 +6,11 @@ from typing import Any
 
 import pandas as pd
 
+from cfaccess.report import compare_page
 from cfaccess.report.run_page import settings_text
-from cfaccess.report.sweep_plots import measured_metrics, plot_sweep
+from cfaccess.report.sweep_plots import baseline_text, measured_metrics, plot_sweep
 from cfaccess.study.sweep import METRICS, SweepResult
+from cfaccess.study.sweep.criteria import limits
 
 MOST_POINTS = 500
 MOST_FAILURES = 50
@@ -28,7 +30,10 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         )
         if count > most
     ]
-    return {
+    page = {
+        "entrants": {},
+        "baseline": baseline_text(sweep),
+        "along": next(iter(sweep.against), ""),
         "description": "Sweep of " + ", ".join(sweep.keys) if sweep.keys else "Replications of one scenario",
         "headlines": [
             ("Points", f"{points:,}", "", ""),
@@ -48,16 +53,18 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         "thinned": thinned,
         "settings": settings_text(sweep.scenario),
     }
+    return page | compare_page.contents(sweep) if sweep.entrants else page
 
 
 def _table(sweep: SweepResult, metric: str) -> list[list[object]]:
     rows: pd.DataFrame = sweep.summary[sweep.summary.metric == metric].head(MOST_POINTS)
+    least, most = limits(metric)
     return [
         [
             *(row[key] for key in sweep.keys),
             row["n"],
             _number(row["mean"]),
-            _interval(row["ci_low"], row["ci_high"]),
+            _interval(max(row["ci_low"], least), min(row["ci_high"], most)),
             _number(row["diff"]),
             _interval(row["diff_ci_low"], row["diff_ci_high"]),
         ]

@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,12 @@ from cfaccess.report import style
 from cfaccess.report.axes import dress, explain_blank, legend, literal
 from cfaccess.results.authorship import new_picture
 from cfaccess.study.sweep import METRICS, SweepResult
+from cfaccess.study.sweep.criteria import limits
+from cfaccess.study.sweep.points import describe
 
 MOST_CURVES = 21
+CLOSE = 0.01
+"""Two curves hide each other where they are nearer than this share of the plot's height."""
 _MARKERS = "osD^vPX"
 _LINES = ("-", "--", ":")
 
@@ -30,7 +35,7 @@ def plot_sweep(
         sweep: a finished sweep.
         metric: a name in the `metric` column of its summary.
         x: the key on the horizontal axis. By default, the numeric one with the most values.
-        difference: draw the paired difference against the sweep's first point instead.
+        difference: draw the paired difference from the sweep's baseline instead.
     """
     require_choice("The metric", metric, list(dict.fromkeys([*METRICS, *sweep.summary.metric])))
     if x is not None:
@@ -38,7 +43,12 @@ def plot_sweep(
     rows = sweep.summary[sweep.summary.metric == metric]
     x = x or max(sweep.keys, key=lambda key: (_is_numeric(rows[key]), rows[key].nunique()), default="")
     columns = ["diff", "diff_ci_low", "diff_ci_high"] if difference else ["mean", "ci_low", "ci_high"]
-    dress(ax, "Difference from the first point" * difference, x, METRICS.get(metric, metric))
+    dress(
+        ax,
+        literal(f"Difference from {baseline_text(sweep):.40}") * difference,
+        x,
+        METRICS.get(metric, metric),
+    )
     if rows[columns[0]].isna().all():
         explain_blank(ax, "No run measured this")
         return
@@ -49,23 +59,31 @@ def plot_sweep(
         curves = curves[:MOST_CURVES]
     numeric = bool(x) and _is_numeric(rows[x])
     place = _numbers(ax, rows[x]) if numeric else _names(ax, rows[x] if x else pd.Series("", rows.index))
+    if not difference:
+        rows = rows.assign(**{column: rows[column].clip(*limits(metric)) for column in columns[1:]})
+    close, drawn = CLOSE * (rows[columns].max().max() - rows[columns].min().min()), list[dict[float, float]]()
     for index, (label, points) in enumerate(curves):
         shift = 0.0 if numeric else 0.5 * (index + 0.5) / len(curves) - 0.25
         along = place[points.index].sort_values()
-        mean, low, high = points.loc[along.index, columns].to_numpy(float).T
-        ax.errorbar(
-            along + shift,
-            mean,
-            np.abs([mean - low, high - mean]),
-            label=label,
-            color=style.PALETTE[index % len(_MARKERS)],
-            marker=_MARKERS[index % len(_MARKERS)],
-            linestyle=_LINES[index // len(_MARKERS)] if numeric else "none",
-            markersize=style.RC["lines.markersize"],
-            capsize=style.RC["errorbar.capsize"],
-        )
+        mean, low, high = rows.loc[along.index, columns].to_numpy(float).T
+        look = {
+            "color": style.PALETTE[index % len(_MARKERS)],
+            "marker": _MARKERS[index % len(_MARKERS)],
+            "linestyle": _LINES[index // len(_MARKERS)] if numeric else "none",
+            "markersize": style.RC["lines.markersize"],
+            "capsize": style.RC["errorbar.capsize"],
+        }
+        curve = dict(zip(along + shift, mean, strict=True))
+        if covered := sum(_coincide(curve, earlier, close) for earlier in drawn):
+            look |= _see_through(covered)
+        drawn.append(curve)
+        ax.errorbar(along + shift, mean, np.abs([mean - low, high - mean]), label=label, **look)
     if difference:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
+    elif limits(metric)[0] == 0:  # An axis of zeros would be centred on them.
+        bottom, top = ax.get_ylim()
+        if bottom < -0.1 * top:
+            ax.set_ylim(-0.05 * top, top)
     if len(curves) > 1:
         legend(ax)
 
@@ -74,6 +92,11 @@ def save_sweep_plots(sweep: SweepResult, path: str | Path) -> None:
     """Write the headline metrics that were measured as one `.png`, `.pdf` or `.svg` file."""
     with new_picture(Path(path)) as scratch:
         style.save(_all_metrics(sweep), scratch, dpi=130)
+
+
+def baseline_text(sweep: SweepResult) -> str:
+    """Return what a sweep's paired differences are taken from."""
+    return describe(sweep.against) if sweep.against else "the first point"
 
 
 def measured_metrics(sweep: SweepResult) -> list[str]:
@@ -109,6 +132,24 @@ def _other_versions(sweep: SweepResult) -> str:
         f"{len(others)} of {len(sweep.runs)} runs come from cfaccess {', '.join(sorted(set(others)))}, "
         "and lack later corrections and metrics."
     )
+
+
+def _coincide(curve: dict[float, float], other: dict[float, float], close: float) -> bool:
+    """Tell whether two curves run together from one point to the next, or at their only point."""
+    near = np.array(
+        [abs(y - other.get(x, math.nan)) <= close for x, y in curve.items() if not math.isnan(y)], bool
+    )
+    return bool((near[1:] & near[:-1]).any() if len(near) > 1 else near.any())
+
+
+def _see_through(covered: int) -> dict[str, Any]:
+    """Return the look of a curve that lies on others: wider gaps, and a larger, hollow marker, for each of them."""
+    size = style.RC["lines.markersize"] + 3.5 * min(covered, 6)
+    return {
+        "linestyle": (0, (6 / (covered + 1), 6 - 6 / (covered + 1))),
+        "markersize": size,
+        "fillstyle": "none",
+    }
 
 
 def _is_numeric(values: pd.Series) -> bool:

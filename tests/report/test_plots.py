@@ -106,7 +106,7 @@ def test_a_sweep_has_a_curve_for_each_policy_with_its_interval(ax, sweep):
     (first, _, (bars,)), (second, *_) = ax.containers
     assert first.get_xydata() == pytest.approx(np.array([[10, 0.1], [20, 0.2]]))
     assert second.get_ydata() == pytest.approx([0.2, 0.3])
-    assert bars.get_segments()[0][:, 1] == pytest.approx([0.1 - 0.12706, 0.1 + 0.12706], abs=1e-4)
+    assert bars.get_segments()[0][:, 1] == pytest.approx([0, 0.1 + 0.12706], abs=1e-4)
 
 
 def test_a_sweep_can_show_differences_against_a_key_that_is_no_number(ax, sweep):

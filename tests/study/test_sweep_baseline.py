@@ -71,7 +71,7 @@ def test_verdicts_follow_the_paired_t_test_and_the_better_direction():
         "base": base,
         "up": base + np.array([1, 1.1, 0.9, np.nan]),
         "noisy": base + np.array([2, -1, 1, -1]),
-        "same": base,
+        "same": base + 0.01,
         "lone": np.array([5, np.nan, np.nan, np.nan]),
     }
     rows = [

@@ -8,8 +8,8 @@ import pandas as pd
 
 from cfaccess.study.sweep.intervals import estimate, points_in, values_in
 
-ROUNDING = 1e-9
-"""A difference below this share of the baseline is rounding."""
+TIE = 1e-3
+"""Two figures are equal if the whole interval of their difference lies within this share of the baseline."""
 
 
 class Criterion(NamedTuple):
@@ -55,8 +55,10 @@ def judge(runs: pd.DataFrame, keys: list[str], baselines: list[int]) -> pd.DataF
     point = np.arange(len(points)).repeat(len(metrics))
     better = [CRITERIA[name].better for name in metrics] * len(points)
     verdicts = [
-        "baseline" if baselines[index] == index else _verdict(*figures)
-        for index, *figures in zip(point, diff, diff_margin, base, better, strict=True)
+        "baseline"
+        if baselines[index] == index
+        else _verdict(diff[row], diff_margin[row], base[row], better[row])
+        for row, index in enumerate(point)
     ]
     return (
         points.iloc[point]
@@ -81,7 +83,7 @@ def judge(runs: pd.DataFrame, keys: list[str], baselines: list[int]) -> pd.DataF
 def _verdict(diff: float, margin: float, base: float, better: str) -> str:
     if math.isnan(margin):
         return "unknown"
-    if abs(diff) + margin <= ROUNDING * abs(base):
+    if abs(diff) + margin <= TIE * abs(base):
         return "equal"
     if abs(diff) <= margin:
         return "not significant"

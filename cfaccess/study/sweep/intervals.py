@@ -46,7 +46,8 @@ def points_in(runs: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
 def values_in(runs: pd.DataFrame, metrics: list[str]) -> Floats:
     """Return some metrics as (points, replications, metrics)."""
     replications = runs["replication"].nunique()
-    return runs[metrics].to_numpy(float).reshape(len(runs) // replications, replications, len(metrics))
+    values: Floats = runs[metrics].to_numpy(float)
+    return values.reshape(len(runs) // replications, replications, len(metrics))
 
 
 def estimate(values: Floats) -> tuple[Floats, Floats, Floats]:

@@ -1,0 +1,137 @@
+"""The command `compare`."""
+
+import textwrap
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from cfaccess.cli.plugin_files import PluginFiles, load
+from cfaccess.cli.run import Changes, Source
+from cfaccess.cli.sweep import Jobs, Scheduler, print_counts, print_troubles, simulating
+from cfaccess.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from cfaccess.study.sweep import SweepResult
+
+EXAMPLES = """Examples:
+
+cfaccess compare realistic competitive strongest-n scalable --out league
+
+cfaccess compare paper --policy competitive --policy own --plugin own_protocol.py
+
+cfaccess compare paper competitive three:strongest-n,access.aps_per_ue=3 --replications 10
+
+cfaccess compare paper half:cpu.theta=0.5 mine.toml --against mine
+"""
+PAGE = "report.html"
+
+
+def compare(
+    source: Source,
+    entrants: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="ENTRANT...",
+            help="A policy; a scenario, whose protocol settings are taken; or changes, as NAME:KEY=VALUE,KEY=VALUE.",
+            show_default=False,
+        ),
+    ] = None,
+    policies: Annotated[
+        list[str] | None,
+        typer.Option("--policy", metavar="NAME", help="A policy as one more entrant. May be repeated."),
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The entrant to compare with. Default: the first.")
+    ] = None,
+    replications: Annotated[
+        int | None,
+        typer.Option(min=1, metavar="N", help="Runs per entrant. Default: sweep.replications, or 5."),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="The sweep folder to write, resume or extend, with the page."),
+    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    changes: Changes = None,
+    plugins: PluginFiles = None,
+) -> None:
+    """Compare policies or sets of changes on the same seeds.
+
+    With --out, the same command resumes a comparison that was stopped. It exits with 1 if any run failed.
+    """
+    from cfaccess import storage
+    from cfaccess.plugins import require_known
+    from cfaccess.results.authorship import is_report
+    from cfaccess.scenario import Scenario
+    from cfaccess.scenario.source import parse_assignment
+
+    load(plugins)
+    for name in policies or ():
+        require_known("policy", name)
+    common = dict(map(parse_assignment, changes or ()))
+    scenario = Scenario.load(source, common)
+
+    from cfaccess.report.page import write_report
+    from cfaccess.study import compare as study
+
+    if out and out.is_dir():
+        storage.require_replaceable(out / PAGE, is_report)
+    with simulating(kept=out is not None) as show:
+        result = study.compare(
+            scenario,
+            [*(entrants or ()), *(policies or ())],
+            out,
+            against=against,
+            changes=common,
+            replications=replications,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=show,
+        )
+    if len(result.failures) < len(result.runs):
+        _print_standings(result)
+    print_counts(result)
+    if out:
+        typer.echo(
+            f"The page is {printable(str(write_report(out)))}. Every metric is in summary.csv beside it."
+        )
+    else:
+        typer.echo("Nothing was saved. With --out DIR, the runs are kept and there is a page.")
+    print_troubles(result)
+    if len(result.failures):
+        raise typer.Exit(1)
+
+
+def _print_standings(result: "SweepResult") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    from cfaccess.report.standings import footnotes, standings
+
+    console = Console(markup=False, highlight=False, emoji=False, width=1000)  # Never cuts a number short.
+    (baseline, bases), *others = standings(result).items()
+    _say(f"The baseline is {baseline}. {' '.join(result.entrants[baseline])}")
+    for name, cells in others:
+        typer.echo()
+        _say(f"{name} against {baseline}. {' '.join(result.entrants[name])}")
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+        for heading in ("", "Aim"):
+            table.add_column(heading, no_wrap=True)
+        for heading in ("Baseline", "Entrant", "Difference", "Change"):
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("Verdict", no_wrap=True)
+        for base, cell in zip(bases, cells, strict=True):
+            table.add_row(
+                cell.label, cell.better, base.mean, cell.mean, cell.difference, cell.change, cell.verdict
+            )
+        console.print(table)
+    typer.echo()
+    for sentence in footnotes(result):
+        _say(sentence)
+
+
+def _say(text: str) -> None:
+    typer.echo(textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False))

@@ -1,0 +1,62 @@
+"""What the report says of a comparison."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from cfaccess.report import style
+from cfaccess.report.axes import dress, explain_blank, literal
+from cfaccess.report.standings import footnotes, standings
+from cfaccess.study.sweep import SweepResult
+from cfaccess.study.sweep.criteria import CRITERIA
+
+_LOOKS = {"better": (style.BLUE, "o"), "worse": (style.RED, "X")}
+
+
+def contents(comparison: SweepResult) -> dict[str, Any]:
+    """Return the variables of the template compare.html, and those of a sweep's page that it replaces."""
+    table, runs = standings(comparison), comparison.runs
+    baseline, *others = table
+    verdicts = comparison.verdicts
+    metrics = dict.fromkeys(verdicts["metric"][~verdicts["verdict"].isin(["baseline", "equal"])])
+    return {
+        "description": f"{others[0] if len(others) == 1 else f'{len(others)} entrants'} against {baseline}",
+        "headlines": [
+            ("Entrants", f"{len(table):,}", "", ""),
+            ("Replications", f"{runs.replication.nunique():,}", "", "on the same seeds for every entrant"),
+            ("Runs", f"{len(runs):,}", "", f"{len(comparison.failures):,} failed"),
+        ],
+        "entrants": comparison.entrants,
+        "baseline": baseline,
+        "standings": table,
+        "criteria": list(zip(*table.values(), strict=True)),
+        "footnotes": footnotes(comparison),
+        "differences": [partial(_plot_differences, comparison=comparison, metric=name) for name in metrics],
+    }
+
+
+def _plot_differences(ax: Axes, comparison: SweepResult, metric: str) -> None:
+    """Draw each entrant's paired difference from the baseline, with its interval."""
+    criterion, verdicts, (key,) = CRITERIA[metric], comparison.verdicts, comparison.against
+    rows = verdicts[(verdicts["metric"] == metric) & (verdicts["verdict"] != "baseline")]
+    unit = {"%": " (percentage points)", "": ""}.get(criterion.unit, f" ({criterion.unit})")
+    baseline = _short(comparison.against[key])
+    dress(ax, f"{criterion.name}: {criterion.better} is better", f"Difference from {baseline}{unit}", "")
+    if rows["diff"].isna().all():
+        explain_blank(ax, "No pair of runs measured this")
+        return
+    for place, row in enumerate(rows.to_dict("records")):
+        colour, marker = _LOOKS.get(row["verdict"], (style.GREY, "s"))
+        diff, margin = np.array([row["diff"], row["diff_ci_high"] - row["diff"]]) / criterion.size
+        ax.errorbar(diff, place, xerr=np.nan_to_num(margin), color=colour, marker=marker, markersize=6)
+    ax.axvline(0, color=style.INK, linewidth=0.8)
+    ax.set_yticks(range(len(rows)), [_short(name) for name in rows[key]])
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    ax.locator_params(axis="x", nbins=5)
+
+
+def _short(name: object) -> str:
+    text = str(name)
+    return literal(text if len(text) <= 18 else f"{text[:8]}…{text[-9:]}")

@@ -1,0 +1,93 @@
+"""A comparison's figures in words and numbers, which the terminal and the page share."""
+
+import math
+from typing import Any, NamedTuple
+
+from cfaccess.study.sweep import SweepResult
+from cfaccess.study.sweep.criteria import CRITERIA, TIE
+
+MISSING = "–"
+
+
+class Standing(NamedTuple):
+    """One entrant's result on one criterion, as text in the criterion's unit."""
+
+    label: str
+    better: str
+    mean: str
+    interval: str
+    difference: str
+    change: str
+    verdict: str
+
+
+def standings(comparison: SweepResult) -> dict[str, list[Standing]]:
+    """Return the results of each entrant, with the baseline first. A criterion that no run measured is left out."""
+    ((key, baseline),) = comparison.against.items()
+    replications = comparison.runs["replication"].nunique()
+    table: dict[str, list[Standing]] = {str(name): [] for name in (baseline, *comparison.entrants)}
+    for row in comparison.verdicts.to_dict("records"):
+        table[row[key]].append(_standing(row, replications))
+    return table
+
+
+def footnotes(comparison: SweepResult) -> list[str]:
+    """Return the sentences that say how to read the standings."""
+    verdicts, replications = comparison.verdicts, comparison.runs["replication"].nunique()
+    notes = [
+        f"Differences are means over {replications} paired replications, ± their 95% confidence intervals. "
+        f"An interval that excludes zero is better or worse, and one within {TIE:.1%} of the baseline is equal."
+        if replications > 1
+        else "One replication gives no intervals, so no difference can be called significant. Use more replications."
+    ]
+    if (verdicts["pairs"] < replications).any():
+        notes.append(
+            "Some runs failed or lack a figure. A number in brackets counts the runs or pairs that remain, "
+            "and a verdict needs two pairs."
+        )
+    if absent := [each.name for name, each in CRITERIA.items() if name not in set(verdicts["metric"])]:
+        notes.append(f"No run measured: {'; '.join(absent)}.")
+    return notes
+
+
+def _standing(row: dict[Any, Any], replications: int) -> Standing:
+    criterion = CRITERIA[row["metric"]]
+    mean, low, high, diff, diff_high = (
+        row[column] / criterion.size for column in ("mean", "ci_low", "ci_high", "diff", "diff_ci_high")
+    )
+    is_baseline = row["verdict"] == "baseline"
+    difference = _difference(diff, diff_high - diff)
+    if row["verdict"] == "equal" and (diff or diff_high):
+        difference = "about 0"
+
+    def counted(count: int) -> str:
+        return f" [{count}]" if 0 < count < replications else ""
+
+    return Standing(
+        label=criterion.label,
+        better=criterion.better,
+        mean=_number(mean) + counted(row["n"]),
+        interval=MISSING if math.isnan(low) else f"{_number(low)} to {_number(high)}",
+        difference="" if is_baseline else difference + counted(row["pairs"]),
+        change="" if is_baseline or row["verdict"] == "equal" else _percent(row["relative"]),
+        verdict=row["verdict"],
+    )
+
+
+def _number(value: float, sign: str = "") -> str:
+    if math.isnan(value):
+        return MISSING
+    decimals = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
+    return f"{value:{sign},.{decimals}f}" if value else "0"
+
+
+def _difference(diff: float, margin: float) -> str:
+    """Return a difference to the precision of its interval, which gets two digits."""
+    if not margin > 1e-6 * abs(diff):
+        return _number(diff, "+") + ("" if math.isnan(margin) else " ± 0")
+    decimals = max(0, 1 - math.floor(math.log10(margin)))
+    return f"{diff:+,.{decimals}f} ± {margin:,.{decimals}f}"
+
+
+def _percent(share: float) -> str:
+    return "" if math.isnan(share) else f"{100 * share:+,.{0 if abs(share) >= 1 else 1}f}%"

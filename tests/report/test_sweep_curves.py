@@ -1,0 +1,50 @@
+"""Intervals at a metric's limits, equal curves, and the chosen baseline in plots and pages."""
+
+import pandas as pd
+import pytest
+from matplotlib.figure import Figure
+
+from cfaccess import SweepResult, report
+from cfaccess.cli.sweep import _interval
+from cfaccess.report import sweep_page
+from tests.support import small
+
+
+@pytest.fixture
+def twins():
+    rows = [
+        {"x": x, "k": k, "replication": r, "error": None, "blocking_probability": y, "own": y}
+        for x in (1, 2)
+        for k in "abc"
+        for r, y in enumerate((0.1 * x, 0.3 * x + 0.2 * (k == "c")))
+    ]
+    return SweepResult(small(), ["x", "k"], pd.DataFrame(rows), against="k=b")
+
+
+def drawn(sweep, metric, **options):
+    ax = Figure().subplots()
+    report.plot_sweep(ax, sweep, metric, **options)
+    return ax
+
+
+def test_an_interval_ends_at_the_limits_of_its_metric(twins):
+    def first_bar(metric):
+        return drawn(twins, metric).containers[0][2][0].get_segments()[0][:, 1]
+
+    assert first_bar("blocking_probability") == pytest.approx([0, 1])
+    assert first_bar("own") == pytest.approx([0.2 - 1.2706, 0.2 + 1.2706], abs=1e-4)
+    assert sweep_page.contents(twins)["tables"]["Blocking probability"][0][4] == "0 to 1"
+    assert _interval(0.02, 0.07, 0, 1) == "0.020 (0 to 0.07)"
+
+
+def test_a_curve_lets_an_equal_one_show_through(twins):
+    first, equal, other = (container[0] for container in drawn(twins, "own").containers)
+    assert (equal.get_fillstyle(), equal.is_dashed()) == ("none", True)
+    assert equal.get_markersize() > first.get_markersize()
+    assert (other.get_fillstyle(), other.is_dashed()) == ("full", False)
+
+
+def test_a_plot_of_differences_names_its_baseline(twins):
+    ax = drawn(twins, "own", difference=True)
+    assert ax.get_title("left") == "Difference from k = b"
+    assert ax.containers[2][0].get_ydata() == pytest.approx([0.1, 0.1])
