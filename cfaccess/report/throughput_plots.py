@@ -46,7 +46,7 @@ def plot_file_throughput_distribution(ax: Axes, result: Result) -> None:
     _draw_files(ax, result, lambda latency_s: 8e-6 * result.scenario.traffic.file_bytes / latency_s)
 
 
-def applying(result: Result) -> list[Callable[[Axes, Result], None]]:
+def applying(result: Result) -> list[Callable[..., None]]:
     """Return those of these plots that have something to show for a run."""
     files = [plot_file_latency_distribution, plot_file_throughput_distribution]
     return [*[plot_costs] * has_costs(result.summary), *files * has_files(result.summary)]
