@@ -85,6 +85,14 @@ def test_entrants_with_the_same_settings_draw_a_warning(started):
     assert caught[0].category is not SweepWarning
 
 
+@pytest.mark.parametrize("quantise", [False, True])
+def test_fewer_bits_draw_a_warning_unless_they_are_charged(monkeypatch, recwarn, quantise):
+    monkeypatch.setattr("cfaccess.study.compare.runner.conduct", lambda *_: None)
+    changes = {"phy.enabled": True, "fronthaul.quantise": quantise}
+    cfaccess.compare(SCENARIO, ["few:fronthaul.bits_per_value=4"], changes=changes)
+    assert ["'few' forwards 4 bits" in str(each.message) for each in recwarn] == [True] * (not quantise)
+
+
 @pytest.mark.parametrize(
     ("entrants", "options", "message"),
     [

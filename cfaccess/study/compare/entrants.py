@@ -18,7 +18,8 @@ _CONDITIONS = ("measure_error_db", "ping_pong_s", "random_access", "force_upkeep
 PROTOCOL_KEYS = (
     *(f"access.{key}" for key in sections.Access.model_fields if key not in _CONDITIONS),
     *(f"cpu.{key}" for key in sections.Cpu.model_fields if key not in _CONDITIONS),
-    *("fronthaul.bits_per_value", "fronthaul.min_share", "fronthaul.min_bits", "phy.combining"),
+    *(f"fronthaul.{key}" for key in ("bits_per_value", "statistics_bits", "min_bits", "min_share")),
+    "phy.combining",
 )
 """What an entrant takes from another scenario: a designer's choices, and not the conditions that they meet."""
 

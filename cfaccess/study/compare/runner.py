@@ -66,6 +66,7 @@ def compare(
     if against is not None:
         require_choice("The entrant to compare against", against, names)
     _warn_of_twins(points)
+    _warn_of_free_bits(points)
     notes = {
         entrant.name: _notes(entrant, scenario, point.scenario)
         for entrant, point in zip(field, points, strict=True)
@@ -142,6 +143,17 @@ def _warn_of_twins(points: list[Point]) -> None:
                     "Remove one. Another scenario gives only its protocol settings."
                 )
                 break
+
+
+def _warn_of_free_bits(points: list[Point]) -> None:
+    most = max(point.scenario.fronthaul.bits_per_value for point in points)
+    for labels, scenario in points:
+        fronthaul = scenario.fronthaul
+        if fronthaul.bits_per_value < most and scenario.phy.enabled and not fronthaul.is_quantised:
+            notices.warn(
+                f"The entrant '{labels[KEY]}' forwards {fronthaul.bits_per_value} bits per value instead of {most}, "
+                "and loses no SE for it, because quantisation is off. Set fronthaul.quantise = true for all entrants."
+            )
 
 
 def _notes(entrant: Entrant, before: Scenario, after: Scenario) -> list[str]:
