@@ -143,6 +143,13 @@ class Preamble(SizedFrame, frozen=True):
     kind = "preamble"
 
 
+class RepeatedPreamble(Preamble, frozen=True):
+    """Under SUCRe, the preamble again, with the identity of a UE that takes itself for its strongest sender."""
+
+    ue: int
+    kind = "preamble_repeat"
+
+
 # From an AP to a UE.
 
 
@@ -265,6 +272,12 @@ class Config(SizedFrame, frozen=True):
     pilot: Pilot
     power_mw: float
     kind = "config"
+
+
+class PrecodedAnswer(SizedFrame, frozen=True):
+    """Under SUCRe, an AP's answer to all senders of one preamble. It is a waveform."""
+
+    kind = "precoded_answer"
 
 
 class PreambleResponse(SizedFrame, frozen=True):

@@ -1,14 +1,21 @@
 """A UE's random access, ahead of AP selection."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
+from cfaccess.algorithms.sucre import Sucre
+from cfaccess.arrays import Floats, Ints
 from cfaccess.network.frame import ap_address
 from cfaccess.network.node import Node
+from cfaccess.network.precoded_answers import Repeat
+from cfaccess.network.transport import Packet
 from cfaccess.protocol.context import Context
-from cfaccess.protocol.frames import Preamble
-from cfaccess.units import to_ns
+from cfaccess.protocol.frames import Preamble, PrecodedAnswer, RepeatedPreamble
+from cfaccess.scenario.fields import MAX_TIME_S
+from cfaccess.units import from_db, to_ns
 
 
 class Contention:
@@ -16,7 +23,8 @@ class Contention:
 
     def __init__(self, context: Context, node: Node, ue: int, done: Callable[[bool], None]) -> None:
         self._context, self._settings = context, context.scenario.random_access
-        self._address, self._ue, self._done = node.address, ue, done
+        self._node, self._ue, self._done = node, ue, done
+        self._sucre = Sucre.of(context.scenario) if self._settings.resolution == "sucre" else None
         self._rng = context.streams.get("preambles", ue)
         self._occasion_ns = to_ns(self._settings.occasion_s)
         self._attempts = self._sent_ns = 0
@@ -42,16 +50,48 @@ class Contention:
         preamble = int(self._rng.integers(settings.preambles))
         context.journal.event("preamble", self._ue, value=preamble)
         measured = context.radio.measure(self._ue)
-        floor_db = max(
-            measured.gain_db.max(initial=-np.inf) - settings.reach_db, context.scenario.access.min_gain_db
-        )
-        message = Preamble(self._ue, self._sent_ns // self._occasion_ns)
-        for ap in measured.aps[(measured.gain_db >= floor_db) & np.isfinite(measured.gain_db)].tolist():
-            context.preambles.send(message, self._address, ap_address(ap), preamble, self._attempts)
+        audible = (measured.gain_db >= context.scenario.access.min_gain_db) & np.isfinite(measured.gain_db)
+        aps, gain_db = measured.aps[audible], measured.gain_db[audible]
+        if not self._sucre:
+            self._reach(aps[gain_db >= gain_db.max(initial=-np.inf) - settings.reach_db], preamble)
+        elif len(aps):
+            self._contend(self._sucre, aps, from_db(gain_db), preamble)
         self._window.start(to_ns(settings.response_window_s))
 
+    def _reach(self, aps: Ints, preamble: int) -> list[Packet]:
+        message = Preamble(self._ue, self._sent_ns // self._occasion_ns)
+        miss_chance = math.exp(-self._attempts) if self._settings.missed_detections else 0.0
+        send, address = self._context.preambles.send, self._node.address
+        return [send(message, address, ap_address(ap), preamble, miss_chance) for ap in aps.tolist()]
+
+    def _contend(self, rule: Sucre, aps: Ints, gain: Floats, preamble: int) -> None:
+        near = rule.nearby(gain[None])[0]
+        if near.any():
+            decide = partial(self._decide, rule, self._attempts, gain[near])
+            self._context.preambles.resolve_by(rule, self._context.radio, PrecodedAnswer()).add(
+                self._ue,
+                preamble,
+                self._reach(aps[near], preamble),
+                lambda z, repeat: self._node.mailbox.put(partial(decide, z, repeat)),
+            )
+
+    def _decide(self, rule: Sucre, attempt: int, nearby_gain: Floats, z: complex, repeat: Repeat) -> None:
+        """Repeat the preamble if the precoded answer says that the UE is its strongest sender, or else back off."""
+        waiting = self._window.due_ns is not None
+        if attempt != self._attempts or not (waiting or self._occasion.due_ns is not None):
+            return  # The UE has since tried again, been admitted or left.
+        if rule.repeats(np.array([z]), nearby_gain[None])[0]:
+            repeat(RepeatedPreamble(self._ue, self._sent_ns // self._occasion_ns))
+        elif waiting:
+            self._window.cancel()
+            self._failed()
+
     def _failed(self) -> None:
-        if self._attempts == self._settings.attempts:
+        settings = self._settings
+        if self._attempts == settings.attempts:
             self._done(False)
+        elif settings.retry_probability:
+            skipped = int(self._rng.geometric(settings.retry_probability)) - 1
+            self._wait_for_occasion(min(skipped * self._occasion_ns, to_ns(MAX_TIME_S)))
         else:
-            self._wait_for_occasion(to_ns(self._rng.uniform(0, self._settings.backoff_s)))
+            self._wait_for_occasion(to_ns(self._rng.uniform(0, settings.backoff_s)))

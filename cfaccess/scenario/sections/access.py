@@ -107,6 +107,18 @@ class RandomAccess(Section):
     """Time from a successful preamble to the start of AP selection."""
     reach_db: Extended = Field(default=10.0, ge=0)
     """APs within this many dB of a UE's strongest hear its preamble."""
+    missed_detections: bool = True
+    """An AP misses a lone preamble of attempt n with probability exp(−n)."""
+    retry_probability: Share = 0.0
+    """If above 0, a UE that has failed sends in each later occasion with this probability, in place of `backoff_s`."""
+    resolution: Literal["none", "sucre"] = "none"
+    """With `sucre`, APs send a precoded answer, and a UE repeats its preamble if it seems the strongest sender."""
+    ap_power_mw: Real = Field(default=3.125, ge=1e-9, le=1e9)
+    """SUCRe: the power of an AP's answer to one preamble. A UE reckons with the APs that so exceed the noise."""
+    answering_aps: Count = Field(default=4, ge=1)
+    """SUCRe: how many APs answer a preamble, namely those that receive most of it."""
+    bias: Real = Field(default=0.0, ge=-1000, le=1000)
+    """SUCRe: the bias δ of a UE's decision. Below 0, more UEs repeat."""
 
 
 class Air(Section):

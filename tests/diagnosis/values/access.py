@@ -9,11 +9,20 @@ OTHER = {
     },
     "random_access": {
         **{"preambles": 1, "occasion_s": 0.03, "attempts": 1, "grants": 1, "response_window_s": 0.02},
-        **{"backoff_s": 0.1, "setup_s": 0.1, "reach_db": 0.0},
+        **{"backoff_s": 0.1, "setup_s": 0.1, "reach_db": 0.0, "missed_detections": False},
+        **{
+            "retry_probability": 0.1,
+            "resolution": "sucre",
+            "ap_power_mw": 0.01,
+            "answering_aps": 1,
+            "bias": 2.0,
+        },
     },
     "air": {"control_share": 1e-3, "min_snr_db": 20.0, "queue_s": 1e-5},
 }
 SETTINGS = {
+    "preambles": {"access.random_access": True, "random_access.retry_probability": 0.5},
+    "sucre": {"access.random_access": True, "random_access.resolution": "sucre", "network.aps": 1},
     "scalable": {"access.policy": "scalable", "air.loss": 0.1},
     "central": {"access.policy": "central", "access.serving_rule": lambda gain_db, tau_p: gain_db > -9},
 }
