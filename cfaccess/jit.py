@@ -6,14 +6,17 @@ written, each process compiles for itself.
 
 import contextlib
 import functools
-import inspect
+import re
+import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
+from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import llvmlite.binding as llvm
 import numba
+import numpy as np
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,9 +44,9 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     # what was compiled or loaded first, and a first run would differ from a second.
     options["forceinline"] = True
     # Numba notices changes only to a kernel's own file, and would run stale code of the kernels that it calls.
-    # It names cache files after the function, so the name carries a checksum of the whole subpackage.
+    # It names cache files after the function, so the name carries a checksum of all that the file's kernels can use.
     # It also numbers a name's files without a lock, so two CPUs that share a home folder could swap their code.
-    function.__qualname__ += f"_{_checksum(Path(inspect.getfile(function)).parent):08x}_{_cpu():08x}"
+    function.__qualname__ += f"_{_checksum(function.__module__):08x}_{_cpu():08x}"
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:
@@ -52,8 +55,39 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
 
 
 @functools.cache
-def _checksum(folder: Path) -> int:
-    return zlib.crc32(b"".join(path.read_bytes() for path in (Path(__file__), *sorted(folder.glob("*.py")))))
+def _checksum(module: str) -> int:
+    """Return a checksum of a module's source and constants, and of the kernels and named tuples that it imports."""
+    reached, parts = [module], []
+    for name in reached:
+        parts.append(_source(name))
+        for key, value in vars(sys.modules[name]).items():
+            if key.startswith("__"):
+                continue
+            if isinstance(value, int | float | complex | np.ndarray):
+                parts.append(key.encode() + np.asarray(value).tobytes())
+            elif isinstance(value, tuple) and all(isinstance(item, int | float | str) for item in value):
+                parts.append(repr(value).encode())
+            elif (home := _compiled_from(value)) and home not in reached:
+                reached.append(home)
+    return zlib.crc32(b"".join(parts))
+
+
+def _compiled_from(value: object) -> str | None:
+    """Return the module that defines `value`, if it is ours and can shape a kernel's machine code."""
+    home = value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
+    if not isinstance(home, str) or not home.startswith("cfaccess."):
+        return None
+    named_tuple = isinstance(value, type) and issubclass(value, tuple)
+    return (
+        home
+        if named_tuple or re.search(rb"(?m)^(from|import) (numba|cfaccess\.jit)", _source(home))
+        else None
+    )
+
+
+@functools.cache
+def _source(module: str) -> bytes:
+    return Path(sys.modules[module].__file__ or "").read_bytes()
 
 
 @functools.cache

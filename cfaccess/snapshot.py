@@ -21,9 +21,9 @@ from cfaccess.algorithms import pilots, power, selection
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_whole
-from cfaccess.phy.impairments import distortion, doppler_of
-from cfaccess.phy.lsfd import decoding_weights
-from cfaccess.phy.sinr_terms import sinr_terms
+from cfaccess.phy.decoding.impairments import distortion, doppler_of
+from cfaccess.phy.decoding.lsfd import decoding_weights
+from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.static import NetworkState
 from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario, require_scenario

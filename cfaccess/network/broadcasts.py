@@ -19,7 +19,7 @@ from cfaccess.jit import kernel, leaf
 from cfaccess.network.air import Air
 from cfaccess.network.frame import ALL_UES, Frame, ap_address, ue_address
 from cfaccess.network.transport import LOST, Packet
-from cfaccess.phy.fading import scramble
+from cfaccess.phy.decoding.fading import scramble
 from cfaccess.world.link_table import NOBODY, LinkTable
 
 REMEMBERED = 8

@@ -14,8 +14,8 @@ from cfaccess.network.energy import EnergyMeter
 from cfaccess.network.node import Timer
 from cfaccess.network.pilot_sensing import PilotSensing
 from cfaccess.network.service import Service
-from cfaccess.phy.impairments import doppler_of
-from cfaccess.phy.live import LivePhy
+from cfaccess.phy.decoding.impairments import doppler_of
+from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.values import ApStatistics, BlockValues, Weights
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, from_db, to_ns

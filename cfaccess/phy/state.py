@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.lanes import WIDTH
+from cfaccess.phy.arithmetic.lanes import WIDTH
 
 LP_MMSE, L_MMSE, MR = range(3)
 COMBINERS = {"lp-mmse": LP_MMSE, "l-mmse": L_MMSE, "mr": MR}

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
-from cfaccess.phy.impairments import Aging, distortion, impaired_sinr
-from cfaccess.phy.lsfd import decoding_weights, to_se, uatf_sinr
-from cfaccess.phy.moments import update_aps
-from cfaccess.phy.sampling import make_setup
+from cfaccess.phy.combining.moments import update_aps
+from cfaccess.phy.combining.sampling import make_setup
+from cfaccess.phy.decoding.impairments import Aging, distortion, impaired_sinr
+from cfaccess.phy.decoding.lsfd import decoding_weights, to_se, uatf_sinr
 from cfaccess.phy.state import Channels, Moments, Receivers, Signals
 from cfaccess.scenario.sections import Combining, Decoding
 from cfaccess.world.correlation import pack_triangle, triangle_layout

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess.arrays import Complexes, Floats
 from cfaccess.errors import InputError, require_choice
-from cfaccess.phy.lsfd import to_se
+from cfaccess.phy.decoding.lsfd import to_se
 from cfaccess.phy.static import NetworkState
 from cfaccess.scenario.sections import Decoding
 

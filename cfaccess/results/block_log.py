@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.costs import STAGES
+from cfaccess.phy.live.costs import STAGES
 from cfaccess.phy.values import COST_SAMPLING, BlockValues
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario

@@ -7,9 +7,9 @@ from scipy import sparse
 from cfaccess import Scenario, snapshot
 from cfaccess.algorithms.power import SinrTerms, max_min
 from cfaccess.errors import InputError
-from cfaccess.phy.impairments import distortion
-from cfaccess.phy.lsfd import decoding_weights
-from cfaccess.phy.sinr_terms import sinr_terms
+from cfaccess.phy.decoding.impairments import distortion
+from cfaccess.phy.decoding.lsfd import decoding_weights
+from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.static import NetworkState
 from cfaccess.protocol.cpu import balance
 from tests.support import INF, reference, run_small, small

@@ -7,7 +7,7 @@ from scipy.special import j0
 import cfaccess
 from cfaccess import Scenario
 from cfaccess.phy import local_scattering, spectral_efficiency
-from cfaccess.phy.live import LivePhy
+from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.values import Weights
 from cfaccess.world.correlation import pack_triangle, triangle_layout
 from cfaccess.world.geometry import Area

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned, watched_columns
+from cfaccess.phy.live.bookkeeping import aligned_weights, mark_concerned, watched_columns
 from cfaccess.phy.state import Moments, Receivers
 from cfaccess.phy.values import Weights
 

@@ -5,7 +5,7 @@ import cfaccess
 from cfaccess import snapshot
 from cfaccess.errors import InputError
 from cfaccess.phy import spectral_efficiency
-from cfaccess.phy.impairments import Aging, distortion
+from cfaccess.phy.decoding.impairments import Aging, distortion
 from tests.phy import plain
 from tests.phy.symbols import Uplink, lloyd_max
 from tests.support import INF, reference, rms, small

@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from cfaccess.phy.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
+from cfaccess.phy.arithmetic.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
 
 
 @numba.njit

@@ -3,8 +3,8 @@ import pytest
 
 from cfaccess import Scenario
 from cfaccess.phy import spectral_efficiency
-from cfaccess.phy.live import LivePhy
-from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.decoding.lsfd import decoding_weights
+from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.static import NetworkState
 from cfaccess.phy.values import SWITCHING, Weights
 from cfaccess.world.correlation import pack_triangle, triangle_layout

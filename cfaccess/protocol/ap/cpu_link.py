@@ -7,7 +7,7 @@ import numpy as np
 from cfaccess.network.frame import Frame, ue_address
 from cfaccess.network.node import Node
 from cfaccess.network.radio import REPORT_LEAD
-from cfaccess.phy.bookkeeping import watched_columns
+from cfaccess.phy.live.bookkeeping import watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.context import Context

@@ -6,8 +6,8 @@ import numpy as np
 
 from cfaccess.algorithms.power import max_min
 from cfaccess.arrays import Ints
-from cfaccess.phy.impairments import distortion
-from cfaccess.phy.sinr_terms import sinr_terms
+from cfaccess.phy.decoding.impairments import distortion
+from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.values import Weights
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.plan import Plan, outside_dead_band

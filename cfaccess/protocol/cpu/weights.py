@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cfaccess.phy.impairments import distortion
-from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.decoding.impairments import distortion
+from cfaccess.phy.decoding.lsfd import decoding_weights
 from cfaccess.phy.values import Weights
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.plan import Plan

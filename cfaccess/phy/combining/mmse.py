@@ -9,8 +9,8 @@ import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
-from cfaccess.phy.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
-from cfaccess.phy.linalg import assign, inner_product
+from cfaccess.phy.arithmetic.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
+from cfaccess.phy.arithmetic.linalg import assign, inner_product
 
 BATCHES = 4
 

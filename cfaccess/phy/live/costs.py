@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats
-from cfaccess.phy.impairments import Aging, impaired_sinr
-from cfaccess.phy.lsfd import decoding_weights
+from cfaccess.phy.decoding.impairments import Aging, impaired_sinr
+from cfaccess.phy.decoding.lsfd import decoding_weights
 from cfaccess.phy.state import Moments
 
 STAGES = ("fronthaul", "quantisation", "stale_weights", "aging")

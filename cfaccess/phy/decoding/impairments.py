@@ -18,8 +18,8 @@ from scipy.special import j0
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import kernel
-from cfaccess.phy.linalg import squared
-from cfaccess.phy.lsfd import links_by_ue
+from cfaccess.phy.arithmetic.linalg import squared
+from cfaccess.phy.decoding.lsfd import links_by_ue
 from cfaccess.phy.state import Moments
 from cfaccess.scenario.sections import Radio
 

@@ -9,8 +9,8 @@ import functools
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.lanes import WIDTH
-from cfaccess.phy.mmse import BATCHES
+from cfaccess.phy.arithmetic.lanes import WIDTH
+from cfaccess.phy.combining.mmse import BATCHES
 from cfaccess.phy.state import COMBINERS, Setup
 
 CHUNK = BATCHES * WIDTH

@@ -9,7 +9,7 @@ import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel
-from cfaccess.phy.linalg import cholesky, solve_backward, solve_forward, squared
+from cfaccess.phy.arithmetic.linalg import cholesky, solve_backward, solve_forward, squared
 from cfaccess.phy.state import Moments
 
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
-from cfaccess.phy.impairments import Aging
-from cfaccess.phy.lanes import WIDTH, conj, load, scaled, splat, store, total
-from cfaccess.phy.linalg import cholesky, squared, times
-from cfaccess.phy.lsfd import links_by_ue
+from cfaccess.phy.arithmetic.lanes import WIDTH, conj, load, scaled, splat, store, total
+from cfaccess.phy.arithmetic.linalg import cholesky, squared, times
+from cfaccess.phy.decoding.impairments import Aging
+from cfaccess.phy.decoding.lsfd import links_by_ue
 from cfaccess.phy.state import L_MMSE, MR, Moments, Receivers, Setup, Signals
 
 POOL = 2**16

@@ -4,8 +4,8 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import leaf
-from cfaccess.phy.estimation import Local
-from cfaccess.phy.linalg import times
+from cfaccess.phy.arithmetic.linalg import times
+from cfaccess.phy.estimation.pilots import Local
 from cfaccess.phy.state import Channels, Setup, Signals
 
 

@@ -6,17 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.phy.background import Background
-from cfaccess.phy.bookkeeping import aligned_weights, mark_concerned
-from cfaccess.phy.costs import Impaired
-from cfaccess.phy.fading import gaussian_pool, instant_sinr, scramble
-from cfaccess.phy.impairments import Aging, distortion
-from cfaccess.phy.lsfd import to_se, update_sinr
-from cfaccess.phy.moments import update_aps
-from cfaccess.phy.sampling import make_setup
+from cfaccess.phy.arithmetic.workers import Workers
+from cfaccess.phy.channel.background import Background
+from cfaccess.phy.combining.moments import update_aps
+from cfaccess.phy.combining.sampling import make_setup
+from cfaccess.phy.decoding.fading import gaussian_pool, instant_sinr, scramble
+from cfaccess.phy.decoding.impairments import Aging, distortion
+from cfaccess.phy.decoding.lsfd import to_se, update_sinr
+from cfaccess.phy.live.bookkeeping import aligned_weights, mark_concerned
+from cfaccess.phy.live.costs import Impaired
 from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
 from cfaccess.phy.values import COST_SAMPLING, SWITCHING, ApStatistics, BlockValues, Weights
-from cfaccess.phy.workers import Workers
 from cfaccess.scenario import Scenario
 from cfaccess.world.link_table import LinkTable
 from cfaccess.world.streams import Streams

@@ -11,7 +11,7 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import leaf
-from cfaccess.phy.linalg import add_scaled, assign, cholesky, conjugate, solve_forward
+from cfaccess.phy.arithmetic.linalg import add_scaled, assign, cholesky, conjugate, solve_forward
 
 
 class Local(NamedTuple):

@@ -14,9 +14,8 @@ import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
-from cfaccess.phy.estimation import Local, estimate
-from cfaccess.phy.lanes import WIDTH
-from cfaccess.phy.linalg import (
+from cfaccess.phy.arithmetic.lanes import WIDTH
+from cfaccess.phy.arithmetic.linalg import (
     add_scaled,
     assign,
     cholesky,
@@ -27,8 +26,9 @@ from cfaccess.phy.linalg import (
     squared,
     trace,
 )
-from cfaccess.phy.mmse import sample_combiners
-from cfaccess.phy.nearness import gather, rank_cells
+from cfaccess.phy.combining.mmse import sample_combiners
+from cfaccess.phy.estimation.nearness import gather, rank_cells
+from cfaccess.phy.estimation.pilots import Local, estimate
 from cfaccess.phy.state import L_MMSE, MR, Channels, Moments, Receivers, Setup, Signals
 
 # Z ≥ I, so its trace bounds its condition number. Above this, samples are worked in double precision.

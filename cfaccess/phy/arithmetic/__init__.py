@@ -1,0 +1,1 @@
+"""What the kernels compute with: vector registers, small matrices and threads."""

@@ -1,0 +1,1 @@
+"""The channels between UEs and APs, as the receivers meet them."""

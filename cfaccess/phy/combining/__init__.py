@@ -1,0 +1,1 @@
+"""Local combining at one AP, and the moments of the effective channels that it gives."""

@@ -1,0 +1,1 @@
+"""Decoding at the CPU: the weights, and the SINR that they achieve."""

@@ -1,0 +1,1 @@
+"""Channel estimation at one AP, from the pilots."""

@@ -1,0 +1,1 @@
+"""The physical layer of a running network."""
