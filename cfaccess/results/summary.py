@@ -135,5 +135,6 @@ def _random_access(context: Context, recorder: Recorder) -> dict[str, float | No
             channel.collisions, occasions * settings.preambles * scenario.network.aps
         ),
         "success_probability": _ratio(measured["admitted"], measured["admitted"] + measured["gave_up"]),
+        "mean_attempts": _ratio(measured["attempts"], measured["admitted"] + measured["gave_up"]),
         "mean_delay_s": recorder.ues.delay_s("random_access")["mean"],
     }

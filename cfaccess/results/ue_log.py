@@ -130,6 +130,8 @@ class UeLog:
             self.measured[outcome] += 1
             self.measured["never_served"] += outcome != "pending" and stay.served_ns is None
             self.measured.update(admitted=stay.admitted_ns is not None, gave_up=stay.gave_up)
+            if stay.admitted_ns is not None or stay.gave_up:
+                self.measured["attempts"] += stay.preambles
             for name, delay_s in delays_s.items():
                 # The initial population comes all at once, which no UE of a running network would meet.
                 if delay_s is not None and ue >= self._initial_ues:

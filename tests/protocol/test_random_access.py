@@ -57,3 +57,16 @@ def test_ues_that_always_collide_give_up_as_blocked():
 def test_an_ap_answers_only_so_many_preambles_per_occasion():
     responses = contend([[10] * 30], preambles=1000, grants=3).messages.query("kind == 'preamble_response'")
     assert responses.groupby("sent_s").size().max() == 3
+
+
+def test_mean_attempts_count_the_admitted_and_those_that_gave_up():
+    gain_db = [[10, 10, -30], [-30, -30, 10]]
+    result = contend(gain_db, preambles=1, backoff_s=0.0, attempts=4, missed_detections=False)
+    assert result.summary["random_access"]["mean_attempts"] == (4 + 4 + 1) / 3
+
+
+def test_retries_by_probability_wait_a_geometric_time():
+    settings = {"preambles": 1, "attempts": 2, "response_window_s": 0.004, "retry_probability": 0.25}
+    retries = contend([[10] * 60], **settings).messages.query("kind == 'preamble' and sent_s > 0")
+    assert retries.sent_s.min() == pytest.approx(0.005)
+    assert retries.sent_s.mean() == pytest.approx(0.005 / 0.25, rel=0.35)  # Three deviations.
