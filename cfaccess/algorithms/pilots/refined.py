@@ -2,15 +2,16 @@
 
 1. Estimate the SINR of each serving link if no pilot were shared, up to a common factor:
 
-       s_kl = p_k·β_kl / I_kl,   I_kl = 1 + Σ_{i≠k} κ_il·p_i·β_il·o_kil,   s_k = Σ_l s_kl.
+       s_kl = p_k·β_kl / I_kl,   s_k = Σ_l s_kl,
+       I_kl = 1 + Σ_{i not served} o_kil·p_i·β_il + a·p_k·β_kl + b·(Σ_{i≠k served} o_kil·√(p_i·β_il))².
 
-   p are the fractional powers. κ is `LEAKAGE` for a UE that AP l serves, and so suppresses, and else 1. The
-   overlap o_kil = tr(R_kl·R_il) / (N·β_kl·β_il) says how alike two UEs' directions look to AP l. It follows
+   p are the powers of the fractional rule in use. AP l suppresses the UEs that it serves, and does so better if one
+   of them dominates than if many are alike; hence the roots. a is `OWN_LEAKAGE` and b `SERVED_LEAKAGE`.
+   The overlap o_kil = tr(R_kl·R_il) / (N·β_kl·β_il) says how alike two UEs' directions look to AP l. It follows
    from the positions, and is 1 without them.
 
-2. If UE i shares k's pilot, it spoils the share r/(1 + r) of the estimate of h_kl, with
-   r = `CONTAMINATION`·o_kil·β_il/β_kl. UE k loses that share of s_kl, and the AP suppresses k less well for
-   its other UEs.
+2. If UE i shares k's pilot, UE k loses a share of s_kl, which grows with o_kil·β_il/β_kl. If the AP serves both, it
+   also fails to suppress i for k, and suppresses k less well for its other UEs. `_loss` has the terms.
 
 3. Minimise the UEs' relative losses of SINR, with weights that fall with s_k. That is a weighted graph
    colouring, which simulated annealing solves well.
@@ -24,19 +25,26 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfaccess.algorithms.power import fractional
+from cfaccess.algorithms.power import RULES, fractional
 from cfaccess.algorithms.view import LinkList, NetworkView
-from cfaccess.arrays import Floats, Ints
+from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.jit import kernel
 from cfaccess.world.correlation import first_rows
 
-# The first three are least-squares fits to the SINR of LP-MMSE and P-LSFD in the paper's setup.
 LEAKAGE = 0.07
-"""Share of a served UE's interference that gets past an MMSE combiner."""
-SPOILT_LEAKAGE = 0.045
-"""Further share that gets past if its estimate is wholly spoilt."""
-CONTAMINATION = 0.6
-"""Weight of a sharer's gain against the UE's own."""
+"""Share of a served UE's interference that gets past an MMSE combiner, in the simpler estimate of `forwarding`."""
+
+# The next eight come from least-squares fits to the SINR of LP-MMSE and P-LSFD in the paper's setup.
+OWN_LEAKAGE = 0.059
+"""Share of a UE's own signal that acts as interference, since the combined channel varies."""
+SERVED_LEAKAGE = 0.02
+"""Weight of the served UEs' interference behind an MMSE combiner."""
+SERVED_SHARER, UNSERVED_SHARER = 0.58, 0.54
+"""Weights of the loss through a spoilt estimate, if the AP serves the sharer and if it does not."""
+UNSUPPRESSED = 0.25
+"""Weight of the loss through a served sharer's interference."""
+SPOILT_LEAKAGE, SPOILING, SATURATION = 0.05, 5.0, 0.1
+"""Weight of the other UEs' loss, how soon it sets in, and how soon it levels off."""
 FAIRNESS = 4.0
 """A UE's weight is s_k to the power of minus this."""
 WEAKEST_SHARE = 0.05
@@ -47,6 +55,8 @@ DIRECTIONS = 64
 """Steps in the sine of a link's angle."""
 COOLING = np.append(np.geomspace(0.12, 0.005, 300), np.zeros(5))
 """Temperature of each sweep over the UEs, as a share of a UE's mean cost under random pilots."""
+SMALL_NETWORK = 48
+"""A small graph freezes early. It gets this number over K tries, and the best counts."""
 
 
 class _Links(NamedTuple):
@@ -59,6 +69,14 @@ class _Links(NamedTuple):
     direction: Ints
 
 
+class _Stakes(NamedTuple):
+    """For each serving link: the weighted SINR that its UE and the AP's other UEs can lose, and I_kl."""
+
+    own: Floats
+    others: Floats
+    interference: Floats
+
+
 def refined(view: NetworkView, rng: np.random.Generator) -> Ints:
     """Return the refined pilots. They do not depend on `rng`: an unchanged network keeps its pilots."""
     if view.ues <= view.tau_p:
@@ -66,7 +84,12 @@ def refined(view: NetworkView, rng: np.random.Generator) -> Ints:
     cost = sharing_cost(view)
     temperatures = COOLING * cost.sum() / (view.ues * view.tau_p)
     start, neighbour = cost.indptr.astype(np.int64), cost.indices.astype(np.int64)
-    return _anneal(start, neighbour, cost.data, view.tau_p, temperatures, _noise())
+    tries = [
+        _anneal(start, neighbour, cost.data, view.tau_p, temperatures, _noise()[997 * again :])
+        for again in range(max(1, SMALL_NETWORK // view.ues))
+    ]
+    ue = np.repeat(np.arange(view.ues), np.diff(start))
+    return min(tries, key=lambda pilot: float(cost.data @ (pilot[ue] == pilot[neighbour])))
 
 
 def sharing_cost(view: NetworkView) -> sparse.csr_array:
@@ -75,31 +98,35 @@ def sharing_cost(view: NetworkView) -> sparse.csr_array:
     overlap: Floats = np.ones((1, 1))
     if served.direction.any() or heard.direction.any():
         overlap = _overlaps(view.scenario.network.antennas, view.scenario.channel.angular_spread_deg)
-    worth = _worth_of_estimates(view, served, heard, overlap)
+    rule = view.scenario.cpu.power_rule
+    power_mw = RULES.get(str(rule), fractional)(view)
+    is_served = _among(heard, served, view.ues)
+    stakes = _stakes(view, served, heard, is_served, overlap, power_mw)
     by_ue = np.argsort(served.ue, kind="stable")
     start = np.searchsorted(served.ue[by_ue], np.arange(view.ues + 1))
-    sharer, loss = _worst_sharers(served, by_ue, start, heard, overlap * CONTAMINATION, worth)
+    sharer, loss = _worst_sharers(served, by_ue, start, heard, is_served, overlap, power_mw, stakes)
     rows = np.arange(view.ues + 1) * NEIGHBOURS
     cost = sparse.csr_array((loss.ravel(), sharer.ravel(), rows), (view.ues, view.ues))
     return cost + cost.T
 
 
-def _worth_of_estimates(view: NetworkView, served: _Links, heard: _Links, overlap: Floats) -> Floats:
-    """Return, for each serving link, the weighted loss of all UEs if its estimate were wholly spoilt."""
+def _stakes(
+    view: NetworkView, served: _Links, heard: _Links, is_served: Bools, overlap: Floats, power_mw: Floats
+) -> _Stakes:
     suppresses = view.scenario.phy.combining != "mr"
-    power_mw = fractional(view)
     received = power_mw[served.ue] * served.gain
-    interference = _sum_of_others(served, heard, power_mw[heard.ue] * heard.gain, overlap)
-    interference -= suppresses * (1 - LEAKAGE) * _sum_of_others(served, served, received, overlap)
-    interference = 1 + np.maximum(interference, 0.0)
+    unsuppressed = power_mw[heard.ue] * heard.gain * ~(is_served & suppresses)
+    leaked = (
+        OWN_LEAKAGE * received
+        + SERVED_LEAKAGE * _sum_of_others(served, served, np.sqrt(received), overlap) ** 2
+    )
+    interference = 1 + _sum_of_others(served, heard, unsuppressed, overlap) + suppresses * leaked
     link_sinr = received / interference
     sinr = np.maximum(np.bincount(served.ue, link_sinr, view.ues), 1e-300)
     floor = np.quantile(sinr[np.unique(served.ue)], WEAKEST_SHARE) if len(received) else 1.0
     weight = (floor / np.maximum(sinr, floor)) ** FAIRNESS
     own = weight[served.ue] * link_sinr / sinr[served.ue]
-    others = received * _sum_of_others(served, served, own / interference, overlap)
-    worth: Floats = own + suppresses * SPOILT_LEAKAGE * others
-    return worth
+    return _Stakes(own, suppresses * _exposure(served, received, overlap, own, interference), interference)
 
 
 def _by_ap(view: NetworkView, links: LinkList) -> _Links:
@@ -150,20 +177,66 @@ def _sum_of_others(served: _Links, links: _Links, value: Floats, overlap: Floats
 
 
 @kernel
+def _among(links: _Links, served: _Links, ues: int) -> Bools:
+    """Return whether each of `links` is a serving link."""
+    found, served_at = np.zeros(len(links.ap), np.bool_), np.full(ues, -1)
+    for ap in range(len(links.start) - 1):
+        for link in range(served.start[ap], served.start[ap + 1]):
+            served_at[served.ue[link]] = ap
+        for link in range(links.start[ap], links.start[ap + 1]):
+            found[link] = served_at[links.ue[link]] == ap
+    return found
+
+
+@kernel
+def _exposure(served: _Links, received: Floats, overlap: Floats, own: Floats, interference: Floats) -> Floats:
+    """Return, for each serving link, how much the AP's other UEs depend on its being suppressed."""
+    sums = np.zeros(len(served.ap))
+    for link, ap in enumerate(served.ap):
+        for other in range(served.start[ap], served.start[ap + 1]):
+            if other != link:
+                leak = received[link] * overlap[served.direction[link], served.direction[other]]
+                sums[link] += own[other] * leak / (interference[other] + SATURATION * leak)
+    return sums
+
+
+@kernel
+def _loss(
+    own: float, others: float, gain: float, sharer_gain: float, alike: float, is_served: bool, harm: float
+) -> float:
+    """Return what one sharer costs at one link. `harm` is its data power over the link's interference."""
+    spoilt = alike * sharer_gain
+    if not is_served:
+        return own * UNSERVED_SHARER * spoilt / (gain + sharer_gain)
+    share = SERVED_SHARER * spoilt / (gain + spoilt) + UNSUPPRESSED * harm * spoilt / (1 + harm * spoilt)
+    return own * share + others * SPOILT_LEAKAGE * SPOILING * spoilt / (gain + SPOILING * spoilt)
+
+
+@kernel
 def _worst_sharers(
-    served: _Links, by_ue: Ints, start: Ints, heard: _Links, spoiling: Floats, worth: Floats
+    served: _Links,
+    by_ue: Ints,
+    start: Ints,
+    heard: _Links,
+    is_served: Bools,
+    overlap: Floats,
+    power_mw: Floats,
+    stakes: _Stakes,
 ) -> tuple[Ints, Floats]:
-    """Return, each (K, NEIGHBOURS) and padded with zeros, who would spoil most of a UE's estimates' worth."""
+    """Return, each (K, NEIGHBOURS) and padded with zeros, who would cost most on a UE's pilot, and how much."""
     ues = len(start) - 1
     sharer, loss = np.zeros((ues, NEIGHBOURS), np.int64), np.zeros((ues, NEIGHBOURS))
     lost, met = np.zeros(ues), np.empty(ues, np.int64)
     for ue in range(ues):
         count = 0
         for link in by_ue[start[ue] : start[ue + 1]]:
-            ap, alike = served.ap[link], spoiling[served.direction[link]]
+            ap, alike = served.ap[link], overlap[served.direction[link]]
+            own, others, gain = stakes.own[link], stakes.others[link], served.gain[link]
+            exposed = 1 / stakes.interference[link]
             for index in range(heard.start[ap], heard.start[ap + 1]):
-                other, spoilt = heard.ue[index], alike[heard.direction[index]] * heard.gain[index]
-                amount = worth[link] * spoilt / (served.gain[link] + spoilt)
+                other, same = heard.ue[index], alike[heard.direction[index]]
+                harm = power_mw[other] * exposed
+                amount = _loss(own, others, gain, heard.gain[index], same, is_served[index], harm)
                 if other != ue and amount > 0:
                     if lost[other] == 0:
                         met[count] = other

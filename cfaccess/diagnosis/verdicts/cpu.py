@@ -1,8 +1,16 @@
 """When the settings of the CPU have no effect."""
 
-from cfaccess.diagnosis.verdicts.rule import Rule, keys, policy
+from cfaccess.diagnosis.phases import Phase
+from cfaccess.diagnosis.verdicts.rule import Rule, is_plugin, keys, policy
 
 ALWAYS_READ = (*keys("cpu", "decoding power_rule dead_band_db update_interval_s"),)
+
+
+def _estimates_powers(phase: Phase) -> bool:
+    """The refined scheme and the choice of estimates assume fractional powers, and a user's scheme may."""
+    scheme = phase.scenario.cpu.pilot_scheme
+    return scheme == "refined" or is_plugin("pilot_scheme", scheme) or phase.scenario.selects_estimates
+
 
 RULES = (
     Rule(
@@ -27,7 +35,7 @@ RULES = (
     ),
     Rule(
         ("cpu.theta",),
-        lambda p: p.scenario.cpu.power_rule == "max-min",
+        lambda p: p.scenario.cpu.power_rule == "max-min" and not _estimates_powers(p),
         "max-min power control has no exponent",
         "Choose another cpu.power_rule",
         scriptable=True,
