@@ -7,11 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.diagnosis.phases import Phase
+from cfaccess.scenario import Scenario
 from cfaccess.world.traffic import is_counted
 
 UNSTEADY_SHARE = 0.1
 """A mean number of UEs that is further than this from the steady one draws a warning."""
 WARMUP_STAYS = 3
+USUAL_SE = 2.0
+"""In bit/s/Hz, for estimates of how long a file takes."""
 
 
 class Load(NamedTuple):
@@ -21,22 +24,31 @@ class Load(NamedTuple):
     ues: float
 
 
+def mean_stay_s(scenario: Scenario) -> float:
+    """Return how long a UE stays. Under `ftp-1` that is a guess: one update of the CPU, and the time of a file."""
+    traffic, radio = scenario.traffic, scenario.radio
+    if traffic.data != "ftp-1":
+        return traffic.mean_holding_s
+    sending_s = 8 * traffic.file_bytes / (min(USUAL_SE, radio.max_se) * radio.bandwidth_hz)
+    return scenario.cpu.update_interval_s + sending_s
+
+
 def loads(phases: Sequence[Phase]) -> Iterator[Load]:
     """Yield each phase's load. A burst of arrivals counts as if it came at once, and a plug-in's not at all."""
     first = phases[0]
     listed = [a for a in first.inputs.listed or () if a.time_s <= first.scenario.duration_s]
-    mean_stay_s = first.scenario.traffic.mean_holding_s
+    stay_s = mean_stay_s(first.scenario)
     came_s = np.array([arrival.time_s for arrival in listed])
-    left_s = came_s + [mean_stay_s if arrival.holding_s is None else arrival.holding_s for arrival in listed]
+    left_s = came_s + [stay_s if arrival.holding_s is None else arrival.holding_s for arrival in listed]
     columns = first.inputs.gains.gain_db.shape[1] if first.inputs.gains else math.inf
     present = 0.0
     for phase in phases:
-        traffic, span_s = phase.scenario.traffic, phase.end_s - phase.start_s
+        span_s = phase.end_s - phase.start_s
         burst = min(_burst(phase), columns)
         steady = min(_poisson_arrivals(phase), columns - burst)
         columns -= burst + steady
         present += burst
-        stays = span_s / traffic.mean_holding_s
+        stays = span_s / mean_stay_s(phase.scenario)
         arrivals, ues = burst + steady, present * _mean_survival(stays) + steady * _mean_ramp(stays)
         present = present * math.exp(-stays) + steady * _mean_survival(stays)
         if span_s:
@@ -57,6 +69,8 @@ def unsteady_start(phases: Sequence[Phase]) -> Iterator[str]:
     rate_per_s = traffic.rate_per_s * _profile(opening[-1], [0.0])[0]
     if opening[-1].arrivals != "poisson" or not rate_per_s or opening[-1].inputs.gains:
         return
+    if traffic.data == "ftp-1":
+        return  # The stays follow from the throughput. A backlog that grows is reported after the run.
     if any(p.start_s <= warmup_s and p.scenario.traffic != traffic for p in phases[len(opening) :]):
         return  # The warm-up has traffic of its own, so its author has thought about it.
     initial, span_s = sum(map(_burst, opening)), scenario.duration_s - warmup_s

@@ -31,6 +31,11 @@ def airtime_ns(scenario: Scenario, channel_uses: float) -> int:
     return math.ceil(min(time_s, MAX_TIME_S) * NS_PER_S)
 
 
+def floor_db(scenario: Scenario) -> float:
+    """Return the least gain over noise at which a message arrives."""
+    return scenario.air.min_snr_db - 10 * math.log10(scenario.radio.max_power_mw)
+
+
 def bits_per_use(snr_db: float) -> float:
     """Return the capacity of a link."""
     return math.log1p(10 ** (snr_db / 10)) / math.log(2)
@@ -49,18 +54,16 @@ class ControlChannel:
     def __init__(self, clock: Clock, scenario: Scenario) -> None:
         self._clock, self._scenario, radio = clock, scenario, scenario.radio
         self._power_mw, self._least_bits = radio.max_power_mw, bits_per_use(scenario.air.min_snr_db)
-        self.floor_db = scenario.air.min_snr_db - 10 * math.log10(radio.max_power_mw)
+        self.floor_db = floor_db(scenario)
         self._queue_ns, self._block_ns = to_ns(scenario.air.queue_s), to_ns(radio.block_s)
         self._window = [
             -(-to_ns(time_s) // self._block_ns) for time_s in (scenario.warmup_s, scenario.duration_s)
         ]
-        self._bits: dict[
-            int, dict[int, float]
-        ] = {}  # By UE and AP, what a channel use carries, above the floor.
+        # By UE and AP, what a channel use carries, above the floor.
+        self._bits: dict[int, dict[int, float]] = {}
         self._nearby: tuple[list[int], csr_array] | None = None
-        self._state = np.zeros(
-            (2, scenario.network.aps)
-        )  # All time given out, and when each queue will be empty.
+        # All time given out, and when each queue will be empty.
+        self._state = np.zeros((2, scenario.network.aps))
         self._times_ns: list[int] = []  # Block boundaries, with the state that held until each.
         self._states: list[Floats] = []
         self._sum, self._count = 0.0, 0

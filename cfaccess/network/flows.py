@@ -35,8 +35,8 @@ class DataFlows:
         self._sent_bps = [0] * aps
         self._routes: list[Route] = [()] * aps
         self._dropped: dict[int, Sequence[int]] = {}
-        self._idle: set[int] = set()
-        self._aps_of: defaultdict[int, set[int]] | None = None  # Kept only where UEs can be idle.
+        self._with_data: set[int] = set()  # These two are kept only where UEs can be idle.
+        self._aps_of: defaultdict[int, set[int]] | None = None
         if scenario.traffic.data != "full-buffer":
             self._aps_of = defaultdict(set)
         self.data_bps = self.produced_bit_ns = self._counted_ns = 0
@@ -55,7 +55,7 @@ class DataFlows:
     def set_idle(self, ue: int, idle: bool) -> None:
         """Say whether a UE has nothing to send. Its APs then hear no pilot, and forward nothing of it."""
         assert self._aps_of is not None
-        (self._idle.add if idle else self._idle.discard)(ue)
+        (self._with_data.discard if idle else self._with_data.add)(ue)
         for ap in sorted(self._aps_of.get(ue, ())):
             self._admit(ap)
         self._retry()
@@ -84,7 +84,7 @@ class DataFlows:
 
     def _admit(self, ap: int, tell: bool = False) -> None:
         wanted, route, each_bps = self._wanted[ap], self._routes[ap], stream_bps(self._radio, self._bits[ap])
-        active = [ue for ue in wanted if ue not in self._idle] if self._idle else wanted
+        active = wanted if self._aps_of is None else [ue for ue in wanted if ue in self._with_data]
         count = len(active)
         if self._limited and route and each_bps:
             room_bps = self._sent_bps[ap] + min(port.data_limit_bps - port.offered_bps for port in route)

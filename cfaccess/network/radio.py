@@ -107,6 +107,7 @@ class Radio:
         self.carried: list[Collection[int]] = [[] for _ in range(aps)]
         self._service = Service(aps, scenario.radio.pilots, on_service)
         self._silent_aps: set[int] = set()
+        self._on_air = 0  # The number of UEs that send.
         self.phy = None
         if scenario.phy.enabled:
             self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, on_blocks, threads)
@@ -283,7 +284,7 @@ class Radio:
     @property
     def has_blocks(self) -> bool:
         """Whether the blocks that pass now need to be evaluated."""
-        return bool((self.phy and self.phy.transmitting) or (self._control and self.terminals))
+        return bool((self.phy and self._on_air) or (self._control and self.terminals))
 
     def _placed(self, ue: int) -> None:
         if self._control:
@@ -311,7 +312,9 @@ class Radio:
         if (signal := terminal.on_air) == before:
             return
         self._meter.change_signal(before, signal)
-        if phy := self._before_change():
+        phy = self._before_change()
+        self._on_air += (before is None) - (signal is None)
+        if phy:
             if signal is None:
                 phy.remove(ue)
                 return

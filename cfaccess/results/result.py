@@ -106,21 +106,21 @@ class Result:
     ) -> pd.DataFrame:
         """Read some columns of a table, and only the rows for which a PyArrow expression holds."""
         with self._opened(name) as dataset:
-            return dataset.to_table(columns, where).to_pandas()
+            return dataset.to_table(self._derived(name, columns) or columns, where).to_pandas()
 
     def chunks(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Read a table in pieces, if it is too large for memory."""
-        source = self._tables.get(name)
+        source, derived = self._tables.get(name), self._derived(name, columns)
         with self._opened(name) as dataset:
             # A dataset reads ahead of a slow consumer without bound.
             on_disk = isinstance(source, Path)
             for batch in (
-                pq.ParquetFile(source).iter_batches(columns=columns)
+                pq.ParquetFile(source).iter_batches(columns=None if derived else columns)
                 if on_disk
                 else dataset.to_batches(columns)
             ):
                 if batch.num_rows:
-                    yield batch.to_pandas()
+                    yield (ds.dataset(batch).to_table(derived) if derived else batch).to_pandas()
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
@@ -131,6 +131,13 @@ class Result:
     def __repr__(self) -> str:
         summary = self.summary
         return f"<Result {summary['fingerprint']}: {summary['arrivals']} arrivals in {summary['simulated_s']:g} s>"
+
+    def _derived(self, name: str, columns: list[str] | None) -> dict[str, ds.Expression] | None:
+        """Return the columns of release 0.1's blocks, with the throughput that follows where there are no costs."""
+        if name != "blocks" or "throughput_bps" in self.summary:
+            return None
+        added = {"throughput_bps": ds.field("se") * self.scenario.radio.bandwidth_hz}
+        return {column: added.get(column, ds.field(column)) for column in columns or SCHEMAS[name].names}
 
     def _require_unchanged(self) -> None:
         """Tables are read late, and must not come from a run that has since replaced this one."""

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfaccess.diagnosis.population import mean_stay_s
 from cfaccess.errors import InputError
 from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario
@@ -70,11 +71,13 @@ class _Phase(NamedTuple):
 
 
 def _phases(scenario: Scenario) -> list[_Phase]:
-    phases = [_Phase(0.0, scenario.traffic.rate_per_s, scenario.traffic.mean_holding_s)]
+    phases = [_Phase(0.0, scenario.traffic.rate_per_s, mean_stay_s(scenario))]
     for event in sorted(scenario.events, key=lambda event: event.at_s):
         if event.set and event.at_s <= scenario.duration_s:
             rate_per_s = event.set.get("traffic.rate_per_s", phases[-1].rate_per_s)
-            holding_s = event.set.get("traffic.mean_holding_s", phases[-1].mean_holding_s)
+            holding_s = phases[-1].mean_holding_s
+            if scenario.traffic.data != "ftp-1":
+                holding_s = event.set.get("traffic.mean_holding_s", holding_s)
             phases.append(_Phase(event.at_s, rate_per_s, holding_s))
     return phases
 

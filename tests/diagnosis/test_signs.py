@@ -43,8 +43,12 @@ def test_a_bundled_scenario_warns_only_of_what_it_shows(name):
     cheap = {"phy.enabled": False, "settle": False, "check_invariants": False, "record.messages": 0}
     if name != "flash-crowd":
         cheap |= {"duration_s": 0.1 if name == "large" else 0.5, "warmup_s": 0}
-    texts = after_run(cfaccess.run(scenario.replace(cheap), threads=1))
-    assert [text.split()[1] for text in texts] == ["powers", "pilots"] * (name == "overload")
+    if scenario.traffic.data != "full-buffer":  # Files need rates.
+        cheap |= {"traffic.data": "full-buffer"}
+    result = cfaccess.run(scenario.replace(cheap), threads=1)
+    result.scenario = result.scenario.replace({"phy.enabled": True})
+    shown = ["powers", "pilots", "fronthaul"] * (name == "overload")
+    assert [text.split()[1] for text in after_run(result)] == shown
 
 
 def test_collapsed_powers_and_crowded_pilots_go_with_their_mends():

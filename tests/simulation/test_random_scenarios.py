@@ -129,6 +129,8 @@ def delay_a_message(result):
         (checks.totals, lambda result: result.summary.update(blocks=1), "blocks"),
         (checks.averages, lambda result: result.summary.update(se_all=result.summary["se"]), "se_all.mean"),
         (checks.averages, lambda result: result.summary.update(never_served_probability=0.9), "never_served"),
+        (checks.costs, lambda result: result.summary["files"]["bits"].update(queued=8.0), "bits.queued"),
+        (checks.costs, lambda result: setattr(result, "blocks", result.blocks.assign(se=0.1)), "throughput"),
         (checks.static_se, raise_final_se, "static SE"),
     ],
 )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfaccess import Result
 
-TABLES = ("ues", "messages", "blocks", "events", "positions", "timeline", "updates", "links", "aps")
+TABLES = ("ues", "messages", "blocks", "files", "events", "positions", "timeline", "updates", "links", "aps")
 ROUNDING = 1e-9
 """Sums may be taken in another order."""
 SE_RESOLUTION = 0.001
@@ -147,6 +147,37 @@ def require_averages(result: Result) -> None:
     due = int((np.ceil(to_ns / block_ns) - np.ceil(from_ns / block_ns)).sum()) * scenario.phy.enabled
     require(len(se) <= due, f"{len(se)} values of SE, but UEs were present for {due} blocks")
     _require_statistics("se_all", summary["se_all"], np.pad(se, (0, due - len(se))))
+
+
+def require_costs(result: Result) -> None:
+    """Require that no bit is made or lost, that limited links keep to their rates, and that costs are shares."""
+    summary, scenario, files, blocks = result.summary, result.scenario, result.files, result.blocks
+    bits, left = summary["files"]["bits"], 8 * (files.bytes - files.sent_bytes)
+    expected = {
+        "offered": 8 * files.bytes.sum(),
+        "delivered": 8 * files.sent_bytes.sum(),
+        **{status: left[files.status == status].sum() for status in ("queued", "abandoned")},
+    }
+    for name, value in expected.items():
+        require_equal(f"bits.{name}", bits[name], float(value), within=1e-3)
+    require(not left[files.status == "completed"].any(), "a completed file has bits left")
+    require_equal("completed", summary["files"]["completed"], files.latency_s.notna().sum())
+    require_equal("files", summary["files"]["completed"] + summary["files"]["unfinished"], len(files))
+    require((files.end_s >= files.arrival_s).all(), "a file ended before it came")
+    if not scenario.warmup_s:
+        room = (blocks.throughput_bps * scenario.radio.block_s).groupby(blocks.ue).sum()
+        spare = room.sub(8 * files.groupby("ue").sent_bytes.sum(), fill_value=0)
+        require((spare >= -1e-6 * bits["offered"]).all(), "a UE sent more than its blocks could carry")
+
+    most_bps = np.minimum(blocks.se, scenario.radio.max_se) * scenario.radio.bandwidth_hz
+    least_bps = most_bps * (1 - scenario.air.control_share * (scenario.air.model == "radio"))
+    within = blocks.throughput_bps.between(least_bps * (1 - ROUNDING), most_bps * (1 + ROUNDING))
+    require(within.all(), "a throughput does not follow from its SE")
+    require(0 <= (summary["outage_probability"] or 0) <= 1, "the outage is no probability")
+    if summary["costs"]["left"] is not None:
+        require_equal("costs", float(sum(summary["costs"].values())), 1, within=1e-6)
+    if scenario.fronthaul.overload != "ignore":
+        require(not result.links.overloaded_s.any(), "a link was offered more than its rate")
 
 
 def _mean(total: float, count: float) -> float | None:

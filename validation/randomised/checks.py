@@ -28,6 +28,8 @@ STATIC_SEEDS, STANDARD_DEVIATIONS, SAMPLED_SLACK = 8, 8, 0.02
 deviations plus 0.02 bit/s/Hz."""
 EXACT_SLACK = 1e-4
 """MR takes no samples, but its moments are kept in single precision."""
+MOST_CYCLES = 6
+"""A run takes a block's SE at up to 128 times, which is coarse when the channel turns more often than this."""
 
 
 def run(scenario: Scenario, threads: int = 1, out: Path | None = None) -> Result:
@@ -70,6 +72,12 @@ def totals(case: Case) -> bool:
 def averages(case: Case) -> bool:
     """The summary's averages equal the tables."""
     accounts.require_averages(case.result)
+    return True
+
+
+def costs(case: Case) -> bool:
+    """Bits are conserved, throughputs follow from the SE, and limited links keep to their rates."""
+    accounts.require_costs(case.result)
     return True
 
 
@@ -143,6 +151,7 @@ def late_events(case: Case) -> bool:
 def static_se(case: Case) -> bool:
     """With the approximations off, the SE of a quiet network is the static value of its final state."""
     exact = {"phy.enabled": True, "phy.tolerance": 0.0, "phy.near_ues": 1000, "channel.nearest_aps": 1000}
+    exact |= {"fronthaul.overload": "ignore", "fronthaul.min_share": 0.0}
     scenario = case.scenario.replace({**exact, "settle": True})
     for event in sorted(scenario.events, key=lambda event: event.at_s):
         if event.set and event.at_s <= scenario.duration_s:
@@ -162,7 +171,13 @@ def static_se(case: Case) -> bool:
     )
     options = radio.pilot_power_mw, radio.pilots, radio.block_samples, phy.combining, scenario.cpu.decoding
     seeds, slack = (1, EXACT_SLACK) if phy.combining == "mr" else (STATIC_SEEDS, SAMPLED_SLACK)
-    static = np.array([spectral_efficiency(*state, *options, phy.samples, seed) for seed in range(seeds)])
+    bits = scenario.fronthaul.bits_per_value if scenario.fronthaul.is_quantised else None
+    impairments = {"bits": bits, "doppler": final["doppler"][on]}
+    if impairments["doppler"].max() * radio.block_samples > MOST_CYCLES:
+        return False
+    static = np.array(
+        [spectral_efficiency(*state, *options, phy.samples, seed, **impairments) for seed in range(seeds)]
+    )
     error = np.abs(final["se"][on] - static.mean(axis=0))
     require(
         np.all(error <= slack + STANDARD_DEVIATIONS * static.std(axis=0)),
@@ -189,7 +204,7 @@ def _correlation(result: Result) -> np.ndarray:
 
 Check = Callable[[Case], bool]
 CHECKS: tuple[Check, ...] = (
-    *(runs, totals, averages, static_se),
+    *(runs, totals, averages, costs, static_se),
     *(recording, threads, stepping, longer_duration, late_events),
 )
 

@@ -51,10 +51,25 @@ CAPS = {
     "traffic.rate_profile": (0, 2),
     "traffic.ues": (0, 14),
     "traffic.initial_ues": (0, 10),
+    "traffic.files_per_s": (0, 200),
     "events.crowd": (0, 6),
     "phy.samples": (0, 256),
 }
 """Bounds on the keys that decide a run's cost."""
+
+COSTLY_SHARE = 0.4
+COSTLY = {
+    "traffic.data": ("ftp-1", "ftp-3"),
+    "traffic.file_bytes": (32, 20_000, 200_000),
+    "air.model": ("radio",),
+    "fronthaul.overload": ("shed", "compress"),
+    "fronthaul.rate_bps": (1e8, 5e8, 1e9),
+    "fronthaul.quantise": (True,),
+    "phy.aging": (True,),
+    "mobility.model": ("random-direction", "gauss-markov"),
+    "energy.sleep": (True,),
+}
+"""Keys drawn one by one seldom make several costs bite at once, so this share of the scenarios gets most of these."""
 
 
 def build(changes: Changes) -> Scenario:
@@ -105,6 +120,10 @@ class _Draft:
             event = self._values.table("events", Event)
             if self._offer("events", [*self._changes.get("events", []), event]) and "fail" in event:
                 self._failed.append(event["fail"])
+        if self._rng.random() < COSTLY_SHARE:
+            for key, options in COSTLY.items():
+                if self._values.pick(0, 1, 1):
+                    self._offer(key, self._values.pick(*options))
         return self._changes
 
     def _is_mode(self, key: str) -> bool:

@@ -1,0 +1,108 @@
+"""Costs that are off although they would clearly matter, and costs that leave the figures with little meaning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from cfaccess import plugins
+from cfaccess.diagnosis.phases import Phase
+from cfaccess.network.control import floor_db
+from cfaccess.phy.impairments import doppler_of
+from cfaccess.results.result import Result
+
+FEWEST_FREE_BITS = 6
+"""With this many bits, quantisation takes under 1% of the SE of the paper's network."""
+COHERENCE = 0.25
+"""The coherence time, times the greatest Doppler shift."""
+FEWEST_FILES = 20
+UNFINISHED_SHARE = 1 / 3
+
+
+def few_bits(phase: Phase) -> Iterator[str]:
+    """Yield a warning if few bits lighten the fronthaul, and the SE does not pay for that."""
+    fronthaul = phase.scenario.fronthaul
+    if (
+        phase.scenario.phy.enabled
+        and not fronthaul.is_quantised
+        and fronthaul.bits_per_value < FEWEST_FREE_BITS
+    ):
+        yield (
+            f"The SE is too high for fronthaul.bits_per_value = {fronthaul.bits_per_value}, because the estimates "
+            f"are not quantised. Set fronthaul.quantise = true, or use at least {FEWEST_FREE_BITS} bits."
+        )
+
+
+def long_blocks(phase: Phase) -> Iterator[str]:
+    """Yield a warning if the channel is held still for longer than the coherence time of the typical UE."""
+    radio, phy = phase.scenario.radio, phase.scenario.phy
+    if not phy.enabled or phy.aging or not phase.moving:
+        return
+    speed_mps = _typical_speed_mps(phase)
+    cycles = doppler_of(speed_mps, radio) * radio.block_samples
+    if cycles > COHERENCE:
+        yield (
+            f"The SE is too high for UEs at {speed_mps:.3g} m/s: the channel is held still for radio.block_s = "
+            f"{radio.block_s:g}, but its coherence time at {radio.carrier_hz / 1e9:g} GHz is "
+            f"{radio.block_s * COHERENCE / cycles:.2g} s. Set phy.aging = true, or shorten the block."
+        )
+
+
+def overloaded_links(result: Result) -> Iterator[str]:
+    """Yield a warning if the SE counts estimates that a link could not carry."""
+    scenario, fronthaul = result.scenario, result.summary["fronthaul"]
+    if scenario.phy.enabled and scenario.fronthaul.overload == "ignore" and fronthaul["overloaded_links"]:
+        worst, *others = fronthaul["overloaded_links"]
+        yield (
+            f"The fronthaul is overloaded, and the SE does not pay for it: {worst} was offered up to "
+            f"{fronthaul['peak_load']:.0%} of its rate{f', and {len(others):,} more had too much' if others else ''}. "
+            'Set fronthaul.overload = "shed" or "compress", or raise fronthaul.rate_bps.'
+        )
+
+
+def files_left(result: Result) -> Iterator[str]:
+    """Yield a warning if the backlog keeps growing, or else if many files were never finished."""
+    files = result.summary.get("files")
+    if not files:
+        return
+    unfinished, count = files["unfinished"], files["unfinished"] + files["completed"]
+    stays = result.scenario.traffic.data == "ftp-3"
+    if files["saturated"]:
+        yield (
+            f"The network is saturated: the backlog keeps growing, and {unfinished:,} of {count:,} files are "
+            "unfinished. The latency would grow with duration_s. Lower traffic.file_bytes or "
+            f"traffic.{'files_per_s' if stays else 'rate_per_s'}."
+        )
+    elif count >= FEWEST_FILES and unfinished > UNFINISHED_SHARE * count:
+        yield (
+            f"The file latency rests on few files: {unfinished:,} of {count:,} are unfinished, and the UEs of "
+            f"{files['abandoned']:,} of those left. Lower traffic.file_bytes, or raise duration_s"
+            f"{' and traffic.mean_holding_s' if stays else ''}."
+        )
+
+
+def out_of_reach(result: Result) -> Iterator[str]:
+    """Yield a warning if most UEs have no link that can carry a control message."""
+    scenario = result.scenario
+    if scenario.air.model != "radio":
+        return
+    deaf = result.final["gain_db"].max(axis=0) < floor_db(scenario)
+    if 2 * deaf.sum() > len(deaf):
+        yield (
+            f"Most UEs hear no AP: at the end {deaf.sum():,} of {len(deaf):,} have no link that reaches "
+            f"air.min_snr_db = {scenario.air.min_snr_db:g}, and so cannot be served. Lower it, raise "
+            "radio.max_power_mw, or place the APs closer together."
+        )
+
+
+def _typical_speed_mps(phase: Phase) -> float:
+    """Return the median of a trace's mean speeds, or the model's speed; 0 for a plug-in, whose speed is unknown."""
+    mobility = phase.scenario.mobility
+    if not mobility.trace_file:
+        return mobility.speed_mps if mobility.model in plugins.BUILT_IN["mobility"] else 0.0
+    tracks = (arrival.track for arrival in phase.inputs.listed or () if arrival.track is not None)
+    speeds_mps = [
+        np.linalg.norm(np.diff(track.xy_m, axis=0), axis=1).sum() / span_s
+        for track in tracks
+        if (span_s := np.ptp(track.time_s))
+    ]
+    return float(np.median(speeds_mps or [0.0]))

@@ -1,0 +1,82 @@
+"""Warnings of costs that are off, and of files and UEs that are left behind."""
+
+import pytest
+
+from cfaccess import Scenario
+from cfaccess.diagnosis import after_run, before_run
+from cfaccess.world.inputs import Inputs
+from tests.support import run_small
+
+pytestmark = pytest.mark.filterwarnings("ignore::cfaccess.notices.InputWarning")
+
+PHY = {"phy.enabled": True, "phy.combining": "mr", "duration_s": 0.2}
+MOVING = {"mobility.model": "random-direction"}
+
+
+def before(changes):
+    scenario = Scenario.load("paper", changes)
+    return [text for text in before_run(scenario, Inputs.read(scenario)) if "no effect" not in text]
+
+
+@pytest.mark.parametrize(
+    ("changes", "words", "mends"),
+    [
+        (
+            {"fronthaul.bits_per_value": 5},
+            "fronthaul.quantise",
+            [
+                {"fronthaul.bits_per_value": 6},
+                {"fronthaul.quantise": True},
+                {"fronthaul.overload": "compress"},
+            ],
+        ),
+        (  # 0.25/f_D is 2 ms at 18.7 m/s and 2 GHz.
+            {**MOVING, "mobility.speed_mps": 19.0},
+            "phy.aging",
+            [
+                {"mobility.speed_mps": 18.5},
+                {"phy.aging": True},
+                {"radio.block_s": 0.001},
+                {"mobility.model": "static"},
+            ],
+        ),
+        (
+            {**MOVING, "mobility.speed_mps": 3.0, "radio.carrier_hz": 28e9},
+            "0.00089 s",
+            [{"radio.carrier_hz": 3.5e9}],
+        ),
+    ],
+)
+def test_a_cost_that_would_matter_draws_a_warning_that_goes_with_each_mend(changes, words, mends):
+    (text,) = before(changes)
+    assert words in text
+    for mend in [*mends, {"phy.enabled": False}]:
+        assert before(changes | mend) == []
+
+
+@pytest.mark.parametrize(("metres", "count"), [(60, 1), (20, 0)])
+def test_the_speed_of_a_trace_comes_from_its_tracks(tmp_path, metres, count):
+    (tmp_path / "car.movements").write_text(f"0 0 5 2 {metres} 5\n")
+    texts = before({"mobility.trace_file": tmp_path / "car.movements"})
+    assert sum("30 m/s" in text for text in texts) == sum("phy.aging" in text for text in texts) == count
+
+
+def test_an_overloaded_link_that_is_ignored():
+    (text,) = after_run(run_small(PHY | {"fronthaul.rate_bps": 1e9}))
+    assert "142% of its rate" in text  # Three streams of 473 Mb/s.
+    assert after_run(run_small(PHY | {"fronthaul.rate_bps": 1e9, "fronthaul.overload": "shed"})) == []
+    assert after_run(run_small(PHY | {"fronthaul.rate_bps": 1.5e9})) == []
+
+
+def test_many_unfinished_files():
+    batch = PHY | {
+        "traffic.data": "ftp-1",
+        "traffic.rate_per_s": 0.0,
+        "traffic.initial_ues": 20,
+        "cpu.theta": 0.0,
+    }
+    batch |= {"radio.pilots": 10, "cpu.pilot_scheme": "ib-km"}
+    (text,) = after_run(run_small(batch | {"traffic.file_bytes": 10**8}))
+    assert "20 of 20 are unfinished" in text
+    assert after_run(run_small(batch | {"traffic.file_bytes": 100})) == []
+    assert after_run(run_small(batch | {"traffic.file_bytes": 10**8, "traffic.initial_ues": 19})) == []
