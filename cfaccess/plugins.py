@@ -43,7 +43,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "competition_rule": ("strongest",),
     "arrivals": ("poisson", "batch", "sequential", "uniform", "beta", "none"),
     "mobility": ("static", "random-waypoint", "random-direction", "gauss-markov"),
-    "gain_model": ("paper",),
+    "gain_model": ("paper", "umi", "uma", "indoor-office"),
 }
 
 _registered: dict[str, dict[str, Plugin]] = {kind: {} for kind in BUILT_IN}

@@ -35,6 +35,13 @@ def first_rows(gain: Floats, angle_rad: Floats, antennas: int, angular_spread_de
     return _sum_series(_series(antennas, angular_spread_deg), gain, angle_rad)
 
 
+def steering(gain: Floats, sine: Floats, antennas: int) -> Complexes:
+    """Return the (..., N) vectors g of plane waves with linear gains, so that g·gᴴ is R without angular spread."""
+    return np.asarray(
+        np.sqrt(gain)[..., None] * np.exp(-1j * math.pi * sine[..., None] * np.arange(antennas))
+    )
+
+
 def toeplitz_layout(antennas: int) -> Ints:
     """Return the (N, N) places of the entries R[a, b], a ≤ b, in a packed matrix that is a first row."""
     index = np.arange(antennas)

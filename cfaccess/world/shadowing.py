@@ -18,6 +18,11 @@ WAVES = 512  # One draw's correlation is off by about 1/√(2·WAVES) = 0.03, wi
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
 
+def mean_excess_db(deviation_db: float) -> float:
+    """Return the mean of a log-normal factor, in dB."""
+    return math.log(10) / 20 * deviation_db**2
+
+
 class ShadowField:
     """Shadowing in dB, with covariance deviation_db² · 2^(−δ / decorrelation_m) at each AP."""
 

@@ -3,6 +3,7 @@
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.diagnosis.verdicts.rule import Rule, is_plugin, keys
 from cfaccess.scenario import sections
+from cfaccess.world.tr38901 import environment_of
 
 ALWAYS_READ = (
     "channel.model",
@@ -49,6 +50,18 @@ RULES = (
         lambda p: is_plugin("gain_model", p.scenario.channel.model),
         "the plug-in in channel.model replaces path loss and shadowing",
         "Change the plug-in",
+    ),
+    Rule(
+        _PATH_LOSS,
+        lambda p: environment_of(p.scenario.channel.model),
+        "TR 38.901 sets path loss and shadowing in this channel.model",
+        'Set channel.model = "paper"',
+    ),
+    Rule(
+        ("channel.fading",),
+        lambda p: not p.scenario.phy.enabled,
+        "only the physical layer draws fading, and it is off",
+        "Set phy.enabled = true",
     ),
     Rule(
         ("channel.setup",), lambda p: not p.inputs.gains, "there is no gains file", "Set channel.gains_file"

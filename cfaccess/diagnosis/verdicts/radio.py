@@ -2,6 +2,7 @@
 
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.diagnosis.verdicts.rule import Rule, is_plugin, keys
+from cfaccess.world.tr38901 import environment_of
 
 ALWAYS_READ = (
     *keys("radio", "pilots block_samples bandwidth_hz max_power_mw"),
@@ -58,9 +59,14 @@ RULES = (
     ),
     Rule(
         ("radio.carrier_hz",),
-        lambda p: not (p.scenario.phy.enabled and p.scenario.phy.aging and p.moving),
-        "it only sets the Doppler shift of moving UEs; the path loss is channel.gain_at_1m_db",
-        "Set phy.aging = true",
+        lambda p: (
+            not (
+                environment_of(p.scenario.channel.model)
+                or (p.scenario.phy.enabled and p.scenario.phy.aging and p.moving)
+            )
+        ),
+        "it only sets the Doppler shift of moving UEs and the path loss of TR 38.901",
+        'Set phy.aging = true or channel.model = "umi"',
     ),
     Rule(
         ("energy.sleep_share",),

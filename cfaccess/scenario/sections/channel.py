@@ -1,8 +1,8 @@
 """The settings of the APs' places and the propagation."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from cfaccess.scenario.fields import (
     Choice,
@@ -39,7 +39,9 @@ class Channel(Section):
     """Large-scale propagation."""
 
     model: Annotated[Choice, choice_of("gain_model")] = "paper"
-    """`paper`, or a plug-in that replaces path loss and shadowing."""
+    """`paper`; `umi`, `uma` or `indoor-office` of 3GPP TR 38.901; or a plug-in for path loss and shadowing."""
+    fading: Literal["rayleigh", "rician"] = "rayleigh"
+    """`rician` gives links a direct part, whose phase is new in each block. The total gain stays the same."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
     setup: Count = Field(default=0, ge=0)
@@ -56,3 +58,11 @@ class Channel(Section):
     """Standard deviation of the angle of arrival."""
     nearest_aps: Count = Field(default=1024, ge=1)
     """A UE has links to this many of the nearest APs. The others hear it as part of a mean field. L is exact."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.gains_file and self.fading == "rician":
+            raise ValueError(
+                'gains_file holds no direct parts, which fading = "rician" needs. Remove one of the two'
+            )
+        return self

@@ -6,7 +6,7 @@ OTHER = {
     "network": {"aps": 16, "layout": "random", "side_m": 90.0, "height_m": 2.0, "antennas": 3},
     "channel": {
         **{"setup": 1, "gain_at_1m_db": -50.0, "path_loss_exponent": 2.0, "shadowing_db": 12.0},
-        **{"decorrelation_m": 90.0, "angular_spread_deg": 1.0, "nearest_aps": 20},
+        **{"decorrelation_m": 90.0, "angular_spread_deg": 1.0, "nearest_aps": 20, "fading": "rician"},
     },
 }
 SETTINGS = {
@@ -19,6 +19,7 @@ SETTINGS = {
         "mobility.trace_file": "trace.movements",
         "traffic.initial_ues": 0,
     },
+    "TR 38.901": {"channel.model": "umi"},
     "gains": {"channel.gains_file": "gains.npz"},
     "correlation": {"channel.gains_file": "corr.npz", "phy.enabled": True, "phy.combining": "mr"},
 }
