@@ -7,7 +7,7 @@ import numpy as np
 from cfaccess import plugins
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.network.control import floor_db
-from cfaccess.phy.impairments import doppler_of
+from cfaccess.phy.decoding.impairments import doppler_of
 from cfaccess.results.result import Result
 
 FEWEST_FREE_BITS = 6
