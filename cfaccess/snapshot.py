@@ -46,7 +46,8 @@ class Snapshot:
     Attributes:
         scenario: the settings.
         gain_db: (L, K) gains over noise; −inf where there is no link.
-        corr: (L, K, N, N) spatial correlation matrices over noise.
+        corr: (L, K, N, N) spatial correlation matrices over noise; with `los`, of the scattered part only.
+        los: (L, K, N) direct parts under Rician fading, or None. `gain_db` includes them.
         ap_xy_m, ue_xy_m, area: (L, 2) and (K, 2) positions and their area, if known.
         serving: (L, K) whether AP l serves UE k; None before `select_aps`.
         pilot: (K,) pilots, from 0; None before `assign_pilots`.
@@ -59,6 +60,7 @@ class Snapshot:
     ap_xy_m: Floats | None = None
     ue_xy_m: Floats | None = None
     area: Area | None = None
+    los: Complexes | None = field(default=None, kw_only=True)
     serving: Bools | None = field(default=None, kw_only=True)
     pilot: Ints | None = field(default=None, kw_only=True)
     data_power_mw: Floats | None = field(default=None, kw_only=True)
@@ -153,6 +155,7 @@ class Snapshot:
             decoding=scenario.cpu.decoding,
             samples=scenario.phy.samples,
             seed=scenario.replication,
+            los=self.los,
             bits=bits,
             doppler=doppler,
         )
@@ -163,6 +166,11 @@ class Snapshot:
         _require_all_estimates(scenario)
         if scenario.fronthaul.is_quantised or scenario.phy.aging:
             raise InputError("Corollary 1 has no quantisation or aging. Turn them off, or use cfaccess.run.")
+        if self.los is not None:
+            raise InputError(
+                "Corollary 1 holds for Rayleigh fading only. For Rician fading, use cfaccess.run with "
+                'cpu.pilot_scheme = "switch".'
+            )
         return phy.switching_spectral_efficiency(
             self.corr,
             _decided(self.serving, "select_aps"),
@@ -216,6 +224,7 @@ def from_arrays(
     *,
     angle_rad: ArrayLike | None = None,
     corr: ArrayLike | None = None,
+    los: ArrayLike | None = None,
     ap_xy_m: ArrayLike | None = None,
     ue_xy_m: ArrayLike | None = None,
     wrap_side_m: float | None = None,
@@ -230,13 +239,14 @@ def from_arrays(
         gain_db: (L, K) gains over noise, for powers in mW; −inf where there is no link.
         angle_rad: (L, K) angles that go with `gain_db`, for local scattering; by default uniformly random.
         corr: (L, K, N, N) correlation matrices over noise, whose trace/N is the linear gain.
+        los: (L, K, N) direct parts g that go with `corr`, for Rician fading. They add ‖g‖²/N to the gain.
         ap_xy_m, ue_xy_m: (L, 2) and (K, 2) positions, which only `ib-km` and `gb-km` need.
         wrap_side_m: side of the square, if its opposite edges are joined.
         serving, pilot, data_power_mw: (L, K), (K,) and (K,) decisions that you have already made.
         scenario: the settings, such as the number of pilots; by default the paper's.
     """
     scenario = _changed(scenario, {})
-    gains, matrices = _channel(scenario, gain_db, angle_rad, corr)
+    gains, matrices, parts = _channel(scenario, gain_db, angle_rad, corr, los)
     aps, ues = gains.shape
     if aps == 0:
         raise InputError("The arrays need at least one AP, along their first axis.")
@@ -246,6 +256,7 @@ def from_arrays(
         gains,
         matrices,
         *_geometry(_own("ap_xy_m", ap_xy_m, (aps, 2)), _own("ue_xy_m", ue_xy_m, (ues, 2)), wrap_side_m),
+        los=parts,
         serving=_own("serving", serving, (aps, ues), bool),
         pilot=_own("pilot", pilot, (ues,), int),
         data_power_mw=_own("data_power_mw", data_power_mw, (ues,)),
@@ -262,7 +273,7 @@ def _max_min_powers(drop: Snapshot) -> Floats:
     scenario, serving = drop.scenario, _decided(drop.serving, "select_aps")
     pilot, limit_mw = _decided(drop.pilot, "assign_pilots"), scenario.radio.max_power_mw
     full_mw = limit_mw * serving.any(axis=0).astype(float)
-    state = NetworkState.checked(drop.corr, serving, full_mw, *_block(scenario))
+    state = NetworkState.checked(drop.corr, serving, full_mw, *_block(scenario), drop.los)
     moments = state.moments(pilot, scenario.phy.combining, scenario.phy.samples, scenario.replication)
     added = distortion(scenario.fronthaul.bits_per_value) * scenario.fronthaul.is_quantised
     distortions = np.full(len(serving), added)
@@ -291,14 +302,22 @@ def _selected(scenario: Scenario, gain_db: Floats) -> tuple[Bools, Ints | None]:
 
 
 def _channel(
-    scenario: Scenario, gain_db: ArrayLike | None, angle_rad: ArrayLike | None, corr: ArrayLike | None
-) -> tuple[Floats, Complexes]:
+    scenario: Scenario,
+    gain_db: ArrayLike | None,
+    angle_rad: ArrayLike | None,
+    corr: ArrayLike | None,
+    los: ArrayLike | None,
+) -> tuple[Floats, Complexes, Complexes | None]:
+    if los is not None and corr is None:
+        raise InputError(
+            "los goes with corr, the scattered part. phy.local_scattering makes that from gains."
+        )
     if corr is not None and gain_db is None and angle_rad is None:
         matrices: Complexes = checked("corr", corr, ("L", "K", "N", "N"), complex).copy()
         nobody = np.zeros(matrices.shape[:2])
-        NetworkState.checked(matrices, nobody, nobody.sum(axis=0), *_block(scenario))
+        state = NetworkState.checked(matrices, nobody, nobody.sum(axis=0), *_block(scenario), los)
         with np.errstate(divide="ignore"):
-            return 10 * np.log10(np.einsum("lknn->lk", matrices).real / matrices.shape[-1]), matrices
+            return 10 * np.log10(state.gain), matrices, state.los
     if gain_db is None or corr is not None:
         raise InputError("Give either gain_db, with angle_rad if you have it, or corr alone.")
     gains: Floats = checked("gain_db", gain_db, ("L", "K"), float, minus_inf=True).copy()
@@ -310,7 +329,7 @@ def _channel(
         rng = Streams(scenario.seed, scenario.replication).get("angles")
         angle_rad = rng.uniform(-np.pi, np.pi, gains.shape[::-1]).T
     spread_deg = scenario.channel.angular_spread_deg
-    return gains, phy.local_scattering(gains, angle_rad, scenario.network.antennas, spread_deg)
+    return gains, phy.local_scattering(gains, angle_rad, scenario.network.antennas, spread_deg), None
 
 
 def _geometry(

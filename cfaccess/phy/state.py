@@ -37,6 +37,25 @@ class Channels(NamedTuple):
     background: Complexes  # (τp + 1, entries) what UEs without a link add to each pilot and to the data
 
 
+class Direct(NamedTuple):
+    """The direct parts g of Rician fading. Kernels take None in its place, and are then compiled without them."""
+
+    cells: Complexes  # (L, C, N) of every link, as in `Channels`
+    near: Complexes  # (L, n, N) of the near UEs, as in `Moments`
+    mean: Complexes  # (L, m, n) what they add to the mean of `Moments`
+
+    @classmethod
+    def of(cls, cells: Complexes, moments: "Moments") -> "Direct":
+        """Return these direct parts, with room for what follows from them."""
+        near = np.zeros((*moments.ue.shape, cells.shape[2]), dtype=np.complex128)
+        return cls(cells, near, np.zeros_like(moments.mean))
+
+    def widened(self, width: int) -> "Direct":
+        """Return the same with `width` cells for each AP."""
+        more = width - self.cells.shape[1]
+        return self._replace(cells=np.pad(self.cells, ((0, 0), (0, more), (0, 0)))) if more else self
+
+
 class Signals(NamedTuple):
     """What each UE transmits."""
 

@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
 from cfaccess.phy.combining.moments import update_aps
-from cfaccess.phy.combining.sampling import make_setup
+from cfaccess.phy.combining.sampling import make_setup, with_phases
 from cfaccess.phy.decoding.impairments import Aging, distortion, impaired_sinr
 from cfaccess.phy.decoding.lsfd import decoding_weights, to_se, uatf_sinr
-from cfaccess.phy.state import Channels, Moments, Receivers, Signals
+from cfaccess.phy.state import Channels, Direct, Moments, Receivers, Signals
 from cfaccess.scenario.sections import Combining, Decoding
 from cfaccess.world.correlation import pack_triangle, triangle_layout
 
@@ -35,6 +35,7 @@ def spectral_efficiency(
     samples: int = 512,
     seed: int = 0,
     *,
+    los: ArrayLike | None = None,
     bits: int | None = None,
     doppler: ArrayLike | None = None,
 ) -> Floats:
@@ -52,6 +53,8 @@ def spectral_efficiency(
         decoding: `p-lsfd`, `lsfd` or `equal`.
         samples: samples behind each expectation, from 16; rounded up to a multiple of 64.
         seed: seed of the samples.
+        los: (L, K, N) direct parts g over the noise's amplitude, for Rician fading. `corr` is then only the scattered
+            part. Each link's g gets a random phase in each block, which the AP knows.
         bits: bits per real value with which the APs' estimates are quantised. The weights allow for it.
         doppler: ν, the greatest Doppler shift times a sample's duration, for all UEs or as (K,). The channel then
             ages within the block, and the SE is the mean over its data samples. Combiners and weights ignore that.
@@ -59,7 +62,7 @@ def spectral_efficiency(
     Returns:
         (K,) SE in bit/s/Hz; 0 for a UE with no AP.
     """
-    state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c)
+    state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c, los)
     require_choice("decoding", decoding, get_args(Decoding))
     if bits is None and doppler is None:
         return state.se(state.moments(pilot, combining, samples, seed), decoding)
@@ -84,6 +87,7 @@ class NetworkState:
     pilot_power_mw: float
     tau_p: int
     tau_c: int
+    los: Complexes | None = None
 
     @classmethod
     def checked(
@@ -94,6 +98,7 @@ class NetworkState:
         pilot_power_mw: float,
         tau_p: int,
         tau_c: int,
+        los: ArrayLike | None = None,
     ) -> "NetworkState":
         """Return the state, or say which argument is unusable."""
         matrices = _checked_correlation(corr)
@@ -107,7 +112,14 @@ class NetworkState:
         if tau_p >= tau_c:
             raise InputError(f"tau_p ({tau_p}) leaves no room for data. Make it less than tau_c ({tau_c}).")
         mask = checked("serving", serving, (aps, ues), bool)
-        return cls(matrices, mask, power_mw.copy(), float(pilot_power_mw), tau_p, tau_c)
+        parts = None if los is None else _checked_los(los, matrices.shape[:3])
+        return cls(matrices, mask, power_mw.copy(), float(pilot_power_mw), tau_p, tau_c, parts)
+
+    @property
+    def gain(self) -> Floats:
+        """The (L, K) linear gains, of the direct and the scattered part together."""
+        direct = 0.0 if self.los is None else np.sum(np.abs(self.los) ** 2, axis=2)
+        return np.ascontiguousarray((np.einsum("lknn->lk", self.corr).real + direct) / self.corr.shape[2])
 
     def moments(self, pilot: ArrayLike, combining: str, samples: int, seed: int) -> Moments:
         """Return the moments at every AP, with every UE treated one by one."""
@@ -129,15 +141,18 @@ class NetworkState:
         )
         most = int(self.serving.sum(axis=1).max(initial=0))
         decoded = np.ascontiguousarray(-np.sort(-np.where(self.serving, names, -1), axis=1)[:, :most])
-        gain = np.ascontiguousarray(np.einsum("lknn->lk", self.corr).real / antennas)
         packed = pack_triangle(self.corr)
         nothing = np.zeros((self.tau_p + 1, packed.shape[2]), dtype=np.complex128)
-        channels = Channels(np.tile(names, (aps, 1)), gain, packed, nothing)
+        channels = Channels(np.tile(names, (aps, 1)), self.gain, packed, nothing)
         moments, receivers = Moments.empty(aps, most, ues), Receivers.empty(aps, 0, 0, setup)
         if aging:
             receivers = receivers._replace(fresh=np.zeros(moments.variance.shape))
         signals = Signals(names, pilots, self.power_mw)
-        update_aps(np.arange(aps), decoded, channels, signals, setup, moments, receivers)
+        direct = None
+        if self.los is not None:
+            direct = Direct.of(self.los, moments)
+            setup = with_phases(setup, int(np.bincount(pilots).max(initial=0)), seed)
+        update_aps(np.arange(aps), decoded, channels, signals, setup, moments, receivers, direct)
         return moments, receivers.fresh
 
     def se(self, moments: Moments, decoding: str) -> Floats:
@@ -154,6 +169,13 @@ def _checked_doppler(doppler: ArrayLike, ues: int) -> Floats:
             "doppler must lie between 0 and 1. It is the Doppler shift in Hz times a sample's duration."
         )
     return np.broadcast_to(nu, (ues,)).copy()
+
+
+def _checked_los(los: ArrayLike, shape: tuple[int, ...]) -> Complexes:
+    parts: Complexes = checked("los", los, shape, complex).copy()
+    if np.abs(parts).max(initial=0) > math.sqrt(MAX_GAIN):
+        raise InputError(f"los holds gains above {10 * math.log10(MAX_GAIN):.0f} dB over the noise.")
+    return parts
 
 
 def _checked_correlation(corr: ArrayLike) -> Complexes:

@@ -17,7 +17,7 @@ def random_network(seed, aps=4, ues=6, antennas=3, pilots=3):
     return corr, serving, np.arange(ues) % pilots, rng.uniform(5, 100, ues)
 
 
-def draw_blocks(corr, serving, pilot, power, tau_p, combining, blocks, rng, pilot_power=100.0):
+def draw_blocks(corr, serving, pilot, power, tau_p, combining, blocks, rng, pilot_power=100.0, los=None):
     """Return the effective channels a_klᴴ·h_il as (blocks, L, K, K), and ‖a_kl‖² as (blocks, L, K)."""
     aps, ues, antennas, _ = corr.shape
     values, vectors = np.linalg.eigh(corr)
@@ -31,6 +31,10 @@ def draw_blocks(corr, serving, pilot, power, tau_p, combining, blocks, rng, pilo
     psi = energy * np.einsum("lkab,kt->ltab", corr, uses) + np.eye(antennas)
     estimator = np.sqrt(energy) * corr @ np.linalg.inv(psi)[:, pilot]
     combiner = estimate = np.einsum("lkab,slkb->slka", estimator, received[:, :, pilot])
+    if los is not None:
+        direct = los * np.exp(2j * np.pi * rng.random((blocks, aps, ues, 1)))
+        channel = channel + direct
+        combiner = estimate = estimate + direct
     if combining != "mr":
         error = corr - np.sqrt(energy) * estimator @ corr
         weight = power * (serving if combining == "lp-mmse" else np.ones_like(serving))
@@ -41,10 +45,12 @@ def draw_blocks(corr, serving, pilot, power, tau_p, combining, blocks, rng, pilo
     return combiner.conj() @ channel.mT, np.sum(np.abs(combiner) ** 2, axis=-1)
 
 
-def spectral_efficiency(corr, serving, pilot, power, tau_p, combining, decoding, blocks=40_000, tau_c=200):
+def spectral_efficiency(
+    corr, serving, pilot, power, tau_p, combining, decoding, blocks=40_000, tau_c=200, los=None
+):
     """Return the SE of Lemma 1, and the instantaneous SE of every block."""
     gains, norms = draw_blocks(
-        corr, serving, pilot, power, tau_p, combining, blocks, np.random.default_rng(0)
+        corr, serving, pilot, power, tau_p, combining, blocks, np.random.default_rng(0), los=los
     )
     se, instant = np.zeros(len(pilot)), np.zeros((blocks, len(pilot)))
     for k in np.flatnonzero(serving.any(axis=0)):

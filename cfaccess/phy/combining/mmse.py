@@ -11,6 +11,8 @@ from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
 from cfaccess.phy.arithmetic.lanes import WIDTH, conj, inverse_root, load, power, scaled, splat, store, total
 from cfaccess.phy.arithmetic.linalg import assign, inner_product
+from cfaccess.phy.channel.rician import add_sampled_direct, normalise_with_direct, sum_direct_means
+from cfaccess.phy.state import Direct
 
 BATCHES = 4
 
@@ -25,6 +27,8 @@ def sample_combiners(
     sampled: Bools,
     source: Ints,
     samples: Floats,
+    direct: Direct | None,
+    ap: int,
 ) -> tuple[Complexes, Complexes, Floats]:
     """Return E{a_k·a_kᴴ} (m, N, N), E{a_k·z_kᴴ} (m, N, N) and E|a_kᴴ·ĥ_i|² (m, n).
 
@@ -37,6 +41,7 @@ def sample_combiners(
         sampled: (n,) the UEs for which the third result is wanted; it includes the joined ones.
         source: (n,) which set of samples is each UE's z.
         samples: (chunks, sets, N, BATCHES, 2, WIDTH); its precision is that of the work.
+        direct: the direct parts, which enter the joined UEs' estimates. Their `mean` at `ap` is filled in.
     """
     ues, antennas, _ = shaper.shape
     estimates = np.empty((joined + 1, antennas, BATCHES, 2, WIDTH), samples.dtype)
@@ -46,8 +51,15 @@ def sample_combiners(
     cross = np.zeros((served, antennas, antennas), np.complex128)
     second, scale, unit = np.zeros((served, ues)), np.empty(ues), np.empty_like(shaper)
     _normalise(shaper, unit, scale)
+    if direct is not None:
+        normalise_with_direct(shaper, direct.near[ap, :joined], unit, scale)
     for chunk in range(len(samples)):
-        _combine(combiners, matrix, estimates, unit, scale, power_mw, residual, source, samples[chunk])
+        _combine(
+            combiners, matrix, estimates, unit, scale, power_mw, residual, source, samples[chunk], direct, ap
+        )
+        if direct is not None:
+            mean, parts = direct.mean[ap], direct.near[ap, :joined]
+            sum_direct_means(mean, combiners, parts, samples[chunk], source, power_mw, scale, len(samples))
         _sum_own(outer, cross, combiners, source, samples[chunk])
         _sum_pairs(second, combiners, estimates, unit, sampled, source, samples[chunk])
     _rescale(outer, cross, second, scale, power_mw, len(samples) * BATCHES * WIDTH)
@@ -104,6 +116,8 @@ def _combine(
     residual: Complexes,
     source: Ints,
     white: Floats,
+    direct: Direct | None,
+    ap: int,
 ) -> None:
     """Sample the joined UEs' estimates, and the served UEs' combiners Z⁻¹·ĥ."""
     antennas = len(matrix)
@@ -113,6 +127,8 @@ def _combine(
                 store(matrix, (row, column, batch), splat(white, residual[row, column]))
     for ue in range(len(estimates) - 1):
         _estimate(estimates[ue], unit[ue], white[source[ue]])
+        if direct is not None:
+            add_sampled_direct(estimates[ue], direct.near[ap, ue], scale[ue], white, source, ue)
         weight = splat(white, complex(power_mw[ue] * scale[ue] ** 2))
         for row in range(antennas):
             for batch in range(BATCHES):

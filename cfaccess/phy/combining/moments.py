@@ -8,6 +8,7 @@ mean and variance are needed. With h_i = ĥ_i + h̃_i and A_k = E{a_k·a_kᴴ}:
 
 For MR, a_k = ĥ_k gives A_k = B_k, mean = tr(F_i·F_kᴴ) and variance = tr(A_k·R_i). That is the paper's Lemma 2,
 with no inverse of R. The same variance serves for UEs whose estimate is too weak to shape an MMSE combiner.
+`channel.rician` says what a direct part adds.
 """
 
 import numpy as np
@@ -26,10 +27,11 @@ from cfaccess.phy.arithmetic.linalg import (
     squared,
     trace,
 )
+from cfaccess.phy.channel.rician import include_direct, squared_norm
 from cfaccess.phy.combining.mmse import sample_combiners
 from cfaccess.phy.estimation.nearness import gather, rank_cells
 from cfaccess.phy.estimation.pilots import Local, estimate
-from cfaccess.phy.state import L_MMSE, MR, Channels, Moments, Receivers, Setup, Signals
+from cfaccess.phy.state import L_MMSE, MR, Channels, Direct, Moments, Receivers, Setup, Signals
 
 # Z ≥ I, so its trace bounds its condition number. Above this, samples are worked in double precision.
 SINGLE_PRECISION_LIMIT = 3e4
@@ -44,6 +46,7 @@ def update_aps(
     setup: Setup,
     moments: Moments,
     receivers: Receivers,
+    direct: Direct | None = None,
 ) -> None:
     """Recompute the moments and receivers of `aps`. Row l of `decoded` names the UEs that AP l serves."""
     cells, size = np.empty(channels.ue.shape[1], np.int64), len(setup.layout)
@@ -67,6 +70,9 @@ def update_aps(
         estimate(local, setup.pilot_energy)
 
         joined = near if setup.combiner == L_MMSE else served
+        if direct is not None:
+            scattered = local.corr.copy()
+            include_direct(local, direct, ap, cells[:count], ue, signals.power_mw, joined)
         receivers.interference[ap], bound = _weigh(local, residual, sampled, joined, setup)
         for index in range(near):
             source[index] = (pilot[index] + ap) % setup.pilots
@@ -82,15 +88,20 @@ def update_aps(
             for index in range(served):
                 assign(outer[index], local.corr[index], 1.0)
                 add_scaled(outer[index], local.error[index], -1.0)
+                if direct is not None:
+                    direct.mean[ap, index, index] = squared_norm(direct.near[ap, index])
         elif bound < SINGLE_PRECISION_LIMIT:
-            outer, cross, second = sample_combiners(*problem, setup.samples_single)
+            outer, cross, second = sample_combiners(*problem, setup.samples_single, direct, ap)
         else:
-            outer, cross, second = sample_combiners(*problem, setup.samples)
-        _store_moments(moments, ap, local, outer, cross, second, sampled)
+            outer, cross, second = sample_combiners(*problem, setup.samples, direct, ap)
+        _store_moments(moments, ap, local, outer, cross, second, sampled, direct)
         for index in range(served if receivers.fresh.shape[1] else 0):
             for other in range(near):
                 receivers.fresh[ap, index, other] = hermitian_product(outer[index], local.corr[other])
         if receivers.root.shape[1]:
+            if direct is not None:
+                for index in range(near):
+                    assign(local.corr[index], scattered[index], 1.0)
             _store_receiver(receivers, ap, local, joined)
 
 
@@ -125,6 +136,7 @@ def _store_moments(
     cross: Complexes,
     second: Floats,
     sampled: Bools,
+    direct: Direct | None,
 ) -> None:
     for ue in range(len(outer)):
         moments.noise[ap, ue] = trace(outer[ue])
@@ -133,11 +145,15 @@ def _store_moments(
             mean = (
                 inner_product(local.shaper[other], cross[ue]) if local.pilot[other] == local.pilot[ue] else 0j
             )
+            if direct is not None:
+                mean += direct.mean[ap, ue, other]
             if sampled[other]:
                 variance = max(second[ue, other] - squared(mean), 0.0)
                 variance += hermitian_product(outer[ue], local.error[other])
             else:
                 variance = hermitian_product(outer[ue], local.corr[other])
+                if direct is not None:
+                    variance -= squared(direct.mean[ap, ue, other])
             moments.mean[ap, ue, other], moments.variance[ap, ue, other] = mean, max(variance, 0.0)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.phy.arithmetic.lanes import WIDTH
 from cfaccess.phy.combining.mmse import BATCHES
-from cfaccess.phy.state import COMBINERS, Setup
+from cfaccess.phy.state import COMBINERS, MR, Setup
 
 CHUNK = BATCHES * WIDTH
 
@@ -41,6 +41,30 @@ def make_setup(
     )
 
 
+def with_phases(setup: Setup, sharers: int, seed: int) -> Setup:
+    """Return the setup with samples of the phases u, for up to `sharers` UEs of one pilot in a combiner.
+
+    Turning z and every u of one pilot together changes no moment. So the first UE on each pilot has u = 1, and
+    all pilots use the same phases for their second UE, their third, and so on. These follow the pilots' sets of
+    samples, N to a set, from the last set backwards. They are nearly uncorrelated with z over the samples.
+    """
+    if setup.combiner == MR:
+        return setup
+    pilots = setup.samples[:, : setup.pilots]
+    chunks, _, antennas = pilots.shape[:3]
+    count, sets = chunks * CHUNK, max(-(-sharers // antennas), 1)
+    turns = np.random.default_rng([seed, 1]).random((sets * antennas, count))
+    phases = np.exp(2j * np.pi * (turns.argsort(axis=1) + turns[:, :1]) / count)
+    if count >= 4 * setup.pilots * antennas:
+        white = np.moveaxis(pilots[..., 0, :] + 1j * pilots[..., 1, :], 0, 2).reshape(-1, count)
+        for _ in range(4):
+            phases -= phases.mean(axis=1, keepdims=True) + phases @ white.conj().T @ white / count
+            phases /= np.abs(phases)
+    phases[0] = 1
+    samples = np.concatenate([pilots, _in_chunks(phases.reshape(sets, antennas, count)[::-1])], axis=1)
+    return setup._replace(samples=samples, samples_single=samples.astype(np.float32))
+
+
 @functools.lru_cache(maxsize=4)
 def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats:
     """Return CN(0, I) samples as (chunks, pilots, N, BATCHES, 2, WIDTH), real and imaginary parts apart.
@@ -62,7 +86,11 @@ def pilot_samples(pilots: int, antennas: int, samples: int, seed: int) -> Floats
         points = _whitened(points)
     elif count >= 2 * antennas:
         points = _whitened(points.reshape(pilots, antennas, count))
-    points = points.reshape(pilots, antennas, -1, BATCHES, WIDTH).transpose(2, 0, 1, 3, 4)
+    return _in_chunks(points.reshape(pilots, antennas, count))
+
+
+def _in_chunks(points: Complexes) -> Floats:
+    points = points.reshape(*points.shape[:2], -1, BATCHES, WIDTH).transpose(2, 0, 1, 3, 4)
     return np.ascontiguousarray(np.stack([points.real, points.imag], axis=4))
 
 

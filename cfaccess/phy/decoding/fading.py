@@ -16,9 +16,10 @@ from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
 from cfaccess.phy.arithmetic.lanes import WIDTH, conj, load, scaled, splat, store, total
 from cfaccess.phy.arithmetic.linalg import cholesky, squared, times
+from cfaccess.phy.channel.rician import add_drawn_direct
 from cfaccess.phy.decoding.impairments import Aging
 from cfaccess.phy.decoding.lsfd import links_by_ue
-from cfaccess.phy.state import L_MMSE, MR, Moments, Receivers, Setup, Signals
+from cfaccess.phy.state import L_MMSE, MR, Direct, Moments, Receivers, Setup, Signals
 
 POOL = 2**16
 
@@ -67,6 +68,7 @@ def instant_sinr(
     pool: Floats,
     aging: Aging,
     added: Floats,
+    direct: Direct | None = None,
 ) -> Floats:
     """Return the (blocks, K) SINR of each block's own draw. `added` is that of `impaired_sinr`, or empty."""
     aps, size, ues = len(moments.served), len(setup.layout), len(signals.pilot)
@@ -92,7 +94,7 @@ def instant_sinr(
     start, link_ap, link_row = links_by_ue(moments.ue, moments.served, ues)
     sinr = np.zeros((len(blocks), ues))
     for index in range(len(blocks)):
-        _receive_everywhere(draw, blocks[index], moments, receivers, signals, setup, pool)
+        _receive_everywhere(draw, blocks[index], moments, receivers, signals, setup, pool, direct)
         _decode_everyone(
             sinr[index],
             draw,
@@ -123,6 +125,7 @@ def _receive_everywhere(
     signals: Signals,
     setup: Setup,
     pool: Floats,
+    direct: Direct | None,
 ) -> None:
     """Draw the channels and the pilot noise at every AP, and form its combiners."""
     for ap in range(len(moments.served)):
@@ -139,6 +142,14 @@ def _receive_everywhere(
         joined = len(near) if setup.combiner == L_MMSE else moments.served[ap]
         _despread(draw, draw.channels[ap], near, joined, signals, np.sqrt(setup.pilot_energy))
         _transform(draw.combiners[ap], receivers.estimator[ap], draw.signals, joined)
+        if direct is not None:
+            for index in range(len(near)):
+                place = scramble(scramble(key, signals.name[near[index]]), 1) % POOL
+                phase = complex(np.float64(pool[place, 0]), np.float64(pool[place, 1]))
+                phase = times(phase, 1 / np.sqrt(squared(phase)))
+                add_drawn_direct(draw.channels[ap], index, direct.near[ap, index], phase)
+                if index < joined:
+                    add_drawn_direct(draw.combiners[ap], index, direct.near[ap, index], phase)
         if setup.combiner != MR:
             _suppress(draw, draw.combiners[ap], receivers.residual[ap], joined, moments.served[ap])
 

@@ -6,7 +6,7 @@ P·ρ/(1 − ρ), where ρ is the distortion of the b-bit Lloyd–Max quantiser 
 **Aging.** At data sample n, UE i's channel is r·h + √(1 − r²)·(a fresh draw), where h is the channel that its pilot
 met and r = J₀(2πν·n)·J₀(2πν·(τp − pilot)). The combiner a was formed from the pilots, so the mean of aᴴ·h_i shrinks
 by r, and its second moment becomes r²·E|aᴴ·h_i|² + (1 − r²)·E{aᴴ·R_i·a}. The last term is the `fresh` moment. The SE
-is the mean over the data samples.
+is the mean over the data samples. Under Rician fading the direct part ages too, so R_i includes g·gᴴ.
 """
 
 import functools

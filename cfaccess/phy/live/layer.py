@@ -9,13 +9,13 @@ from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.phy.arithmetic.workers import Workers
 from cfaccess.phy.channel.background import Background
 from cfaccess.phy.combining.moments import update_aps
-from cfaccess.phy.combining.sampling import make_setup
+from cfaccess.phy.combining.sampling import make_setup, with_phases
 from cfaccess.phy.decoding.fading import gaussian_pool, instant_sinr, scramble
 from cfaccess.phy.decoding.impairments import Aging, distortion
 from cfaccess.phy.decoding.lsfd import to_se, update_sinr
 from cfaccess.phy.live.bookkeeping import aligned_weights, mark_concerned
 from cfaccess.phy.live.costs import Impaired
-from cfaccess.phy.state import L_MMSE, Channels, Moments, Receivers, Signals
+from cfaccess.phy.state import L_MMSE, Channels, Direct, Moments, Receivers, Signals
 from cfaccess.phy.values import COST_SAMPLING, SWITCHING, ApStatistics, BlockValues, Weights
 from cfaccess.scenario import Scenario
 from cfaccess.world.link_table import LinkTable
@@ -51,13 +51,14 @@ class LivePhy:
     ) -> None:
         phy, self._radio = scenario.phy, scenario.radio
         pilots = self._radio.pilots
+        self._seed = int(streams.get("samples").integers(2**63))
         self._setup = make_setup(
             phy.combining,
             pilots,
             self._radio.pilot_power_mw,
             layout,
             phy.samples,
-            seed=int(streams.get("samples").integers(2**63)),
+            seed=self._seed,
             near=max(phy.near_ues, pilots),
             tolerance=phy.tolerance,
         )
@@ -67,6 +68,7 @@ class LivePhy:
         self._pending: Callable[[], BlockValues] | None = None
 
         self._links = LinkTable(aps, int(layout.max()) + 1)
+        self._direct: Direct | None = None  # Until a link has a direct part.
         self._background = Background(aps, self._setup)
         self._index: dict[int, int] = {}  # From a UE's id to its place in the signals.
         self._spare: list[int] = []
@@ -90,10 +92,19 @@ class LivePhy:
         self._current: _Decoding | None = None
         self._averaged: Moments | None = None
 
-    def set_channel(self, ue: int, aps: Ints, gain: Floats, packed: Complexes, unlinked: float = 0.0) -> None:
+    def set_channel(
+        self,
+        ue: int,
+        aps: Ints,
+        gain: Floats,
+        packed: Complexes,
+        unlinked: float = 0.0,
+        los: Complexes | None = None,
+    ) -> None:
         """Add a UE, or give it new links: their APs, linear gains and packed correlation matrices.
 
-        `unlinked` is the sum of its gains to all other APs, over the number of APs.
+        `unlinked` is the sum of its gains to all other APs, over the number of APs. With the (links, N) direct
+        parts `los`, the matrices are those of the scattered parts, and the gains are of both together.
         """
         if ue in self._index:
             self._unlink(self._index[ue])
@@ -102,6 +113,11 @@ class LivePhy:
         index = self._index[ue]
         cells = self._links.add(index, aps, gain)
         self._links.extra[cells] = packed
+        if los is not None and self._direct is None:
+            self._allocate_direct(np.zeros((len(self._stale), 0, los.shape[1]), dtype=np.complex128))
+        if self._direct is not None:
+            self._direct = self._direct.widened(self._links.owner.shape[1])
+            self._direct.cells[cells] = 0 if los is None else los
         self._background.set(index, unlinked)
         self._touch(index, self._signals.power_mw[index], near_ones=True)
 
@@ -238,7 +254,10 @@ class LivePhy:
         signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
         state = self._moments, self._receivers, signals, weights, self._setup, self._pool, aging, added
         # One block at an AP costs about a fortieth of that AP's moments.
-        sinr = self._workers.start(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
+        direct = self._direct
+        sinr = self._workers.start(
+            lambda part: instant_sinr(part, *state, direct), blocks, len(self._stale) / 40
+        )
         ues = self.transmitting
         places = [self._index[ue] for ue in ues]
         stages = None
@@ -295,7 +314,7 @@ class LivePhy:
             state = self._decoded, channels, self._signals, self._setup, self._moments, self._receivers
             served = self._moments.ue[aps, : self._setup.pilots]
             self._sinr[served[np.arange(served.shape[1]) < self._moments.served[aps, None]]] = np.nan
-            self._workers.share(lambda part: update_aps(part, *state), aps)
+            self._workers.share(lambda part: update_aps(part, *state, self._direct), aps)
             self._stale[aps], self._refreshed[aps], self._drift[aps] = False, True, 0.0
 
     def _follow_background(self) -> None:
@@ -347,6 +366,12 @@ class LivePhy:
             self._receivers = self._receivers._replace(fresh=np.zeros(self._moments.variance.shape))
         self._receivers.near_floor[:] = 0  # Until it is computed, an AP counts every UE as near.
         self._stale[:] = True
+        if self._direct is not None:
+            self._allocate_direct(self._direct.cells)
+
+    def _allocate_direct(self, cells: Complexes) -> None:
+        self._direct, (_, served, near) = Direct.of(cells, self._moments), self._moments.mean.shape
+        self._setup = with_phases(self._setup, near if self._setup.combiner == L_MMSE else served, self._seed)
 
     def _draw_pilots(self, block: int) -> None:
         for index in self._switching:
