@@ -211,12 +211,15 @@ def draw(
     aps, layout = len(world.ap_xy_m), world.propagation.layout
     gain_db, ue_xy_m = np.full((aps, ues), -np.inf), np.empty((ues, 2))
     corr = np.zeros((aps, ues, *layout.shape), dtype=complex)
+    los = np.zeros(corr.shape[:3], dtype=complex) if scenario.channel.fading == "rician" else None
     for ue in range(ues):
         ue_xy_m[ue] = world.profile(ue, listed.get(ue, Arrival(0.0)), np.inf).start_m
         links = world.propagation.links(ue, ue_xy_m[ue])
         gain_db[links.aps, ue] = links.gain_db
         corr[links.aps, ue] = unpack(world.propagation.packed_correlation(ue, links), layout)
-    return Snapshot(world.scenario, gain_db, corr, world.ap_xy_m, ue_xy_m, world.area)
+        if los is not None and (parts := world.propagation.direct_part(ue, links)) is not None:
+            los[links.aps, ue] = parts
+    return Snapshot(world.scenario, gain_db, corr, world.ap_xy_m, ue_xy_m, world.area, los=los)
 
 
 def from_arrays(
@@ -246,6 +249,10 @@ def from_arrays(
         scenario: the settings, such as the number of pilots; by default the paper's.
     """
     scenario = _changed(scenario, {})
+    if los is None and scenario.channel.fading == "rician":
+        raise InputError(
+            'channel.fading = "rician" needs the direct parts. Give corr and los, or use draw().'
+        )
     gains, matrices, parts = _channel(scenario, gain_db, angle_rad, corr, los)
     aps, ues = gains.shape
     if aps == 0:

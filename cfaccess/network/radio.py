@@ -337,7 +337,8 @@ class Radio:
                 propagation.packed_correlation(ue, links),
                 propagation.unlinked_gain(terminal.xy_m, links),
             )
-            phy.set_channel(ue, links.aps, from_db(links.gain_db), packed, unlinked)
+            los = propagation.direct_part(ue, links)
+            phy.set_channel(ue, links.aps, from_db(links.gain_db), packed, unlinked, los)
 
     def _plan_survey(self) -> None:
         self._survey.on_grid(lambda: self._interval_ns, REPORT_LEAD)
