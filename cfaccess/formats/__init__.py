@@ -3,7 +3,9 @@
 from cfaccess.formats.arrivals import Arrivals, read_arrivals
 from cfaccess.formats.gains import Gains, read_gains
 from cfaccess.formats.links import Link, read_links
+from cfaccess.formats.maps import pack_map, read_map
 from cfaccess.formats.projection import Projection
+from cfaccess.formats.radio_map import RadioMap
 from cfaccess.formats.sites import Sites, read_sites
 from cfaccess.formats.traces import read_trace
 from cfaccess.formats.tracks import Track
@@ -13,11 +15,14 @@ __all__ = [
     "Gains",
     "Link",
     "Projection",
+    "RadioMap",
     "Sites",
     "Track",
+    "pack_map",
     "read_arrivals",
     "read_gains",
     "read_links",
+    "read_map",
     "read_sites",
     "read_trace",
 ]

@@ -75,7 +75,14 @@ class Archive(ABC):
 @contextmanager
 def open_archive(path: Path) -> Iterator[Archive]:
     """Open an .npz or .mat file. Its content tells which it is, not its name."""
-    with open_binary(path, MAX_FILE_BYTES) as stream, ExitStack() as stack:
+    with open_binary(path, MAX_FILE_BYTES) as stream, archive_in(stream, path) as archive:
+        yield archive
+
+
+@contextmanager
+def archive_in(stream: IO[bytes], path: Path, first: str = "gain_db") -> Iterator[Archive]:
+    """Open the archive in a stream. Messages call it `path`, and name `first` as an array that it should hold."""
+    with ExitStack() as stack:
         head = stream.read(128)
         stream.seek(0)
         archive: Archive
@@ -91,7 +98,7 @@ def open_archive(path: Path) -> Iterator[Archive]:
             else:
                 raise InputError(
                     f"{path}: this is no .npz file and no MATLAB v5 or v7.3 file. Write it with "
-                    "numpy.savez(file, gain_db=...), or with save -v7 in MATLAB or Octave."
+                    f"numpy.savez(file, {first}=...), or with save -v7 in MATLAB or Octave."
                 )
         yield archive
 

@@ -15,7 +15,7 @@ import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
-from cfaccess import storage
+from cfaccess import formats, storage
 from cfaccess.errors import InputError, require_choice
 from cfaccess.results import authorship
 from cfaccess.results.authorship import MARKER as MARKER
@@ -186,14 +186,22 @@ def write_results(result: Result, folder: Path) -> None:
 
 
 def write_scenario(scenario: Scenario, folder: Path) -> None:
-    """Write scenario.toml and copies of its input files, so that the folder alone repeats the run."""
+    """Write scenario.toml and copies of its input files, so that the folder alone repeats the run.
+
+    Of a map's folder, the files that are read are copied, as one .zip.
+    """
     copies = {}
     for key in FILE_KEYS:
         if source := lookup(scenario, key):
-            copies[key] = f"inputs/{key.partition('.')[2].removesuffix('_file')}/{source.name}"
+            name = f"{source.resolve().name}.zip" if source.is_dir() else source.name
+            copies[key] = f"inputs/{key.partition('.')[2].removesuffix('_file')}/{name}"
             (folder / copies[key]).parent.mkdir(parents=True)
             try:
-                shutil.copyfile(source, folder / copies[key])
+                if source.is_dir():
+                    with (folder / copies[key]).open("wb") as copy:
+                        formats.pack_map(source, copy)
+                else:
+                    shutil.copyfile(source, folder / copies[key])
             except FileNotFoundError:
                 raise InputError(f"{source}, an input of this run, is gone. Put it back.") from None
     authorship.list_copies(folder, copies.values())

@@ -44,6 +44,7 @@ def summarise(
         },
         "arrivals": ues.arrivals,
         "outcomes": ues.outcomes,
+        "out_of_coverage": len(world.propagation.uncovered),
         "messages": dict(sorted(messages.counts.items())),
         "message_bytes": dict(sorted(messages.bytes.items())),
         "message_status": messages.statuses,

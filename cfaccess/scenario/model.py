@@ -21,6 +21,7 @@ from cfaccess.scenario.source import MAX_DEPTH, locate, read_toml
 FILE_KEYS = (
     "network.positions_file",
     "channel.gains_file",
+    "channel.map_file",
     "traffic.arrivals_file",
     "mobility.trace_file",
     "fronthaul.links_file",
@@ -120,7 +121,7 @@ class Scenario(Section, metaclass=_Validating):
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
         if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.
             raise ValueError("phy.near_ues is too large. Any number above that of the UEs makes all near")
-        generated = network.positions_file is None and self.channel.gains_file is None
+        generated = not (network.positions_file or self.channel.gains_file or self.channel.map_file)
         side = math.isqrt(network.aps)
         if generated and network.layout == "grid" and side**2 != network.aps:
             raise ValueError(
@@ -132,6 +133,9 @@ class Scenario(Section, metaclass=_Validating):
                 "channel.gains_file fixes the gains, so UEs cannot move. Remove it or [mobility]"
             )
         for one, other in (
+            ("channel.map_file", "channel.gains_file"),
+            ("channel.map_file", "channel.model"),
+            ("channel.map_file", "network.positions_file"),
             ("channel.gains_file", "channel.model"),
             ("mobility.trace_file", "mobility.model"),
             ("mobility.trace_file", "traffic.arrivals_file"),

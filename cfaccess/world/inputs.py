@@ -28,11 +28,12 @@ _READING_KEYS = (
 
 @dataclass(frozen=True)
 class Inputs:
-    """The contents of a scenario's input files."""
+    """The contents of a scenario's input files. A map's APs are also its `sites`."""
 
     sites: formats.Sites | None = None
     gains: formats.Gains | None = None
     listed: list[Arrival] | None = None
+    map: formats.RadioMap | None = None
 
     @staticmethod
     def reading_key(scenario: Scenario) -> tuple[Hashable, ...]:
@@ -42,9 +43,12 @@ class Inputs:
     @classmethod
     def read(cls, scenario: Scenario) -> "Inputs":
         """Read the files that the scenario names."""
-        sites = gains = listed = None
+        sites = gains = listed = radio_map = None
         if path := scenario.network.positions_file:
             sites = formats.read_sites(path, scenario.encoding)
+        if path := scenario.channel.map_file:
+            radio_map = formats.read_map(path)
+            sites = formats.Sites(radio_map.ap_xy_m, ("",) * len(radio_map.ap_xy_m), None)
         projection = sites.projection if sites else None
         if path := scenario.channel.gains_file:
             gains = formats.read_gains(path, scenario.channel.setup)
@@ -69,13 +73,18 @@ class Inputs:
             ]
         if sites and listed:
             _require_overlap(sites, listed, scenario)
-        return cls(sites, gains, listed)
+        return cls(sites, gains, listed, radio_map)
 
     def resolve(self, scenario: Scenario) -> Scenario:
         """Return the scenario with the sizes that the files dictate."""
         changes: dict[str, int] = {}
         if self.sites:
             changes["network.aps"] = len(self.sites.xy_m)
+        if self.map and not self.map.read_paths and scenario.channel.fading == "rician":
+            raise InputError(
+                f"{scenario.channel.map_file} has gains but no paths, so it has no direct part for channel.fading = "
+                '"rician". Give a DeepMIMO folder, or remove channel.fading.'
+            )
         if self.gains:
             path = scenario.channel.gains_file
             aps, ues = self.gains.gain_db.shape
@@ -151,6 +160,6 @@ def _require_overlap(sites: formats.Sites, listed: list[Arrival], scenario: Scen
     if starts and (gap_m := KDTree(sites.xy_m).query(starts)[0].min()) > FARTHEST_M:
         raise InputError(
             f"{scenario.mobility.trace_file or scenario.traffic.arrivals_file}: the nearest UE is "
-            f"{gap_m / 1e3:,.0f} km from the sites in {scenario.network.positions_file}. "
-            "Give both files the same coordinates."
+            f"{gap_m / 1e3:,.0f} km from the sites in "
+            f"{scenario.network.positions_file or scenario.channel.map_file}. Give both files the same coordinates."
         )

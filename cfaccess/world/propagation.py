@@ -31,12 +31,14 @@ class Links:
         gain_db: gains over noise, of the direct and the scattered part together.
         angle_rad: angles seen from the AP.
         k_factor: the direct part's power over the scattered part's, where a model gives Rician fading.
+        point: the point of a ray-traced map from which they come.
     """
 
     aps: Ints
     gain_db: Floats
     angle_rad: Floats
     k_factor: Floats | None = None
+    point: int = -1
 
 
 class Propagation(Protocol):
@@ -44,6 +46,8 @@ class Propagation(Protocol):
 
     layout: Ints
     """Where the entries of an (N, N) correlation matrix stand in its packed form."""
+    uncovered: set[int]
+    """The UEs that have at some time had no link to any AP."""
 
     def links(self, ue: int, xy_m: Floats) -> Links:
         """Return the links of a UE at a position."""
@@ -87,6 +91,7 @@ class ModelledPropagation:
             self._index = KDTree(ap_xy_m, boxsize=area.size_m if area.wrap else None)
         self._sample = streams.get("unlinked").permutation(len(ap_xy_m))[:SAMPLED_APS]
         self.layout = correlation.toeplitz_layout(network.antennas)
+        self.uncovered: set[int] = set()
 
     def links(self, ue: int, xy_m: Floats) -> Links:
         aps, rician = self._all_aps, self._channel.fading == "rician"
@@ -100,6 +105,8 @@ class ModelledPropagation:
             gain_db = self._path_db(aps, xy_m, distance_m)
             if self._shadow:
                 gain_db += self._shadow.at(xy_m, aps)
+            elif gain_db.max() == -math.inf:
+                self.uncovered.add(ue)
             k_factor = 10 ** (1.3 - 0.003 * distance_m) if rician else None
         return Links(aps, gain_db - self._noise_dbm, np.arctan2(dy_m, dx_m), k_factor)
 
@@ -151,6 +158,7 @@ class TabulatedPropagation:
     def __init__(self, scenario: Scenario, gains: Gains, area: Area, streams: Streams) -> None:
         self._gains, self._channel = gains, scenario.channel
         self._aps = np.arange(len(gains.gain_db))
+        self.uncovered: set[int] = set()
         if gains.angle_rad is not None:
             self._angle_rad = gains.angle_rad
         elif gains.ap_xy_m is not None and gains.ue_xy_m is not None:
@@ -164,6 +172,8 @@ class TabulatedPropagation:
             self.layout = correlation.triangle_layout(gains.corr.shape[-1])
 
     def links(self, ue: int, xy_m: Floats) -> Links:
+        if self._gains.gain_db[:, ue].max() == -math.inf:
+            self.uncovered.add(ue)
         return Links(self._aps, self._gains.gain_db[:, ue].copy(), self._angle_rad[:, ue].copy())
 
     def packed_correlation(self, ue: int, links: Links) -> Complexes:

@@ -13,8 +13,10 @@ from cfaccess.scenario.sections import HotSpot
 from cfaccess.world import mobility, traffic
 from cfaccess.world.geometry import Area
 from cfaccess.world.inputs import Inputs
+from cfaccess.world.mapped import MappedPropagation
 from cfaccess.world.propagation import ModelledPropagation, Propagation, TabulatedPropagation
 from cfaccess.world.streams import Streams
+from cfaccess.world.terrain import Terrain
 from cfaccess.world.traffic import Arrival
 
 __all__ = ["Inputs", "UeProfile", "World"]
@@ -43,12 +45,17 @@ class World:
         self.ap_names = inputs.sites.names if inputs.sites else ("",) * len(self.ap_xy_m)
         self.reserved_ids = traffic.numbered_count(scenario, inputs.listed)
         self.max_ues = inputs.gains.gain_db.shape[1] if inputs.gains else math.inf
+        self._mobility = mobility.model_of(scenario.mobility)
+        self._terrain = None
         self.propagation: Propagation
-        if inputs.gains:
+        if inputs.map:
+            self._terrain = Terrain(inputs.map)
+            self._mobility = self._mobility and self._terrain.confine(self._mobility, scenario.mobility)
+            self.propagation = MappedPropagation(scenario, inputs.map, self._terrain)
+        elif inputs.gains:
             self.propagation = TabulatedPropagation(scenario, inputs.gains, self.area, self.streams)
         else:
             self.propagation = ModelledPropagation(scenario, self.area, self.ap_xy_m, self.streams)
-        self._mobility = mobility.model_of(scenario.mobility)
         self.has_movement = self._mobility is not None or scenario.mobility.trace_file is not None
         self.is_poisson = inputs.listed is None and scenario.traffic.arrivals == "poisson"
 
@@ -86,7 +93,10 @@ class World:
             return arrival.xy_m
         if spot := arrival.spot or _pick(self.scenario.traffic.hot_spots, pick):
             step = spot.radius_m * math.sqrt(u) * np.exp(2j * math.pi * v)
-            return self.area.fold(np.array([spot.x_m + step.real, spot.y_m + step.imag]))
+            xy_m = self.area.fold(np.array([spot.x_m + step.real, spot.y_m + step.imag]))
+            return self._terrain.nearest(xy_m) if self._terrain else xy_m
+        if self._terrain:
+            return self._terrain.pick(u)
         return np.asarray(np.array([u, v]) * self.area.size_m + self.area.origin_m)
 
     def _area(self) -> Area:
@@ -95,6 +105,9 @@ class World:
         if gains and gains.side_m and not inputs.sites:
             return Area((gains.side_m, gains.side_m), wrap=network.wrap_around)
         points = [arrival.track.xy_m for arrival in listed if arrival.track]
+        if inputs.map:
+            xy_m, reach_m = inputs.map.xy_m, inputs.map.reach_m
+            points += [np.array([xy_m.min(axis=0) - reach_m, xy_m.max(axis=0) + reach_m])]
         if inputs.sites:
             points += [inputs.sites.xy_m, *(a.xy_m[None] for a in listed if a.xy_m is not None)]
         elif gains and gains.ap_xy_m is not None:

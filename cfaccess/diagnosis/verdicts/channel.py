@@ -30,7 +30,7 @@ RULES = (
     Rule(
         ("network.aps",),
         lambda p: p.inputs.sites or p.inputs.gains,
-        "network.positions_file or channel.gains_file gives the number of APs",
+        "an input file gives the number of APs",
     ),
     Rule(("network.layout",), _file_places_aps, "an input file gives the APs' positions"),
     Rule(("network.side_m",), _file_sets_area, "the area follows from the input files"),
@@ -44,6 +44,17 @@ RULES = (
         lambda p: p.inputs.gains,
         "channel.gains_file gives every gain over noise",
         "Change the gains in the file",
+    ),
+    Rule(
+        (*_PATH_LOSS, "channel.nearest_aps", "network.height_m"),
+        lambda p: p.inputs.map,
+        "channel.map_file gives every path gain",
+        "Trace the map again",
+    ),
+    Rule(
+        ("channel.angular_spread_deg",),
+        lambda p: p.inputs.map and p.inputs.map.read_paths and p.scenario.cpu.pilot_scheme != "refined",
+        "the paths in channel.map_file give the correlation matrices",
     ),
     Rule(
         _PATH_LOSS,

@@ -20,7 +20,7 @@ class Network(Section):
     """Where the APs stand."""
 
     aps: Whole = Field(default=100, ge=1, le=1_000_000)
-    """Number of APs, L. A positions or gains file sets it instead."""
+    """Number of APs, L. A positions, gains or map file sets it instead."""
     layout: Literal["grid", "random"] = "grid"
     """APs at the centres of a square grid's cells (L must be a square), or uniformly at random."""
     positions_file: File | None = None
@@ -28,7 +28,7 @@ class Network(Section):
     side_m: Metres = 500.0
     """Side of the square area."""
     wrap_around: bool = True
-    """Join opposite edges. Always off with a positions or trace file."""
+    """Join opposite edges. Always off with a positions, map or trace file."""
     height_m: Metres = 10.0
     """Height of the APs above the UEs."""
     antennas: Whole = Field(default=4, ge=1, le=256)
@@ -42,6 +42,8 @@ class Channel(Section):
     """`paper`; `umi`, `uma` or `indoor-office` of 3GPP TR 38.901; or a plug-in for path loss and shadowing."""
     fading: Literal["rayleigh", "rician"] = "rayleigh"
     """`rician` gives links a direct part, whose phase is new in each block. The total gain stays the same."""
+    map_file: File | None = None
+    """A DeepMIMO 4 folder, or a radio map in .npz. It gives the APs, the area and the gains over position."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
     setup: Count = Field(default=0, ge=0)

@@ -1,5 +1,7 @@
 """Other values for the keys of verdicts/channel.py, and settings that bring out each of its rules."""
 
+from pathlib import Path
+
 import numpy as np
 
 OTHER = {
@@ -20,6 +22,7 @@ SETTINGS = {
         "traffic.initial_ues": 0,
     },
     "TR 38.901": {"channel.model": "umi"},
+    "map": {"channel.map_file": str(Path(__file__).parents[2] / "data" / "two_streets.zip")},
     "gains": {"channel.gains_file": "gains.npz"},
     "correlation": {"channel.gains_file": "corr.npz", "phy.enabled": True, "phy.combining": "mr"},
 }
