@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfaccess.algorithms.pilots.refined import LEAKAGE
-from cfaccess.algorithms.power import local_fractional
+from cfaccess.algorithms.pilots.refined import local_sinr
 from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.scenario import sections
@@ -36,14 +35,10 @@ def choose(view: NetworkView, capacity: Callable[[], Capacity]) -> tuple[Floats,
 def usefulness(view: NetworkView) -> Floats:
     """Return each serving link's share of its UE's summed local SINR. A UE's strongest link gets 1 more, to come first.
 
-    The local SINR is estimated from the gains, under fractional powers: an AP hears all other UEs, and `LEAKAGE` of
-    those that it serves. The APs' statistics would be more exact, but would have to be sent for every estimate.
+    The local SINR is estimated from the gains. The APs' statistics would be more exact, but would then have to be
+    sent for every estimate.
     """
-    links, heard, power_mw = view.served, view.heard, local_fractional(view)
-    received = power_mw[links.ue] * links.gain
-    served = np.bincount(links.ap, received, view.aps)[links.ap]
-    others = np.bincount(heard.ap, power_mw[heard.ue] * heard.gain, view.aps)[links.ap] - served
-    sinr = received / (1 + np.maximum(others, 0) + LEAKAGE * np.maximum(served - received, 0))
+    links, sinr = view.served, local_sinr(view)
     summed = np.bincount(links.ue, sinr, view.ues)[links.ue]
     share = np.divide(sinr, summed, out=np.zeros(len(summed)), where=summed > 0)
     useful: Floats = share + (view.master[links.ue] == links.ap)

@@ -30,10 +30,15 @@ class Air:
         """Use these settings from now on."""
         self.latency_ns, self._jitter_ns = to_ns(settings.latency_s), to_ns(settings.jitter_s)
         self.loss, self._duplicate = settings.loss, settings.duplicate
+        self._plain = not (self.loss or self._duplicate or self._jitter_ns or self.control)
 
     def send(self, message: Frame, src: int, dst: int) -> None:
         """Send a message to one node."""
-        self.carry(self.transport.accept(message, src, dst))
+        packet = self.transport.accept(message, src, dst)
+        if self._plain and self.transport.tamper is None:
+            self.clock.after(self.latency_ns, self._arrive, packet)
+            return
+        self.carry(packet)
         if self._duplicate and next(self._chance) < self._duplicate:
             self.carry(self.transport.accept(message, src, dst))
 

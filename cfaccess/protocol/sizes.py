@@ -26,7 +26,8 @@ class Layout(NamedTuple):
 
 def bits(message: Struct) -> int:
     """Return the size of a message's fields."""
-    return layout_of(type(message)).bits(message)
+    fixed, variable = layout_of(type(message))
+    return fixed + variable(message) if variable else fixed
 
 
 @functools.cache
@@ -47,6 +48,8 @@ def _joined(parts: Sequence[tuple[Callable[[Any], Any], Layout]]) -> Layout:
     match [(get, layout.variable) for get, layout in parts if layout.variable]:
         case []:
             return Layout(fixed)
+        case [(get, count)]:
+            return Layout(fixed, lambda value: count(get(value)))
         case rest:
             return Layout(fixed, lambda value: sum([count(get(value)) for get, count in rest]))
 

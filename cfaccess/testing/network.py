@@ -29,7 +29,17 @@ _DEFAULTS = {
     "traffic.mean_holding_s": float("inf"),
     "phy.enabled": False,
 }
-_ROUTINE = ("report", "renew", "released", "confirm", "config", "preamble", "preamble_response")
+_ROUTINE = (
+    "report",
+    "renew",
+    "released",
+    "confirm",
+    "config",
+    "preamble",
+    "preamble_response",
+    "precoded_answer",
+    "preamble_repeat",
+)
 _DRAWN_UES = 1000
 
 # A policy is taken to run away beyond these bounds, each of which is a base and a share for every link.

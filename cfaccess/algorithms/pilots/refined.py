@@ -31,9 +31,6 @@ from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.jit import kernel
 from cfaccess.world.correlation import first_rows
 
-LEAKAGE = 0.07
-"""Share of a served UE's interference that gets past an MMSE combiner, in the simpler estimate of `forwarding`."""
-
 # The next eight come from least-squares fits to the SINR of LP-MMSE and P-LSFD in the paper's setup.
 OWN_LEAKAGE = 0.059
 """Share of a UE's own signal that acts as interference, since the combined channel varies."""
@@ -69,6 +66,16 @@ class _Links(NamedTuple):
     direction: Ints
 
 
+class _Model(NamedTuple):
+    """The network as step 1 sees it. `is_served` tells which of the heard links are serving ones."""
+
+    served: _Links
+    heard: _Links
+    is_served: Bools
+    overlap: Floats
+    power_mw: Floats
+
+
 class _Stakes(NamedTuple):
     """For each serving link: the weighted SINR that its UE and the AP's other UEs can lose, and I_kl."""
 
@@ -94,14 +101,8 @@ def refined(view: NetworkView, rng: np.random.Generator) -> Ints:
 
 def sharing_cost(view: NetworkView) -> sparse.csr_array:
     """Return the symmetric (K, K) cost of giving two UEs the same pilot."""
-    served, heard = _by_ap(view, view.served), _by_ap(view, view.heard)
-    overlap: Floats = np.ones((1, 1))
-    if served.direction.any() or heard.direction.any():
-        overlap = _overlaps(view.scenario.network.antennas, view.scenario.channel.angular_spread_deg)
-    rule = view.scenario.cpu.power_rule
-    power_mw = RULES.get(str(rule), fractional)(view)
-    is_served = _among(heard, served, view.ues)
-    stakes = _stakes(view, served, heard, is_served, overlap, power_mw)
+    served, heard, is_served, overlap, power_mw = model = _model(view)
+    stakes = _stakes(view, model)
     by_ue = np.argsort(served.ue, kind="stable")
     start = np.searchsorted(served.ue[by_ue], np.arange(view.ues + 1))
     sharer, loss = _worst_sharers(served, by_ue, start, heard, is_served, overlap, power_mw, stakes)
@@ -110,17 +111,38 @@ def sharing_cost(view: NetworkView) -> sparse.csr_array:
     return cost + cost.T
 
 
-def _stakes(
-    view: NetworkView, served: _Links, heard: _Links, is_served: Bools, overlap: Floats, power_mw: Floats
-) -> _Stakes:
+def local_sinr(view: NetworkView) -> Floats:
+    """Return the estimate s_kl for each link of `view.served`."""
+    model, sinr = _model(view), np.empty(len(view.served.ap))
+    received = model.power_mw[model.served.ue] * model.served.gain
+    sinr[np.argsort(view.served.ap, kind="stable")] = received / _interference(view, model, received)
+    return sinr
+
+
+def _model(view: NetworkView) -> _Model:
+    served, heard = _by_ap(view, view.served), _by_ap(view, view.heard)
+    overlap: Floats = np.ones((1, 1))
+    if served.direction.any() or heard.direction.any():
+        overlap = _overlaps(view.scenario.network.antennas, view.scenario.channel.angular_spread_deg)
+    power_mw = RULES.get(str(view.scenario.cpu.power_rule), fractional)(view)
+    return _Model(served, heard, _among(heard, served, view.ues), overlap, power_mw)
+
+
+def _interference(view: NetworkView, model: _Model, received: Floats) -> Floats:
+    served, heard, is_served, overlap, power_mw = model
     suppresses = view.scenario.phy.combining != "mr"
-    received = power_mw[served.ue] * served.gain
     unsuppressed = power_mw[heard.ue] * heard.gain * ~(is_served & suppresses)
     leaked = (
         OWN_LEAKAGE * received
         + SERVED_LEAKAGE * _sum_of_others(served, served, np.sqrt(received), overlap) ** 2
     )
-    interference = 1 + _sum_of_others(served, heard, unsuppressed, overlap) + suppresses * leaked
+    return 1 + _sum_of_others(served, heard, unsuppressed, overlap) + suppresses * leaked
+
+
+def _stakes(view: NetworkView, model: _Model) -> _Stakes:
+    served, overlap, suppresses = model.served, model.overlap, view.scenario.phy.combining != "mr"
+    received = model.power_mw[served.ue] * served.gain
+    interference = _interference(view, model, received)
     link_sinr = received / interference
     sinr = np.maximum(np.bincount(served.ue, link_sinr, view.ues), 1e-300)
     floor = np.quantile(sinr[np.unique(served.ue)], WEAKEST_SHARE) if len(received) else 1.0

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from cfaccess.network.frame import Frame, ue_address
 from cfaccess.protocol import frames
 from cfaccess.protocol.context import WAITING_FACTOR, Context
@@ -16,6 +18,8 @@ from cfaccess.protocol.ue.receiver import BroadcastReceiver
 from cfaccess.protocol.ue.serving import CAUSES, ServingSet
 from cfaccess.protocol.ue.state import NEXT, State
 
+RENEWAL_JITTER = 0.2
+"""The share of the interval by which a renewal may come early."""
 _REQUEST_CAUSES = frozenset(("arrival", "rescue", *CAUSES))
 
 
@@ -49,6 +53,7 @@ class UeNode(Host[Ue]):
         self._contention: Contention | None = None
         self._measuring = self.timer(self._on_measuring, upkeep=True)
         self._upkeep, self._renewals = self.timer(self._on_upkeep, upkeep=True), 0
+        self._jitter: np.random.Generator | None = None
         self.mailbox.put(self._arrive)
 
     @property
@@ -77,7 +82,7 @@ class UeNode(Host[Ue]):
     def start_upkeep(self) -> None:
         """Begin timeouts and renewals."""
         if self.active:
-            self._upkeep.within(self.context.timing.renew_ns)
+            self._upkeep.within(self._renewal_ns())
             self.arq.expect_losses()
 
     def access_changed(self) -> None:
@@ -317,8 +322,16 @@ class UeNode(Host[Ue]):
         self._measure()
         self.after_policy()
 
+    def _renewal_ns(self) -> int:
+        """On a control channel, UEs that renewed in step would overflow its queue in the same order every time."""
+        renew_ns = self.context.timing.renew_ns
+        if not self.context.air.control:
+            return renew_ns
+        self._jitter = self._jitter or self.context.streams.get("renewals", self.id)
+        return renew_ns - int(renew_ns * RENEWAL_JITTER * self._jitter.random())
+
     def _on_upkeep(self) -> None:
-        self._upkeep.start(self.context.timing.renew_ns)
+        self._upkeep.start(self._renewal_ns())
         if not self.moving:
             self._measure()
         silent = sorted(self.arq.silent)
