@@ -2,11 +2,12 @@
 
 import sys
 
-from benchmarks import protocol_rate, scaling, snapshot_se, startup, sweep_speedup
+from benchmarks import downlink, protocol_rate, scaling, snapshot_se, startup, sweep_speedup
 
 BENCHMARKS = {
     "startup": startup.main,
     "peer": snapshot_se.main,
+    "downlink": downlink.main,
     "protocol": protocol_rate.main,
     "size": scaling.size,
     "duration": scaling.duration,

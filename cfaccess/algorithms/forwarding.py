@@ -19,8 +19,18 @@ class Capacity(NamedTuple):
 
 
 def stream_bps(radio: sections.Radio, bits: int) -> int:
-    """Return the rate of one AP's estimates of one UE's data: a complex number for each data sample."""
-    return round((1 - radio.pilots / radio.block_samples) * radio.bandwidth_hz * 2 * bits)
+    """Return the rate of one AP's estimates of one UE's data: a complex number for each uplink data sample."""
+    return round(radio.uplink_fraction * radio.bandwidth_hz * 2 * bits)
+
+
+def downlink_stream_bps(radio: sections.Radio, bits: int) -> int:
+    """Return the rate of one UE's data to one AP, which precodes it: a symbol for each downlink sample."""
+    return round(radio.downlink_fraction * radio.bandwidth_hz * 2 * bits)
+
+
+def needed_bps(radio: sections.Radio, bits: int) -> int:
+    """Return the rate that a link needs for one AP's streams of one UE. It has the same rate in both directions."""
+    return max(stream_bps(radio, bits), downlink_stream_bps(radio, bits))
 
 
 def choose(view: NetworkView, capacity: Callable[[], Capacity]) -> tuple[Floats, Ints]:
@@ -61,7 +71,7 @@ def fit(view: NetworkView, useful: Floats, wanted: Bools, capacity: Capacity) ->
             streams[link] += count
     most = settings.bits_per_value
     least = min(settings.min_bits, most) if settings.overload == "compress" else most
-    rates_bps = [stream_bps(radio, bits) for bits in range(most + 1)]
+    rates_bps = [needed_bps(radio, bits) for bits in range(most + 1)]
     fair_bps = [
         min((room_bps[link] // max(streams[link], 1) for link in route), default=0) for route in routes
     ]

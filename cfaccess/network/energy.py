@@ -36,6 +36,8 @@ class EnergyMeter:
         self._shares = [self._idle_share] * aps  # Of each AP's fixed power.
         self._failed: set[int] = set()
         self._awake = Level(clock, scenario, aps * self._idle_share)
+        self._radiating: set[int] = set()
+        self._amplifiers = Level(clock, scenario)  # How many APs send in the downlink.
         self._ues_w, self.link_bps = Level(clock, scenario), Level(clock, scenario)
 
     def set_forwarding(self, ap: int, forwarding: bool) -> None:
@@ -44,6 +46,11 @@ class EnergyMeter:
         if share != self._shares[ap]:
             self._awake.add(share - self._shares[ap])
             self._shares[ap] = share
+
+    def set_radiating(self, ap: int, radiating: bool) -> None:
+        """Say whether an AP has any downlink data to send."""
+        self._amplifiers.add(radiating - (ap in self._radiating))
+        (self._radiating.add if radiating else self._radiating.discard)(ap)
 
     def set_failed(self, ap: int, failed: bool) -> None:
         """Say whether an AP is down."""
@@ -60,8 +67,11 @@ class EnergyMeter:
         if awake is None:
             return dict.fromkeys(("power_w", "aps_w", "fronthaul_w", "ues_w"))
         traffic_w = settings.fronthaul_w_per_gbps * (self.link_bps.mean() or 0.0) / 1e9
+        radio = self._scenario.radio
+        radiated_w = (self._amplifiers.mean() or 0.0) * radio.downlink_fraction * radio.ap_power_mw / 1000
+        circuits_w = awake * settings.antenna_w * self._scenario.network.antennas
         parts = {
-            "aps_w": awake * settings.antenna_w * self._scenario.network.antennas,
+            "aps_w": circuits_w + radiated_w / settings.amplifier_efficiency,
             "fronthaul_w": awake * settings.fronthaul_w + traffic_w,
             "ues_w": self._ues_w.mean() or 0.0,
         }
@@ -72,5 +82,5 @@ class EnergyMeter:
             return 0.0
         radio, settings = self._scenario.radio, self._scenario.energy
         pilot_share = radio.pilots / radio.block_samples
-        radiated_mw = pilot_share * radio.pilot_power_mw + (1 - pilot_share) * signal[1]
+        radiated_mw = pilot_share * radio.pilot_power_mw + radio.uplink_fraction * signal[1]
         return settings.ue_w + radiated_mw / 1000 / settings.amplifier_efficiency

@@ -1,9 +1,9 @@
-"""The streams of uplink data on the fronthaul: one for each estimate that an AP forwards."""
+"""The streams of data on the fronthaul: one for each estimate that an AP forwards, and with a downlink one back."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
-from cfaccess.algorithms.forwarding import Capacity, stream_bps
+from cfaccess.algorithms.forwarding import Capacity, downlink_stream_bps, stream_bps
 from cfaccess.network.clock import Clock
 from cfaccess.network.energy import EnergyMeter
 from cfaccess.network.port import Port
@@ -17,6 +17,7 @@ class DataFlows:
 
     Unless `fronthaul.overload` is `ignore`, a stream that does not fit some link of its route is dropped whole, and
     taken up again when there is room. The CPU plans to avoid that, so it happens only until its schedules arrive.
+    A UE's two streams at an AP are admitted and dropped together.
 
     Attributes:
         on_carried: takes an AP, the UEs whose estimates get through whenever they send, and their bits.
@@ -32,8 +33,9 @@ class DataFlows:
         aps = scenario.network.aps
         self._wanted: list[Sequence[int]] = [()] * aps
         self._bits = [scenario.fronthaul.bits_per_value] * aps
-        self._sent_bps = [0] * aps
+        self._sent_bps, self._received_bps = [0] * aps, [0] * aps
         self._routes: list[Route] = [()] * aps
+        self._routes_down: list[Route] = [()] * aps
         self._dropped: dict[int, Sequence[int]] = {}
         self._with_data: set[int] = set()  # These two are kept only where UEs can be idle.
         self._aps_of: defaultdict[int, set[int]] | None = None
@@ -60,14 +62,13 @@ class DataFlows:
             self._admit(ap)
         self._retry()
 
-    def reroute(self, routes: list[Route]) -> None:
-        """Move all streams to these routes, whose ports carry no data yet."""
-        old, self._routes = self._routes, routes
-        self._meter.link_bps.add(
-            -sum(len(route) * bps for route, bps in zip(old, self._sent_bps, strict=True))
-        )
+    def reroute(self, routes: list[Route], routes_down: list[Route]) -> None:
+        """Move all streams to these routes to and from the CPU, whose ports carry no data yet."""
+        old = zip(self._routes, self._sent_bps, self._received_bps, strict=True)
+        self._meter.link_bps.add(-sum(len(route) * (up + down) for route, up, down in old))
+        self._routes, self._routes_down = routes, routes_down
         self.account()
-        self._sent_bps, self.data_bps = [0] * len(routes), 0
+        self._sent_bps, self._received_bps, self.data_bps = [0] * len(routes), [0] * len(routes), 0
         for ap in range(len(routes)):
             self._admit(ap)
 
@@ -89,6 +90,8 @@ class DataFlows:
         if self._limited and route and each_bps:
             room_bps = self._sent_bps[ap] + min(port.data_limit_bps - port.offered_bps for port in route)
             count = min(count, room_bps // each_bps)
+        if self._radio.downlink_share:
+            count = self._admit_downlink(ap, count)
         if change_bps := count * each_bps - self._sent_bps[ap]:
             self.account()
             self._sent_bps[ap] += change_bps
@@ -104,6 +107,20 @@ class DataFlows:
             self.on_carried(
                 ap, [ue for ue in wanted if ue not in dropped] if dropped else wanted, self._bits[ap]
             )
+
+    def _admit_downlink(self, ap: int, count: int) -> int:
+        """Send an AP the data of `count` UEs, or of as many as fit, and return how many."""
+        route, each_bps = self._routes_down[ap], downlink_stream_bps(self._radio, self._bits[ap])
+        if self._limited and route and each_bps:
+            room_bps = self._received_bps[ap] + min(port.data_limit_bps - port.offered_bps for port in route)
+            count = min(count, room_bps // each_bps)
+        self._meter.set_radiating(ap, bool(count and route))
+        if change_bps := count * each_bps - self._received_bps[ap]:
+            self._received_bps[ap] += change_bps
+            self._meter.link_bps.add(change_bps * len(route))
+            for port in route:
+                change_bps = port.add_data(change_bps, self._clock.now)
+        return count
 
     def _retry(self) -> None:
         for ap in sorted(self._dropped):

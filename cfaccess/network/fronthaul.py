@@ -1,4 +1,4 @@
-"""Routing of control messages and uplink data between the APs and the CPU."""
+"""Routing of control messages and data between the APs and the CPU."""
 
 import itertools
 
@@ -23,7 +23,7 @@ class Fronthaul:
     Attributes:
         ports: both directions of every link, by their ends.
         sent_bytes: control and statistics messages handed in so far.
-        flows: the uplink data.
+        flows: the data.
     """
 
     def __init__(
@@ -121,7 +121,7 @@ class Fronthaul:
         hops = [list(itertools.pairwise(paths.get(f"ap:{ap}", ()))) for ap in range(len(self._up))]
         self._down = [tuple(self.ports[ends] for ends in path) for path in hops]
         self._up = [tuple(self.ports[b, a] for a, b in reversed(path)) for path in hops]
-        self.flows.reroute(self._up)
+        self.flows.reroute(self._up, self._down)
 
     def _launch(self, packet: Packet, route: Route) -> None:
         self.sent_bytes += packet.size

@@ -1,6 +1,7 @@
 """The spectral efficiency of one network state."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import get_args
 
@@ -9,14 +10,21 @@ from numpy.typing import ArrayLike
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
+from cfaccess.phy.centralised.combiners import Combiner, combiners
+from cfaccess.phy.centralised.downlink import Precoded
+from cfaccess.phy.centralised.draws import Estimator
+from cfaccess.phy.centralised.uplink import uplink_sinr
 from cfaccess.phy.combining.moments import update_aps
 from cfaccess.phy.combining.sampling import make_setup, with_phases
 from cfaccess.phy.decoding.impairments import Aging, distortion, impaired_sinr
 from cfaccess.phy.decoding.lsfd import decoding_weights, to_se, uatf_sinr
+from cfaccess.phy.downlink.local import local_sinr
 from cfaccess.phy.state import Channels, Direct, Moments, Receivers, Signals
 from cfaccess.scenario.sections import Combining, Decoding
+from cfaccess.scenario.sections.radio import Centralised
 from cfaccess.world.correlation import pack_triangle, triangle_layout
 
+CENTRALISED = get_args(Centralised)
 MAX_SAMPLES = 2**20
 MAX_GAIN = 1e20
 EXACT_STRETCHES = 128  # With these, every sample of a block of up to 2,048 is taken.
@@ -49,7 +57,8 @@ def spectral_efficiency(
         pilot_power_mw: power of every pilot.
         tau_p: pilots per coherence block.
         tau_c: samples per coherence block.
-        combining: `lp-mmse`, `l-mmse` or `mr`. MR is exact and takes no samples.
+        combining: `lp-mmse`, `l-mmse` or `mr`. MR is exact and takes no samples. With the centralised `mmse`,
+            `p-mmse` or `p-rzf`, the CPU knows each block's estimates, and the logarithm is averaged over them.
         decoding: `p-lsfd`, `lsfd` or `equal`.
         samples: samples behind each expectation, from 16; rounded up to a multiple of 64.
         seed: seed of the samples.
@@ -64,6 +73,11 @@ def spectral_efficiency(
     """
     state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c, los)
     require_choice("decoding", decoding, get_args(Decoding))
+    require_choice("combining", combining, (*get_args(Combining), *CENTRALISED))
+    if combining in CENTRALISED:
+        _require_plain(combining, decoding, bits, doppler)
+        each, draws, error = state.centralised(pilot, combining, samples, seed)
+        return to_se(uplink_sinr(each, draws, state.power_mw, error), state.tau_p, state.tau_c)
     if bits is None and doppler is None:
         return state.se(state.moments(pilot, combining, samples, seed), decoding)
     distortions = np.full(
@@ -75,6 +89,51 @@ def spectral_efficiency(
     weights = decoding_weights(moments, state.power_mw, decoding, distortions=distortions)
     sinr, _ = impaired_sinr(moments, fresh, weights, state.power_mw, distortions, aging.kept)
     return to_se(aging.mean_sinr(sinr), state.tau_p, state.tau_c)
+
+
+def downlink_spectral_efficiency(
+    corr: ArrayLike,
+    serving: ArrayLike,
+    pilot: ArrayLike,
+    data_power_mw: ArrayLike,
+    ap_power_mw: float = 200.0,
+    pilot_power_mw: float = 100.0,
+    tau_p: int = 10,
+    tau_c: int = 200,
+    precoding: str = "lp-mmse",
+    samples: int = 512,
+    seed: int = 0,
+    *,
+    los: ArrayLike | None = None,
+) -> Floats:
+    """Return the downlink SE, (1 − τp/τc)·log2(1 + SINR_k), if the downlink takes all data samples.
+
+    The precoders are the uplink's combiners, scaled by their mean power, and a UE knows only its mean gain. The
+    powers follow the scalable rules of Demir, Björnson and Sanguinetti (2021). The other arguments are those of
+    `spectral_efficiency`.
+
+    Args:
+        data_power_mw: (K,) uplink data powers, which shape the MMSE precoders. A UE with none gets no precoder.
+        ap_power_mw: the limit of each AP's mean power, over all its antennas.
+        precoding: the local `lp-mmse`, `l-mmse` or `mr`, or the centralised `mmse`, `p-mmse` or `p-rzf`.
+
+    Returns:
+        (K,) SE in bit/s/Hz; 0 for a UE with no AP.
+    """
+    state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c, los)
+    limit_mw = float(checked("ap_power_mw", ap_power_mw, (), float).item())
+    if not 0 < limit_mw <= 1e12:
+        raise InputError(f"ap_power_mw must be above 0 and at most 1e12, not {ap_power_mw}. It is in mW.")
+    require_choice("precoding", precoding, (*get_args(Combining), *CENTRALISED))
+    if precoding in CENTRALISED:
+        each, draws, error = state.centralised(pilot, precoding, samples, seed)
+        precoded = Precoded.of(each, ((batch, batch) for batch in draws), error)
+        sinr = precoded.sinr(precoded.powers_mw(state.gain, limit_mw))
+    else:
+        moments, (aps, ues) = state.moments(pilot, precoding, samples, seed), state.serving.shape
+        owner, carried = np.tile(np.arange(ues), (aps, 1)), np.ones(moments.noise.shape, dtype=bool)
+        sinr = local_sinr(moments, owner, state.gain, carried, state.power_mw, limit_mw, np.zeros(ues))
+    return to_se(sinr, state.tau_p, state.tau_c)
 
 
 @dataclass(frozen=True)
@@ -130,11 +189,8 @@ class NetworkState:
     ) -> tuple[Moments, Floats]:
         """Return the moments, and with `aging` also the fresh ones."""
         aps, ues, antennas, _ = self.corr.shape
-        pilots: Ints = checked("pilot", pilot, (ues,), int).copy()
-        if np.any((pilots < 0) | (pilots >= self.tau_p)):
-            raise InputError(f"pilot must lie between 0 and tau_p − 1 = {self.tau_p - 1}; it counts from 0.")
+        pilots, samples, seed = self._sampling(pilot, samples, seed)
         require_choice("combining", combining, get_args(Combining))
-        samples, seed = require_whole("samples", samples, 16, MAX_SAMPLES), require_whole("seed", seed, 0)
         layout, names = triangle_layout(antennas), np.arange(ues)
         setup = make_setup(
             combining, self.tau_p, self.pilot_power_mw, layout, samples, seed, near=ues, tolerance=0.0
@@ -155,10 +211,37 @@ class NetworkState:
         update_aps(np.arange(aps), decoded, channels, signals, setup, moments, receivers, direct)
         return moments, receivers.fresh
 
+    def centralised(
+        self, pilot: ArrayLike, combining: str, samples: int, seed: int
+    ) -> tuple[list[Combiner], Iterator[Complexes], Complexes]:
+        """Return the UEs' centralised combiners, batches of drawn estimates, and the covariances of their errors."""
+        pilots, samples, seed = self._sampling(pilot, samples, seed)
+        estimator = Estimator.of(self.corr, self.los, pilots, self.tau_p * self.pilot_power_mw)
+        each = combiners(combining, self.serving, self.power_mw, estimator.error)
+        return each, estimator.draws(samples, seed) if each else iter(()), estimator.error
+
+    def _sampling(self, pilot: ArrayLike, samples: int, seed: int) -> tuple[Ints, int, int]:
+        pilots: Ints = checked("pilot", pilot, self.power_mw.shape, int).copy()
+        if np.any((pilots < 0) | (pilots >= self.tau_p)):
+            raise InputError(f"pilot must lie between 0 and tau_p − 1 = {self.tau_p - 1}; it counts from 0.")
+        return pilots, require_whole("samples", samples, 16, MAX_SAMPLES), require_whole("seed", seed, 0)
+
     def se(self, moments: Moments, decoding: str) -> Floats:
         """Return each UE's SE under the weights that `decoding` gives."""
         weights = decoding_weights(moments, self.power_mw, decoding)
         return to_se(uatf_sinr(moments, weights, self.power_mw), self.tau_p, self.tau_c)
+
+
+def _require_plain(combining: str, decoding: str, bits: int | None, doppler: ArrayLike | None) -> None:
+    for given, cause, mend in (
+        (decoding != "p-lsfd", "has no second stage of decoding", "Leave out decoding"),
+        (bits is not None, "has no local estimates to quantise", "Leave out bits and fronthaul.quantise"),
+        (doppler is not None, "has no model of channel aging", "Leave out doppler and phy.aging"),
+    ):
+        if given:
+            raise InputError(
+                f'The centralised "{combining}" {cause}. {mend}, or choose a local combiner such as "lp-mmse".'
+            )
 
 
 def _checked_doppler(doppler: ArrayLike, ues: int) -> Floats:

@@ -28,6 +28,13 @@ class ApStatistics(NamedTuple):
     far: Floats
 
 
+class Downlink(NamedTuple):
+    """The (K,) downlink SE, and as much of it as the symbols on the fronthaul can hold."""
+
+    se: Floats
+    carried: Floats
+
+
 class BlockValues(NamedTuple):
     """The SE of K UEs in consecutive blocks."""
 
@@ -37,3 +44,4 @@ class BlockValues(NamedTuple):
     se_instant: Floats  # (blocks, K)
     overhead: Floats | None = None  # (blocks, K) the share of each UE's resources that control takes
     stages: Floats | None = None  # (4,) the summed SE ahead of each of `costs.STAGES`, if a block is sampled
+    downlink: Downlink | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from cfaccess.arrays import Floats, Ints
 from cfaccess.phy.live.costs import STAGES
 from cfaccess.phy.values import COST_SAMPLING, BlockValues
-from cfaccess.results.tables import FLUSH_ROWS, TableSink
+from cfaccess.results.tables import FLUSH_ROWS, TableSink, schema_of
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
 
@@ -38,18 +38,24 @@ class _Distribution:
         return {"mean": self.sum / count * unit, "median": median * unit, "p5": p5 * unit}
 
 
+def _net(se: Floats, overhead: Floats | None) -> Floats:
+    """Return what the control channel leaves of the (K,) SE: one row, or one for each block."""
+    return se[None] if overhead is None else se * (1 - overhead)
+
+
 class BlockLog:
     """Takes every block. The statistics cover those from the warm-up to the duration, however few are kept.
 
     Attributes:
         total: the number of values, and the sums of `se` and `se_instant`, including the time spent settling.
         se, net: the distributions of the SE, and of the throughput over the bandwidth.
-        useful: how many of the latter reached `traffic.outage_bps`.
+        se_downlink, net_downlink: the same for the downlink.
+        useful: how many uplink throughputs reached `traffic.outage_bps`.
     """
 
     def __init__(self, folder: Path | None, scenario: Scenario) -> None:
         self.sink, self._keep_every, self._radio = (
-            TableSink("blocks", folder),
+            TableSink("blocks", folder, schema_of("blocks", scenario)),
             scenario.record.blocks,
             scenario.radio,
         )
@@ -57,24 +63,34 @@ class BlockLog:
             -(-to_ns(s) // to_ns(self._radio.block_s)) for s in (scenario.warmup_s, scenario.duration_s)
         )
         self._outage = max(scenario.traffic.outage_bps / self._radio.bandwidth_hz, 1e-300)
-        self._parts: list[tuple[Ints, Ints, Floats, Floats, Floats]] = []
+        self._parts: list[list[Ints | Floats]] = []
         self._waiting = self.useful = 0
         self.total, self._instant_sum = np.zeros(3), 0.0
         self.se, self.net = _Distribution(), _Distribution()
+        self.se_downlink, self.net_downlink = _Distribution(), _Distribution()
         self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
         self._last: tuple[int, Ints, Floats] | None = None
 
     def add(self, values: BlockValues) -> None:
         """Record consecutive blocks. Those of the warm-up come one at a time, and only where files need them."""
-        blocks, ue, se, se_instant, overhead, stages = values
-        capped = np.minimum(se, self._radio.max_se)
-        net = capped[None] if overhead is None else capped * (1 - overhead)  # One row, or one for each block.
+        blocks, ue, se, se_instant, overhead, stages, downlink = values
+        share = self._radio.downlink_share
+        capped = np.minimum(se, self._radio.max_se * (1 - share))
+        net = _net(capped, overhead)
         self._last = int(blocks[-1]), ue, net[-1]
         if blocks[0] < self._first:
             return
         instant_sums = se_instant.sum(axis=1)
         self.total += se_instant.size, len(blocks) * se.sum(), instant_sums.sum()
-        if measured := min(len(blocks), max(0, self._end - int(blocks[0]))):
+        measured = min(len(blocks), max(0, self._end - int(blocks[0])))
+        columns = [se, se_instant, net * self._radio.bandwidth_hz]
+        if downlink is not None:
+            net_downlink = _net(np.minimum(downlink.carried, self._radio.max_se * share), overhead)
+            columns += [downlink.se, net_downlink * self._radio.bandwidth_hz]
+            if measured:
+                self.se_downlink.add(downlink.se, measured)
+                self.net_downlink.add(net_downlink[:measured], measured // len(net_downlink[:measured]))
+        if measured:
             self._instant_sum += float(instant_sums[:measured].sum())
             rows = net[:measured]
             self.se.add(se, measured)
@@ -85,19 +101,9 @@ class BlockLog:
                 self._ahead += sampled * np.array([*stages, se.sum(), capped.sum(), rows.sum() / len(rows)])
         if self._keep_every:
             kept = slice(-int(blocks[0]) % self._keep_every, None, self._keep_every)
-            count, throughput_bps = (
-                len(blocks[kept]),
-                np.broadcast_to(net, se_instant.shape)[kept] * self._radio.bandwidth_hz,
-            )
-            self._parts.append(
-                (
-                    blocks[kept].repeat(len(ue)),
-                    np.tile(ue, count),
-                    np.tile(se, count),
-                    se_instant[kept].ravel(),
-                    throughput_bps.ravel(),
-                )
-            )
+            count = len(blocks[kept])
+            flat = [np.broadcast_to(column, se_instant.shape)[kept].ravel() for column in columns]
+            self._parts.append([blocks[kept].repeat(len(ue)), np.tile(ue, count), *flat])
             self._waiting += count * len(ue) + 1
             if self._waiting >= 2 * FLUSH_ROWS:
                 self.flush()

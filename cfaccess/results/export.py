@@ -12,7 +12,7 @@ from cfaccess import storage
 from cfaccess.errors import InputError
 from cfaccess.results.authorship import ends_of
 from cfaccess.results.result import Result
-from cfaccess.results.tables import SCHEMAS
+from cfaccess.results.tables import DOWNLINK_BLOCKS, SCHEMAS, schema_of
 
 MAT_LIMIT_BYTES = 2**31 - 2**20  # A variable of a version 5 file holds less than 2 GiB.
 _CSV_STARTS = {
@@ -45,7 +45,8 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 def export_csv(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write each table as a CSV file in a new folder, with the summary and the final state beside them."""
     with storage.new_folder(Path(folder), overwrite, _csv_files, _CSV_STARTS) as scratch:
-        for name, schema in SCHEMAS.items():
+        for name in SCHEMAS:
+            schema = schema_of(name, result.scenario)
             whole = {field.name: "Int64" for field in schema if str(field.type) == "int64"}
             with (scratch / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
                 file.write(",".join(schema.names) + "\n")
@@ -112,8 +113,9 @@ def _cell(value: Any) -> Any:
 def _struct(table: str, frame: pd.DataFrame) -> dict[str, Any]:
     """Return columns of doubles. A text column becomes codes into the cell array `<column>_names`."""
     struct: dict[str, Any] = {}
+    schema = DOWNLINK_BLOCKS if table == "blocks" else SCHEMAS[table]
     for name, column in frame.items():
-        if str(SCHEMAS[table].field(name).type) == "string":
+        if str(schema.field(name).type) == "string":
             codes, names = pd.factorize(column)
             struct[name] = codes + 1.0
             struct[f"{name}_names"] = _cells([text if name == "name" else _from_one(text) for text in names])

@@ -38,6 +38,7 @@ def headlines(summary: Summary, scenario: Scenario | None = None) -> list[Headli
         *_delays(summary),
         *_efficiency(summary),
         *_throughput(summary, scenario),
+        *_downlink(summary),
         *_files(summary),
         *_energy(summary),
         *_signalling(summary),
@@ -120,6 +121,18 @@ def _throughput(summary: Summary, scenario: Scenario | None) -> Iterator[Headlin
         yield Headline("Left after costs", percent(costs["left"]), "%", remark)
 
 
+def _downlink(summary: Summary) -> Iterator[Headline]:
+    se, rate_bps = summary.get("se_downlink"), summary.get("throughput_downlink_bps")
+    if se and se["mean"] is not None:
+        remark = (
+            f"of sending UEs; 95%-likely {_number(se['p5'])}; the SE and throughput above are the uplink's"
+        )
+        yield Headline("Mean downlink SE", _number(se["mean"]), "bit/s/Hz", remark)
+    if rate_bps and rate_bps["mean"] is not None:
+        remark = f"per UE; 95%-likely {_text(rate_bps['p5'], 'b/s')}; {_text(rate_bps['sum'], 'b/s')} in all"
+        yield Headline("Downlink throughput", *_scaled(rate_bps["mean"], "b/s"), remark)
+
+
 def _files(summary: Summary) -> Iterator[Headline]:
     if not has_files(summary):
         return
@@ -168,6 +181,8 @@ def _fronthaul(summary: Summary, scenario: Scenario | None) -> Iterator[Headline
     fronthaul = summary["fronthaul"]
     limited = scenario is not None and scenario.fronthaul.overload != "ignore"
     remark = "sent on average, after any shedding" if limited else "offered on average"
+    if scenario and scenario.radio.downlink_share:
+        remark = f"of the uplink, {remark}"
     if (share := fronthaul.get("data_delivered_share")) is not None:
         remark += f", of which {percent(share)}% got through"
     remark += (

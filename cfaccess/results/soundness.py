@@ -125,6 +125,8 @@ class _Summary(_Part):
     se_all: _Se | None = None
     never_served_probability: _Amount | None = None
     throughput_bps: _Throughput | None = None
+    se_downlink: _Se | None = None
+    throughput_downlink_bps: _Throughput | None = None
     outage_probability: _Amount | None = None
     costs: dict[_Name, _Place | None] = {}
     files: _Files | None = None

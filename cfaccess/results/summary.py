@@ -63,6 +63,7 @@ def summarise(
         "selection_delay_s": ues.delay_s("selection"),
         "se": recorder.blocks.statistics(),
         "se_all": recorder.blocks.se.statistics(ues.present_blocks if scenario.phy.enabled else 0),
+        "se_downlink": recorder.blocks.se_downlink.statistics(recorder.blocks.se_downlink.count),
         **_after_costs(context, recorder, meter, window_ns),
         "warnings": warnings,
     }
@@ -96,15 +97,19 @@ def _after_costs(context: Context, recorder: Recorder, meter: EnergyMeter, windo
         sum_bps = _ratio(blocks.net.sum * bandwidth_hz, measured_blocks)
     if not scenario.phy.enabled:
         with_data, sum_bps = 0, None
-    power = meter.mean_w()
+    power, downlink = meter.mean_w(), scenario.phy.enabled and scenario.radio.downlink_share > 0
+    down_bps = _ratio(blocks.net_downlink.sum * bandwidth_hz, measured_blocks) if downlink else None
+    both_bps = None if sum_bps is None else sum_bps + (down_bps or 0.0)
     return {
         "throughput_bps": blocks.net.statistics(with_data, bandwidth_hz) | {"sum": sum_bps},
+        "throughput_downlink_bps": blocks.net_downlink.statistics(with_data * downlink, bandwidth_hz)
+        | {"sum": down_bps},
         "outage_probability": _ratio(with_data - blocks.useful, with_data),
         "costs": blocks.costs(),
         "files": files.statistics(),
         "air_overhead": control.mean_overhead() if control else 0.0,
         "energy": power
-        | {"bits_per_joule": None if sum_bps is None else _ratio(sum_bps, power["power_w"] or 0.0)},
+        | {"bits_per_joule": None if both_bps is None else _ratio(both_bps, power["power_w"] or 0.0)},
     }
 
 

@@ -7,6 +7,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from cfaccess.scenario import Scenario
+
 FLUSH_ROWS = 32_768
 
 _TYPES = {"f": pa.float64(), "i": pa.int64(), "s": pa.string(), "b": pa.bool_()}
@@ -30,13 +32,21 @@ SCHEMAS = {
     table: pa.schema([(column[:-2], _TYPES[column[-1]]) for column in columns.split()])
     for table, columns in _COLUMNS.items()
 }
+DOWNLINK_BLOCKS = pa.schema(
+    [*SCHEMAS["blocks"], ("se_downlink", pa.float64()), ("throughput_downlink_bps", pa.float64())]
+)
+
+
+def schema_of(name: str, scenario: Scenario) -> pa.Schema:
+    """Return a table's columns in a run of this scenario. Only a run with a downlink has columns for it."""
+    return DOWNLINK_BLOCKS if name == "blocks" and scenario.radio.downlink_share else SCHEMAS[name]
 
 
 class TableSink:
     """Collects one table. With a folder it streams there, so that memory stays flat."""
 
-    def __init__(self, name: str, folder: Path | None) -> None:
-        self._schema = SCHEMAS[name]
+    def __init__(self, name: str, folder: Path | None, schema: pa.Schema | None = None) -> None:
+        self._schema = schema or SCHEMAS[name]
         self._path = folder and folder / f"{name}.parquet"
         self._writer: pq.ParquetWriter | None = None
         self._rows: list[Sequence[Any]] = []

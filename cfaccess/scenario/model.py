@@ -117,6 +117,15 @@ class Scenario(Section, metaclass=_Validating):
                 'cpu.power_rule = "max-min" needs the statistics that APs report for LSFD. Set phy.enabled = true '
                 'and cpu.decoding = "p-lsfd" or "lsfd", or choose another cpu.power_rule'
             )
+        if self.radio.downlink_share and self.phy.aging:
+            raise ValueError(
+                "the downlink has no model of channel aging. Set phy.aging = false, or radio.downlink_share = 0"
+            )
+        if self.radio.downlink_share and self.traffic.data != "full-buffer":
+            raise ValueError(
+                f'traffic.data = "{self.traffic.data}" has uplink files only, and a UE without one sends no pilot for '
+                'the downlink. Set traffic.data = "full-buffer", or radio.downlink_share = 0'
+            )
         if self.warmup_s >= self.duration_s:
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
         if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.

@@ -17,6 +17,7 @@ from cfaccess.network.node import Timer
 from cfaccess.protocol.context import EVENT_KINDS
 from cfaccess.results.recorder import Event, Recorder
 from cfaccess.results.result import Arrays, Result
+from cfaccess.results.snapshot import Snapshot
 from cfaccess.results.summary import summarise
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.scenario import events as script
@@ -24,7 +25,7 @@ from cfaccess.simulation.deployment import Deployment, Part
 from cfaccess.simulation.machine import usable_cores
 from cfaccess.simulation.population import Population
 from cfaccess.simulation.sizing import require_fit
-from cfaccess.simulation.state import true_state
+from cfaccess.simulation.state import present_snapshot, true_state
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import Inputs, World
@@ -125,7 +126,7 @@ class Simulation:
             context, deployment = self._context, self._deployment
             if self.scenario.check_invariants and not self._interrupted:
                 deployment.check()
-            final, quiet = true_state(context.radio), not partial and deployment.is_quiet()
+            final, quiet = true_state(context.radio, self.scenario), not partial and deployment.is_quiet()
             tables = self._recorder.close(deployment.transport, context.fronthaul)
             if context.radio.phy:
                 context.radio.phy.close()
@@ -171,7 +172,14 @@ class Simulation:
 
     def state(self) -> Arrays:
         """Return the true state now, as the arrays of final.npz."""
-        return true_state(self._context.radio) if self._result is None else self._result.final
+        return true_state(self._context.radio, self.scenario) if self._result is None else self._result.final
+
+    def snapshot(self) -> Snapshot:
+        """Return the transmitting UEs as a snapshot, with their ids in `ue`, and their present APs, pilots and powers.
+
+        It is the ideal reference for this instant: fresh weights, and no fronthaul limit, quantisation or aging.
+        """
+        return present_snapshot(self._context.radio, self._world, self._context.scenario, self.state())
 
     def check(self) -> None:
         """Raise InvariantError if the network breaks an invariant now."""

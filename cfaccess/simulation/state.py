@@ -1,15 +1,26 @@
 """The true state of a running network, as arrays."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cfaccess.arrays import Bools
 from cfaccess.network.radio import Radio
 from cfaccess.results.result import Arrays
+from cfaccess.results.snapshot import Snapshot, snapshot_of
+from cfaccess.scenario import Scenario
+from cfaccess.world.world import World
+
+_NO_COSTS = {
+    "fronthaul.quantise": False,
+    "fronthaul.overload": "ignore",
+    "fronthaul.min_share": 0.0,
+    "phy.aging": False,
+}
 
 
-def true_state(radio: Radio) -> Arrays:
+def true_state(radio: Radio, scenario: Scenario) -> Arrays:
     """Return the arrays of final.npz for the UEs that are present, in the order of their ids."""
     radio.catch_up()
     ues = sorted(radio.terminals)
@@ -39,7 +50,26 @@ def true_state(radio: Radio) -> Arrays:
     if radio.phy:
         se = radio.phy.se()
         state["se"] = np.array([se.get(ue, 0.0) for ue in ues])
+        if scenario.radio.downlink_share:
+            downlink = radio.phy.downlink_se()
+            state["se_downlink"] = np.array([downlink.get(ue, 0.0) for ue in ues])
     return state
+
+
+def present_snapshot(radio: Radio, world: World, scenario: Scenario, state: Arrays) -> Snapshot:
+    """Return the transmitting UEs of a `true_state` as a snapshot, whose scenario has none of the run's costs."""
+    sending = state["transmitting"]
+    ues = state["ue"][sending].tolist()
+    xy_m = np.column_stack([state["x_m"], state["y_m"]])[sending]
+    return replace(
+        snapshot_of(world, ues, xy_m, (radio.terminals[ue].links for ue in ues)),
+        scenario=scenario.replace({**_NO_COSTS, "events": ()}),
+        ap_xy_m=world.ap_xy_m.copy(),
+        serving=state["serving"][:, sending],
+        pilot=state["pilot"][sending],
+        data_power_mw=state["data_power_mw"][sending],
+        ue=state["ue"][sending],
+    )
 
 
 def _matrix(by_ap: Sequence[Collection[int]], ues: list[int]) -> Bools:

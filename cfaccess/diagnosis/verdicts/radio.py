@@ -5,7 +5,7 @@ from cfaccess.diagnosis.verdicts.rule import Rule, is_plugin, keys
 from cfaccess.world.tr38901 import environment_of
 
 ALWAYS_READ = (
-    *keys("radio", "pilots block_samples bandwidth_hz max_power_mw"),
+    *keys("radio", "pilots block_samples bandwidth_hz max_power_mw downlink_share"),
     "phy.enabled",
     *keys("energy", "antenna_w fronthaul_w fronthaul_w_per_gbps ue_w amplifier_efficiency sleep"),
     "radio.pilot_power_mw",
@@ -67,6 +67,12 @@ RULES = (
         ),
         "it only sets the Doppler shift of moving UEs and the path loss of TR 38.901",
         'Set phy.aging = true or channel.model = "umi"',
+    ),
+    Rule(
+        ("radio.ap_power_mw",),
+        lambda p: not p.scenario.radio.downlink_share,
+        "there is no downlink",
+        "Set radio.downlink_share above 0",
     ),
     Rule(
         ("energy.sleep_share",),

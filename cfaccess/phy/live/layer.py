@@ -12,11 +12,12 @@ from cfaccess.phy.combining.moments import update_aps
 from cfaccess.phy.combining.sampling import make_setup, with_phases
 from cfaccess.phy.decoding.fading import gaussian_pool, instant_sinr, scramble
 from cfaccess.phy.decoding.impairments import Aging, distortion
-from cfaccess.phy.decoding.lsfd import to_se, update_sinr
+from cfaccess.phy.decoding.lsfd import update_sinr
+from cfaccess.phy.downlink.local import local_sinr, within_symbols
 from cfaccess.phy.live.bookkeeping import aligned_weights, mark_concerned
 from cfaccess.phy.live.costs import Impaired
 from cfaccess.phy.state import L_MMSE, Channels, Direct, Moments, Receivers, Signals
-from cfaccess.phy.values import COST_SAMPLING, SWITCHING, ApStatistics, BlockValues, Weights
+from cfaccess.phy.values import COST_SAMPLING, SWITCHING, ApStatistics, BlockValues, Downlink, Weights
 from cfaccess.scenario import Scenario
 from cfaccess.world.link_table import LinkTable
 from cfaccess.world.streams import Streams
@@ -31,6 +32,7 @@ class _Decoding(NamedTuple):
     se: Floats
     aging: Aging
     added: Floats
+    downlink: Downlink | None
 
 
 class LivePhy:
@@ -81,7 +83,7 @@ class LivePhy:
         self.forwarding: list[tuple[list[int], int]] = [([], scenario.fronthaul.bits_per_value)] * aps
         self._quantised, self._aging = scenario.fronthaul.is_quantised, phy.aging
         self._distortions = np.full(aps, distortion(scenario.fronthaul.bits_per_value) * self._quantised)
-        self._doppler = np.zeros(0)
+        self._doppler, self._unlinked = np.zeros(0), np.zeros(0)
         self._staged_by = scenario.cpu.decoding if scenario.has_costs else None
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
@@ -119,6 +121,7 @@ class LivePhy:
             self._direct = self._direct.widened(self._links.owner.shape[1])
             self._direct.cells[cells] = 0 if los is None else los
         self._background.set(index, unlinked)
+        self._unlinked[index] = unlinked
         self._touch(index, self._signals.power_mw[index], near_ones=True)
 
     def set_signal(self, ue: int, pilot: int, power_mw: float) -> None:
@@ -228,17 +231,13 @@ class LivePhy:
             self._on_blocks(pending())
 
     def se(self) -> dict[int, float]:
-        """Return the present SE of every transmitting UE. Looking does not change when an AP is next recomputed."""
-        receivers = self._receivers
-        marks = self._stale, self._drift, receivers.near_floor, receivers.interference
-        before = [array.copy() for array in marks]
-        with self._background.unchanged():
-            se = self._decoding().se
-        if before[0].any():
-            for array, old in zip(marks, before, strict=True):
-                array[:] = old
-        self._current = None
-        return {ue: float(se[index]) for ue, index in self._index.items()}
+        """Return the present SE of every transmitting UE."""
+        return self._by_id(self._look().se)
+
+    def downlink_se(self) -> dict[int, float]:
+        """Return the present downlink SE of every transmitting UE; nothing if there is no downlink."""
+        downlink = self._look().downlink
+        return {} if downlink is None else self._by_id(downlink.se)
 
     def pilot(self, ue: int) -> int:
         """Return the pilot that a transmitting UE used last."""
@@ -248,9 +247,25 @@ class LivePhy:
         """Stop the threads."""
         self._workers.close()
 
+    def _look(self) -> _Decoding:
+        """Return what follows from the present state. Looking does not change when an AP is next recomputed."""
+        receivers = self._receivers
+        marks = self._stale, self._drift, receivers.near_floor, receivers.interference
+        before = [array.copy() for array in marks]
+        with self._background.unchanged():
+            decoding = self._decoding()
+        if before[0].any():
+            for array, old in zip(marks, before, strict=True):
+                array[:] = old
+        self._current = None
+        return decoding
+
+    def _by_id(self, values: Floats) -> dict[int, float]:
+        return {ue: float(values[index]) for ue, index in self._index.items()}
+
     def _evaluate(self, blocks: Ints, overhead: Floats | None) -> None:
         self.wait()
-        weights, se, aging, added = self._decoding()
+        weights, se, aging, added, downlink = self._decoding()
         signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
         state = self._moments, self._receivers, signals, weights, self._setup, self._pool, aging, added
         # One block at an AP costs about a fortieth of that AP's moments.
@@ -270,6 +285,7 @@ class LivePhy:
             self._to_se(np.concatenate(sinr())[:, places]),
             overhead,
             stages,
+            downlink and Downlink(downlink.se[places], downlink.carried[places]),
         )
 
     def _decoding(self) -> _Decoding:
@@ -286,8 +302,21 @@ class LivePhy:
             else:
                 update_sinr(self._sinr, self._refreshed, self._moments, weights, signals.power_mw)
                 sinr, added = self._sinr, np.zeros((0, 0))
-            self._current, self._refreshed[:] = _Decoding(weights, self._to_se(sinr), aging, added), False
+            downlink = self._downlink() if radio.downlink_share else None
+            self._current = _Decoding(weights, self._to_se(sinr), aging, added, downlink)
+            self._refreshed[:] = False
         return self._current
+
+    def _downlink(self) -> Downlink:
+        radio, links, carried = self._radio, self._links, self._carried()
+        powers = self._signals.power_mw, radio.ap_power_mw
+        far = self._unlinked, self._receivers.far_data
+        sinr = local_sinr(self._moments, links.owner, links.value, carried, *powers, *far)
+        rate = np.log2(1 + sinr)
+        fitting = within_symbols(
+            rate, self._moments, carried, np.array([bits for _, bits in self.forwarding])
+        )
+        return Downlink(radio.downlink_fraction * rate, radio.downlink_fraction * fitting)
 
     def _carried(self) -> Bools:
         """Return whether the estimate in each row of the moments reaches the CPU."""
@@ -302,7 +331,7 @@ class LivePhy:
         return Impaired(self._moments, fresh, power_mw, self._carried(), self._distortions, aging)
 
     def _to_se(self, sinr: Floats) -> Floats:
-        return to_se(sinr, self._radio.pilots, self._radio.block_samples)
+        return self._radio.uplink_fraction * np.log2(1 + sinr)
 
     def _refresh(self) -> None:
         self._follow_background()
@@ -352,6 +381,7 @@ class LivePhy:
             self._signals.name[size:] = -2
             self._spare = list(range(size + more - 1, size - 1, -1))
             self._sinr, self._doppler = np.full(size + more, np.nan), np.pad(self._doppler, (0, more))
+            self._unlinked = np.pad(self._unlinked, (0, more))
             if size < 2 * self._setup.near:
                 self._allocate(min(size + more, 2 * self._setup.near))
         index = self._spare.pop()

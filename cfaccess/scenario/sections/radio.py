@@ -1,9 +1,9 @@
 """The settings of the physical layer and its power consumption."""
 
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from cfaccess.scenario.fields import (
     Count,
@@ -19,6 +19,7 @@ from cfaccess.scenario.fields import (
 
 Watts = Annotated[Real, Field(ge=0, le=1e6)]
 Combining = Literal["lp-mmse", "l-mmse", "mr"]
+Centralised = Literal["mmse", "p-mmse", "p-rzf"]
 
 
 class Radio(Section):
@@ -42,6 +43,20 @@ class Radio(Section):
     """Power of every pilot."""
     max_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
     """Greatest data power."""
+    downlink_share: Real = Field(default=0.0, ge=0, lt=1)
+    """Share of a block's data samples that the downlink takes from the uplink."""
+    ap_power_mw: Real = Field(default=200.0, ge=1e-6, le=1e6)
+    """Power of each AP in the downlink, over all its antennas."""
+
+    @property
+    def uplink_fraction(self) -> float:
+        """The share of all samples that carry uplink data, τu/τc."""
+        return (1 - self.pilots / self.block_samples) * (1 - self.downlink_share)
+
+    @property
+    def downlink_fraction(self) -> float:
+        """The share of all samples that carry downlink data, τd/τc."""
+        return (1 - self.pilots / self.block_samples) * self.downlink_share
 
     @model_validator(mode="after")
     def _room_for_data(self) -> Self:
@@ -59,7 +74,7 @@ class Phy(Section):
     enabled: bool = True
     """Compute statistics, weights and SE."""
     combining: Combining = "lp-mmse"
-    """The APs' combiner."""
+    """The APs' combiner, along which they also precode."""
     samples: Whole = Field(default=384, ge=16, le=2**20)
     """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
     near_ues: Count = Field(default=50, ge=1)
@@ -68,6 +83,16 @@ class Phy(Section):
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
     aging: bool = False
     """Let a moving UE's channel drift away from its estimate within each block."""
+
+    @field_validator("combining", mode="before")
+    @classmethod
+    def _is_local(cls, combining: Any) -> Any:
+        if isinstance(combining, str) and combining in get_args(Centralised):
+            raise ValueError(
+                f'"{combining}" is centralised, but in a run each AP combines for itself. Use "lp-mmse", "l-mmse" or '
+                f'"mr", and evaluate an instant with simulation.snapshot().spectral_efficiency(combining="{combining}")'
+            )
+        return combining
 
 
 class Energy(Section):
@@ -82,7 +107,7 @@ class Energy(Section):
     ue_w: Watts = 0.1
     """Power of a UE's circuits while it transmits."""
     amplifier_efficiency: Real = Field(default=0.4, ge=0.001, le=1)
-    """Share of its amplifier's power that a UE radiates."""
+    """Share of its amplifier's power that a UE or an AP radiates."""
     sleep: bool = False
     """Let an AP sleep while it forwards no data. It still handles control messages, and wakes at once."""
     sleep_share: Share = 0.1

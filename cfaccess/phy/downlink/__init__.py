@@ -1,0 +1,1 @@
+"""The downlink with local precoding: each AP sends along its own uplink combiners."""
