@@ -51,7 +51,7 @@ def own_errors() -> None:
         seconds = np.min([[cpu_s(each, combining) for each in (drop, rayleigh)] for _ in range(5)], axis=0)
         print(
             f"{combining}: mean SE {exact.mean():.2f}; 384 samples {rms(error):.3f} rms, {np.mean(error):+.3f} in the "
-            f"mean; 20 near UEs {rms(lumped - whole):.3f} rms; {seconds[0] / seconds[1]:.2f} times Rayleigh's time"
+            f"mean; 20 near UEs {rms(lumped - whole):.4f} rms; {seconds[0] / seconds[1]:.2f} times Rayleigh's time"
         )
 
 
