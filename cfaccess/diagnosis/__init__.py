@@ -1,6 +1,6 @@
 """Warnings about a scenario, and about what its run shows. Each names the key and the mend."""
 
-from cfaccess.diagnosis import cost, idle, outcome, population, unpaid
+from cfaccess.diagnosis import cost, idle, outcome, population, propagation, unpaid
 from cfaccess.diagnosis.phases import phases_of
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
@@ -17,6 +17,8 @@ def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
         *idle.idle_keys(scenario, phases),
         *idle.idle_events(scenario),
         *population.unsteady_start(phases),
+        *propagation.outside_range(phases[0].scenario, inputs),
+        *propagation.other_carrier(scenario, inputs),
         *unpaid.few_bits(phases[0]),
         *unpaid.long_blocks(phases[0]),
     ]
@@ -28,6 +30,7 @@ def after_run(result: Result) -> list[str]:
         *outcome.collapsed_powers(result),
         *outcome.unequal_pilots(result),
         *outcome.still_filling(result),
+        *propagation.out_of_coverage(result),
         *unpaid.overloaded_links(result),
         *unpaid.files_left(result),
         *unpaid.out_of_reach(result),

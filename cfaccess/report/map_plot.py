@@ -11,6 +11,7 @@ from cfaccess.arrays import Floats
 from cfaccess.errors import InputError, require_real
 from cfaccess.report import history, style
 from cfaccess.report.axes import dress, legend
+from cfaccess.report.coverage import COLOURS, coverage_of
 from cfaccess.results.result import Result
 from cfaccess.world.geometry import Area
 
@@ -21,6 +22,7 @@ def plot_map(ax: Axes, result: Result, time_s: float | None = None, ue: int | No
     """Draw the APs, the UEs and their serving links at a time, by default the end. `ue` picks one out.
 
     Where the area wraps around, a link takes the short way: out at one edge and in at the opposite one.
+    The coverage of a ray-traced map lies underneath.
     """
     end_s = result.summary["simulated_s"]
     time_s = end_s if time_s is None else require_real("time_s", time_s)
@@ -45,6 +47,12 @@ def plot_map(ax: Axes, result: Result, time_s: float | None = None, ue: int | No
         chosen = _segments(area, places, aps, links[links.ue == ue])
         ax.add_collection(LineCollection(chosen, colors=style.INK, linewidths=0.9, zorder=1.5))
     _draw_nodes(ax, aps, places, events, scale)
+    if coverage := coverage_of(result.scenario):
+        ax.imshow(
+            coverage.gain_db, COLOURS, coverage.scale, extent=coverage.extent_m, interpolation="nearest"
+        )
+        for colour, label in coverage.key():
+            ax.scatter([], [], 40 * scale, colour, marker="s", label=label, lw=0)
 
     (x_m, y_m), (width_m, height_m) = area.origin_m, area.size_m
     margin_m = 0.0 if area.wrap else 0.03 * max(width_m, height_m)

@@ -8,13 +8,14 @@ import base64
 import gzip
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from cfaccess.report import exchange, history, replay_tables, sequence_chart, style
+from cfaccess.report.coverage import coverage_of
 from cfaccess.report.replay_tables import Scope
 from cfaccess.report.wording import Wording
 from cfaccess.results.result import Result
@@ -40,9 +41,13 @@ class Replay:
 def build_replay(result: Result, start_s: float, end_s: float) -> Replay:
     """Return the replay of as much of this time as fits."""
     rows_by_bin, most_rows = _count_rows(result, start_s, end_s), MOST_ROWS
+    coverage = coverage_of(result.scenario)
+    ground = {"coverage": coverage.for_page()} if coverage else {}
     while True:
         scope = _fit(result, start_s, end_s, rows_by_bin, most_rows)
-        text, thinned = _collect(result, scope, max(most_rows // 4, 1))
+        text, thinned = _collect(result, scope, max(most_rows // 4, 1), ground)
+        if result.scenario.channel.map_file and not coverage:
+            thinned.append("The coverage is not drawn, because channel.map_file can no longer be read.")
         packed = base64.b64encode(gzip.compress(text.encode(), 6, mtime=0)).decode()
         if len(packed) <= MOST_BYTES or most_rows == 1:
             return Replay(packed, [*_scope_notes(result, scope, end_s), *thinned])
@@ -79,7 +84,9 @@ def _scope_notes(result: Result, scope: Scope, wanted_end_s: float) -> Iterator[
         yield f"The replay shows one UE in {scope.every}: those whose number is a multiple of it."
 
 
-def _collect(result: Result, scope: Scope, most_points: int) -> tuple[str, list[str]]:
+def _collect(
+    result: Result, scope: Scope, most_points: int, ground: Mapping[str, object]
+) -> tuple[str, list[str]]:
     ues = history.ues_between(result, scope.start_s, scope.end_s)
     ues = ues[ues.ue % scope.every == 0]
     stays_s = ues.departure_s.fillna(math.inf).clip(upper=scope.end_s) - ues.arrival_s.clip(
@@ -113,10 +120,8 @@ def _collect(result: Result, scope: Scope, most_points: int) -> tuple[str, list[
         "se": _by_ue(se),
     }
     encoded = ",".join(f'"{name}":{_encode(table)}' for name, table in tables.items())
-    return (
-        f'{{"settings":{json.dumps(_settings(result, scope, se_step_s, position_step_s))},"tables":{{{encoded}}}}}',
-        thinned,
-    )
+    settings = {**_settings(result, scope, se_step_s, position_step_s), **ground}
+    return f'{{"settings":{json.dumps(settings)},"tables":{{{encoded}}}}}', thinned
 
 
 def _settings(result: Result, scope: Scope, se_step_s: float, position_step_s: float) -> dict[str, object]:

@@ -40,8 +40,8 @@ class World:
     def __init__(self, scenario: Scenario, inputs: Inputs) -> None:
         self.scenario, self._inputs = scenario, inputs
         self.streams = Streams(scenario.seed, scenario.replication)
-        self.area = self._area()
-        self.ap_xy_m = self._ap_positions()
+        self.area = area_of(scenario, inputs)
+        self.ap_xy_m = ap_positions(scenario, inputs, self.area)
         self.ap_names = inputs.sites.names if inputs.sites else ("",) * len(self.ap_xy_m)
         self.reserved_ids = traffic.numbered_count(scenario, inputs.listed)
         self.max_ues = inputs.gains.gain_db.shape[1] if inputs.gains else math.inf
@@ -99,40 +99,42 @@ class World:
             return self._terrain.pick(u)
         return np.asarray(np.array([u, v]) * self.area.size_m + self.area.origin_m)
 
-    def _area(self) -> Area:
-        network, inputs = self.scenario.network, self._inputs
-        gains, listed = inputs.gains, inputs.listed or []
-        if gains and gains.side_m and not inputs.sites:
-            return Area((gains.side_m, gains.side_m), wrap=network.wrap_around)
-        points = [arrival.track.xy_m for arrival in listed if arrival.track]
-        if inputs.map:
-            xy_m, reach_m = inputs.map.xy_m, inputs.map.reach_m
-            points += [np.array([xy_m.min(axis=0) - reach_m, xy_m.max(axis=0) + reach_m])]
-        if inputs.sites:
-            points += [inputs.sites.xy_m, *(a.xy_m[None] for a in listed if a.xy_m is not None)]
-        elif gains and gains.ap_xy_m is not None:
-            points += [xy_m for xy_m in (gains.ap_xy_m, gains.ue_xy_m) if xy_m is not None]
-        if points:
-            return Area.around(np.concatenate(points))
-        for arrival in listed:
-            if arrival.xy_m is not None and not np.all(
-                (arrival.xy_m >= 0) & (arrival.xy_m <= network.side_m)
-            ):
-                raise InputError(
-                    f"{self.scenario.traffic.arrivals_file}: the position {arrival.xy_m.tolist()} is outside "
-                    f"the area, which runs from 0 to {network.side_m} m. Raise network.side_m."
-                )
-        return Area((network.side_m, network.side_m), wrap=network.wrap_around)
 
-    def _ap_positions(self) -> Floats:
-        network, inputs = self.scenario.network, self._inputs
-        if inputs.sites:
-            return inputs.sites.xy_m
-        if inputs.gains and inputs.gains.ap_xy_m is not None:
-            return inputs.gains.ap_xy_m
-        if network.layout == "grid" and math.isqrt(network.aps) ** 2 == network.aps:
-            return self.area.grid(network.aps)
-        return self.area.uniform(self.streams.get("aps"), network.aps)
+def area_of(scenario: Scenario, inputs: Inputs) -> Area:
+    """Return the area that the files, or else the settings, give."""
+    network = scenario.network
+    gains, listed = inputs.gains, inputs.listed or []
+    if gains and gains.side_m and not inputs.sites:
+        return Area((gains.side_m, gains.side_m), wrap=network.wrap_around)
+    points = [arrival.track.xy_m for arrival in listed if arrival.track]
+    if inputs.map:
+        xy_m, reach_m = inputs.map.xy_m, inputs.map.reach_m
+        points += [np.array([xy_m.min(axis=0) - reach_m, xy_m.max(axis=0) + reach_m])]
+    if inputs.sites:
+        points += [inputs.sites.xy_m, *(a.xy_m[None] for a in listed if a.xy_m is not None)]
+    elif gains and gains.ap_xy_m is not None:
+        points += [xy_m for xy_m in (gains.ap_xy_m, gains.ue_xy_m) if xy_m is not None]
+    if points:
+        return Area.around(np.concatenate(points))
+    for arrival in listed:
+        if arrival.xy_m is not None and not np.all((arrival.xy_m >= 0) & (arrival.xy_m <= network.side_m)):
+            raise InputError(
+                f"{scenario.traffic.arrivals_file}: the position {arrival.xy_m.tolist()} is outside "
+                f"the area, which runs from 0 to {network.side_m} m. Raise network.side_m."
+            )
+    return Area((network.side_m, network.side_m), wrap=network.wrap_around)
+
+
+def ap_positions(scenario: Scenario, inputs: Inputs, area: Area) -> Floats:
+    """Return the (L, 2) positions of the APs."""
+    network = scenario.network
+    if inputs.sites:
+        return inputs.sites.xy_m
+    if inputs.gains and inputs.gains.ap_xy_m is not None:
+        return inputs.gains.ap_xy_m
+    if network.layout == "grid" and math.isqrt(network.aps) ** 2 == network.aps:
+        return area.grid(network.aps)
+    return area.uniform(Streams(scenario.seed, scenario.replication).get("aps"), network.aps)
 
 
 def _pick(spots: tuple[HotSpot, ...], chance: float) -> HotSpot | None:

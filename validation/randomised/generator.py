@@ -96,6 +96,7 @@ class _Draft:
             "encoding": lambda: self._values.pick("utf-8", "cp1251"),
             "network.positions_file": inputs.sites,
             "channel.gains_file": inputs.gains,
+            "channel.map_file": inputs.radio_map,
             "traffic.arrivals_file": inputs.arrivals,
             "mobility.trace_file": inputs.trace,
             "fronthaul.links": inputs.links,

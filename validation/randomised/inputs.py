@@ -67,6 +67,20 @@ class Inputs:
         np.savez(self._folder / "gains.npz", gain_db=gain_db, **arrays)
         return str(self._folder / "gains.npz")
 
+    def radio_map(self) -> str:
+        """Write a radio map over the area, with cells that some or all APs do not reach."""
+        network = self._scenario().network
+        centres_m = (np.arange(6) + 0.5) / 6 * min(network.side_m, 1000)
+        gain = 10 ** self._rng.normal(-9.5, 1.2, (network.aps, 6, 6))
+        gain *= (self._rng.random(gain.shape) < 0.9) & (self._rng.random((6, 6)) < 0.8)
+        np.savez(
+            self._folder / "map.npz",
+            path_gain=gain,
+            cell_centers=np.dstack(np.meshgrid(centres_m, centres_m)),
+            tx_positions=self._places(network.aps),
+        )
+        return str(self._folder / "map.npz")
+
     def links(self) -> list[dict[str, Any]]:
         """Return a random tree over the CPU, a switch and the APs, perhaps with one loop."""
         if not self._edges:

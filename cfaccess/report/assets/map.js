@@ -27,6 +27,7 @@ class MapView {
     const { origin_m, size_m } = run.settings.area;
     this.middle = { x_m: origin_m[0] + size_m[0] / 2, y_m: origin_m[1] + size_m[1] / 2 };
     this.centre = { ...this.middle };
+    if (run.settings.coverage) this.loadCoverage(run.settings.coverage);
     let dragged_px = 0;
     canvas.onpointerdown = () => (dragged_px = 0);
     canvas.onpointermove = (event) => {
@@ -38,6 +39,22 @@ class MapView {
       });
     };
     canvas.onclick = (event) => dragged_px < 5 && onChoose(this.nearest(this.shown, event)?.ue ?? null);
+  }
+
+  /** Decode the picture of a ray-traced map's coverage, and add its colours to the key. */
+  loadCoverage({ png, key }) {
+    const picture = new Image();
+    picture.onload = () => {
+      this.coverage = picture;
+      this.onChange();
+    };
+    picture.src = `data:image/png;base64,${png}`;
+    for (const [background, label] of key) {
+      const [item, swatch] = ["li", "i"].map((tag) => document.createElement(tag));
+      Object.assign(swatch.style, { background, width: "12px", height: "12px" });
+      item.append(swatch, label);
+      document.querySelector("ul.key").append(item);
+    }
   }
 
   /** Zoom, and centre on a point as far as the area's edges allow. */
@@ -82,6 +99,7 @@ class MapView {
       .map((ue) => ({ ue, ...run.position(ue.ue, time_s), ...run.standing(ue.ue, time_s) }));
     const focus = this.shown.find((node) => node.ue === chosen);
     this.prepare();
+    if (this.coverage) this.drawCoverage();
     this.drawLinks(time_s, focus, linger_s);
     this.drawAps(time_s, focus);
     for (const node of this.shown) this.drawUe(node, (time_s - node.ue.arrival_s) / linger_s);
@@ -99,6 +117,13 @@ class MapView {
     this.scale = (this.zoom * this.side * (wrap ? 1 : 0.94)) / Math.max(...size_m);
     const spacing_px = (this.zoom * this.side) / Math.sqrt(Math.max(run.apList.length, this.shown.length));
     this.radius = Math.min(Math.max(spacing_px / 6, 2), 9);
+  }
+
+  drawCoverage() {
+    const [left_m, right_m, bottom_m, top_m] = this.run.settings.coverage.extent_m;
+    const size_px = [right_m - left_m, top_m - bottom_m].map((length_m) => length_m * this.scale);
+    this.pen.imageSmoothingEnabled = false;
+    this.pen.drawImage(this.coverage, ...this.pixel({ x_m: left_m, y_m: top_m }), ...size_px);
   }
 
   /** Stroke links, each a UE and an AP's number. One that wraps around is drawn from both of its ends. */

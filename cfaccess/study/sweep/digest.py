@@ -13,6 +13,7 @@ import importlib.util
 import os
 import sys
 import sysconfig
+import tempfile
 import typing
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property, partial
@@ -20,6 +21,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
+from cfaccess import formats
 from cfaccess.scenario.fields import Section
 from cfaccess.study.sweep import format1, structs
 
@@ -45,7 +47,12 @@ def code_digest(function: Any) -> str:
 
 
 def file_digest(path: Path) -> str:
-    """Return the digest of a file's contents."""
+    """Return the digest of a file's contents, or that of a map's folder as one file."""
+    if path.is_dir():
+        with tempfile.TemporaryFile() as packed:
+            formats.pack_map(path, packed)
+            packed.seek(0)
+            return hashlib.file_digest(packed, "sha256").hexdigest()
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -1,16 +1,21 @@
-"""Pickling users' code for workers that cannot import it."""
+"""Pickling users' code, and packing their folders, for workers that cannot reach them."""
 
+import atexit
 import functools
 import io
 import marshal
+import shutil
 import sys
+import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
 
+from cfaccess import formats
 from cfaccess.errors import InputError
 from cfaccess.study.sweep import structs
 from cfaccess.study.sweep.digest import is_users
@@ -36,6 +41,15 @@ def pack(value: Any, modules: list[ModuleType]) -> bytes:
             f"a plug-in or the measure cannot be sent to a worker ({error}). "
             "Let it open files and connections itself, instead of holding them."
         ) from None
+
+
+def packed_map(folder: Path) -> Path:
+    """Return a file that stands for a map's folder, and lasts as long as this process."""
+    scratch = tempfile.mkdtemp(prefix="cfaccess-")
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    with (path := Path(scratch, f"{folder.name}.zip")).open("wb") as file:
+        formats.pack_map(folder, file)
+    return path
 
 
 class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]

@@ -13,7 +13,7 @@ from cfaccess.scenario.fields import Section
 from cfaccess.simulation.sizing import require_fit
 from cfaccess.study.sweep import format1
 from cfaccess.study.sweep.digest import code_digest, digest, file_digest
-from cfaccess.study.sweep.packing import pack, users_modules
+from cfaccess.study.sweep.packing import pack, packed_map, users_modules
 from cfaccess.study.sweep.points import Point, describe
 from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task, unwarned
 from cfaccess.world.inputs import Inputs
@@ -51,7 +51,7 @@ class _Planner:
 
     def __init__(self, measure: Measure | None, local: bool) -> None:
         self._measure, self._local = measure, local
-        self._files: dict[Path, str] = {}
+        self._files: dict[Path, tuple[str, str]] = {}
         self._code: dict[int, str] = {}
         self._reading: tuple[Hashable, ...] = ()
         self._inputs: Inputs | None = None
@@ -60,13 +60,15 @@ class _Planner:
         paths = {key: path for key in FILE_KEYS if (path := lookup(scenario, key))}
         for key, path in paths.items():
             if path not in self._files:
-                if not path.is_file():
+                is_map_folder = key == "channel.map_file" and path.is_dir()
+                if not (path.is_file() or is_map_folder):
                     raise InputError(f"{key}: there is no file {path}. Correct the path.")
                 try:
-                    self._files[path] = file_digest(path)
+                    sent = packed_map(path) if is_map_folder and not self._local else path
+                    self._files[path] = str(sent), file_digest(sent)
                 except OSError as error:
                     raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
-        return tuple(InputFile(key, str(path), self._files[path]) for key, path in paths.items())
+        return tuple(InputFile(key, *self._files[path]) for key, path in paths.items())
 
     def check(self, scenario: Scenario) -> Inputs:
         reading = Inputs.reading_key(scenario)
@@ -82,7 +84,13 @@ class _Planner:
     def identity(self, job: Job, files: tuple[InputFile, ...]) -> str:
         """Return a digest of all that decides a run's metrics, apart from its replication."""
         scenario = job.scenario
-        contents = {Path(file.path): (Path(file.path).suffixes, file.digest) for file in files}
+        contents = {
+            (path := lookup(scenario, file.key)): (
+                [] if file.key == "channel.map_file" else path.suffixes,
+                file.digest,
+            )
+            for file in files
+        }
         settings = self._plain(_without_default_options(scenario), contents)
         del settings["replication"], settings["sweep"]
         if job.measure is None:
