@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from cfaccess.cli import plugin_files
-from cfaccess.cli.run import Changes
+from cfaccess.cli.options import Changes
 from cfaccess.cli.terminal import printable
 
 EXAMPLES = """Examples:

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cfaccess.cli.options import Changes, Seed, Source, assignments
 from cfaccess.cli.plugin_files import PluginFiles, load
-from cfaccess.cli.run import Changes, Source
 from cfaccess.cli.sweep import Jobs, Scheduler, print_counts, print_troubles, simulating
 from cfaccess.cli.terminal import printable
 
@@ -50,12 +50,15 @@ def compare(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="The sweep folder to write, resume or extend, with the page."),
+        typer.Option(
+            "--out", "-o", metavar="DIR", help="The sweep folder to write, resume or extend, with the page."
+        ),
     ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     changes: Changes = None,
     plugins: PluginFiles = None,
+    seed: Seed = None,
 ) -> None:
     """Compare policies or sets of changes on the same seeds.
 
@@ -65,12 +68,11 @@ def compare(
     from cfaccess.plugins import require_known
     from cfaccess.results.authorship import is_report
     from cfaccess.scenario import Scenario
-    from cfaccess.scenario.source import parse_assignment
 
     load(plugins)
     for name in policies or ():
         require_known("policy", name)
-    common = dict(map(parse_assignment, changes or ()))
+    common = assignments(changes, seed)
     scenario = Scenario.load(source, common)
 
     from cfaccess.report.page import write_report

@@ -16,7 +16,9 @@ cfaccess reproduce --out figures
 
 
 def reproduce(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for NAME.png, NAME.pdf and NAME.csv.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="Folder for NAME.png, NAME.pdf and NAME.csv.")
+    ],
     name: Annotated[
         str,
         typer.Argument(

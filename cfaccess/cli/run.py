@@ -1,20 +1,25 @@
 """The commands `run`, `scenarios` and `export`."""
 
+import gc
 import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from cfaccess.cli.options import Changes, Overwrite, Seed, Source, assignments
 from cfaccess.cli.plugin_files import PluginFiles, load
-from cfaccess.cli.terminal import print_summary, printable, progress_bar
+from cfaccess.cli.progress import progress_bar
+from cfaccess.cli.terminal import print_summary, printable
 
 EXAMPLES = """Examples:
 
 cfaccess run paper --out run
 
-cfaccess run mine.toml --out run --overwrite --set access.policy=threshold --set seed=2
+cfaccess run mine.toml -o run --overwrite --set access.policy=threshold --seed 2
 
 cfaccess run paper --out own --plugin own_protocol.py --set access.policy=own
 """
@@ -25,16 +30,10 @@ cfaccess export run --out run.mat
 cfaccess export run --out run-csv
 """
 
-Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")]
-Changes = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Change a setting. May be repeated.")
-]
-Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
-
 
 def run(
     source: Source,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The run folder to write.")],
+    out: Annotated[Path, typer.Option("--out", "-o", metavar="DIR", help="The run folder to write.")],
     changes: Changes = None,
     overwrite: Overwrite = False,
     threads: Annotated[
@@ -42,25 +41,27 @@ def run(
         typer.Option(min=1, max=256, help="Threads for the physical layer. Default: one per core, up to 8."),
     ] = None,
     plugins: PluginFiles = None,
+    seed: Seed = None,
 ) -> None:
     """Run a scenario and write its run folder."""
-    from cfaccess.scenario import Scenario
-    from cfaccess.scenario.source import parse_assignment
+    with _uncollected():
+        from cfaccess.scenario import Scenario
 
-    load(plugins)
-    scenario = Scenario.load(source, dict(map(parse_assignment, changes or ())))
+        load(plugins)
+        scenario = Scenario.load(source, assignments(changes, seed))
 
-    from cfaccess import notices, simulation
-    from cfaccess.report.overview import save_overview
+        from cfaccess import notices, simulation
+        from cfaccess.cli.compiling import watching_compiler
+        from cfaccess.report.overview import save_overview
 
     try:
-        with progress_bar("Compiling (first run only) and simulating") as show:
+        with progress_bar("Simulating") as bar, watching_compiler(bar.show_compiler):
             result = simulation.run(
                 scenario,
                 out,
                 overwrite=overwrite,
                 threads=threads,
-                progress=lambda now_s: show(now_s, scenario.duration_s),
+                progress=lambda now_s: bar.show(now_s, scenario.duration_s),
             )
     except KeyboardInterrupt as stop:
         typer.echo(f"Stopped. {printable(str(stop)) or 'Nothing was written.'}", err=True)
@@ -79,6 +80,20 @@ def run(
             typer.echo(f"Stopped. The run is whole in {printable(str(out))}, without overview.png.", err=True)
             raise typer.Exit(130) from None
     typer.echo(f"\nThe run is in {printable(str(out))}. See {see}`cfaccess report` for a replay.")
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Keep the garbage collector from searching the libraries, which stay, while they are imported and after."""
+    if gc.get_freeze_count() or not gc.isenabled():  # An earlier command or the caller has seen to it.
+        yield
+        return
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def scenarios(
@@ -105,7 +120,9 @@ def scenarios(
 
 def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    out: Annotated[Path, typer.Option(help="A file ending in .mat, or else a new folder for CSV files.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", help="A file ending in .mat, or else a new folder for CSV files.")
+    ],
     overwrite: Overwrite = False,
 ) -> None:
     """Export a run to MATLAB or CSV."""

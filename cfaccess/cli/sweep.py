@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from cfaccess.cli.options import Changes, Seed, Source, assignments
 from cfaccess.cli.plugin_files import PluginFiles, load
-from cfaccess.cli.run import Changes, Source
-from cfaccess.cli.terminal import printable, progress_bar, show_warning
+from cfaccess.cli.progress import progress_bar
+from cfaccess.cli.terminal import printable, show_warning
 
 if TYPE_CHECKING:
     from rich.table import Table
@@ -80,7 +81,9 @@ Scheduler = Annotated[
 
 def sweep(
     source: Source,
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The sweep folder to write, resume or extend.")],
+    out: Annotated[
+        Path, typer.Option("--out", "-o", metavar="DIR", help="The sweep folder to write, resume or extend.")
+    ],
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     changes: Changes = None,
@@ -92,6 +95,7 @@ def sweep(
             help="Take paired differences along this key, from its first value or the given one, and print them.",
         ),
     ] = None,
+    seed: Seed = None,
 ) -> None:
     """Run the study in a scenario's [sweep], with confidence intervals.
 
@@ -99,12 +103,11 @@ def sweep(
     """
     from cfaccess.errors import InputError
     from cfaccess.scenario import Scenario
-    from cfaccess.scenario.source import parse_assignment
 
     load(plugins)
-    assignments = dict(map(parse_assignment, changes or ()))
-    scenario = Scenario.load(source, assignments)
-    for key in assignments.keys() & (scenario.sweep.vary | scenario.sweep.paired).keys():
+    given = assignments(changes, seed)
+    scenario = Scenario.load(source, given)
+    for key in given.keys() & (scenario.sweep.vary | scenario.sweep.paired).keys():
         table = "vary" if key in scenario.sweep.vary else "paired"
         raise InputError(f'The sweep varies {key}. Change its list: --set "sweep.{table}.{key}=[...]".')
 
@@ -137,9 +140,9 @@ def simulating(kept: bool) -> Iterator[Callable[[float, float], None]]:
     try:
         with (
             warnings.catch_warnings(action="ignore", category=SweepWarning),
-            progress_bar("Simulating") as show,
+            progress_bar("Simulating") as bar,
         ):
-            yield show
+            yield bar.show
     except KeyboardInterrupt:
         advice = (
             "Finished runs are kept, and the same command resumes."

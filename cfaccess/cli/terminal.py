@@ -1,8 +1,7 @@
 """What the commands show in the terminal."""
 
 import sys
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -22,24 +21,6 @@ def show_warning(message: object, *_: object, **__: object) -> None:
     print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
 
-@contextmanager
-def progress_bar(label: str) -> Iterator[Callable[[float, float], None]]:
-    """Show a bar on standard error if that is a terminal. Yields a function of work done and total work."""
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-
-    console = Console(stderr=True)
-    columns = (
-        TextColumn("{task.description}", markup=False),
-        BarColumn(),
-        TaskProgressColumn(),
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
-        task = progress.add_task(label, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
-
-
 def print_summary(summary: Mapping[str, Any], scenario: "Scenario | None" = None) -> None:
     """Print the main figures of a run, and those of its warnings that have not been shown yet."""
     from rich.console import Console
@@ -55,7 +36,10 @@ def print_summary(summary: Mapping[str, Any], scenario: "Scenario | None" = None
 def _summary_rows(summary: Mapping[str, Any], scenario: "Scenario | None") -> Iterator[tuple[str, str]]:
     from cfaccess.results.headlines import MISSING, by_size, headlines
 
-    yield "Simulated", f"{summary['simulated_s']:g} s" + (", quiet at the end" if summary["quiet"] else "")
+    simulated = f"{summary['simulated_s']:g} s"
+    if scenario and (settling_s := round(summary["simulated_s"] - scenario.duration_s, 9)) > 0:
+        simulated += f" ({scenario.duration_s:g} s and {settling_s:g} s of settling)"
+    yield "Simulated", simulated + (", quiet at the end" if summary["quiet"] else "")
     for label, value, unit, remark in headlines(summary, scenario):
         figure = "none" if value == MISSING else f"{value} {unit}".replace(" %", "%").strip()
         yield label, f"{figure} ({remark})" if remark else figure

@@ -1,37 +1,68 @@
 """Plots, sequence charts and reports.
 
 Each `plot_*` function draws on the Matplotlib axis that it is given. Those for the paper's figures are in
-`paper_plots`, and `style` holds the look that all share.
+`paper_plots`, and `style` holds the look that all share. Names are imported when first used, so that a run's
+overview does not wait for the libraries of pages and sweeps.
 """
 
-from cfaccess.report import paper_plots, style
-from cfaccess.report.distribution_plots import (
-    plot_access_delay_distribution,
-    plot_fronthaul_distribution,
-    plot_handovers,
-    plot_message_kinds,
-    plot_se_distribution,
-    plot_ues_distribution,
-)
-from cfaccess.report.exchange import ue_exchange
-from cfaccess.report.map_plot import plot_map
-from cfaccess.report.overview import save_overview
-from cfaccess.report.page import write_report
-from cfaccess.report.sequence_chart import plot_sequence
-from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
-from cfaccess.report.throughput_plots import (
-    plot_costs,
-    plot_file_latency_distribution,
-    plot_file_throughput_distribution,
-)
-from cfaccess.report.time_plots import (
-    plot_access_delay,
-    plot_control_traffic,
-    plot_fronthaul,
-    plot_messages,
-    plot_se,
-    plot_ues,
-)
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cfaccess.report import paper_plots, style
+    from cfaccess.report.distribution_plots import (
+        plot_access_delay_distribution,
+        plot_fronthaul_distribution,
+        plot_handovers,
+        plot_message_kinds,
+        plot_se_distribution,
+        plot_ues_distribution,
+    )
+    from cfaccess.report.exchange import ue_exchange
+    from cfaccess.report.map_plot import plot_map
+    from cfaccess.report.overview import save_overview
+    from cfaccess.report.page import write_report
+    from cfaccess.report.sequence_chart import plot_sequence
+    from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
+    from cfaccess.report.throughput_plots import (
+        plot_costs,
+        plot_file_latency_distribution,
+        plot_file_throughput_distribution,
+    )
+    from cfaccess.report.time_plots import (
+        plot_access_delay,
+        plot_control_traffic,
+        plot_fronthaul,
+        plot_messages,
+        plot_se,
+        plot_ues,
+    )
+
+_NAMES = {
+    "distribution_plots": (
+        "plot_access_delay_distribution",
+        "plot_fronthaul_distribution",
+        "plot_handovers",
+        "plot_message_kinds",
+        "plot_se_distribution",
+        "plot_ues_distribution",
+    ),
+    "exchange": ("ue_exchange",),
+    "map_plot": ("plot_map",),
+    "overview": ("save_overview",),
+    "page": ("write_report",),
+    "sequence_chart": ("plot_sequence",),
+    "sweep_plots": ("plot_sweep", "save_sweep_plots"),
+    "throughput_plots": ("plot_costs", "plot_file_latency_distribution", "plot_file_throughput_distribution"),
+    "time_plots": (
+        "plot_access_delay",
+        "plot_control_traffic",
+        "plot_fronthaul",
+        "plot_messages",
+        "plot_se",
+        "plot_ues",
+    ),
+}
 
 __all__ = [
     "paper_plots",
@@ -59,3 +90,16 @@ __all__ = [
     "ue_exchange",
     "write_report",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _NAMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    if name in __all__:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

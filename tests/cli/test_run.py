@@ -122,3 +122,22 @@ def test_a_signal_leaves_a_readable_partial_run(tmp_path, number):
     result = Result.load(tmp_path / "run")
     assert result.summary["partial"]
     assert len(result.messages) == sum(result.summary["messages"].values()) > 0
+
+
+def test_short_options_and_settling(cli, tmp_path):
+    code, output = cli("run", "mine.toml", "-o", "a", "--seed", "7", "--set", "settle=true")
+    result = Result.load(tmp_path / "a")
+    assert (code, result.scenario.seed) == (0, 7)
+    settling_s = result.summary["simulated_s"] - result.scenario.duration_s
+    assert f"({result.scenario.duration_s:g} s and {settling_s:g} s of settling)" in output
+    assert "settling" not in cli("run", "mine.toml", "-o", "b", "--set", "settle=false")[1]
+
+
+@pytest.mark.parametrize("command", ["run", "sweep", "compare"])
+def test_slips_in_the_shared_options_are_named(cli, command):
+    code, output = cli(command, "paper", "-o", "a", "--set", "cpu.theta", "0.5")
+    assert code == 2
+    assert "--set cpu.theta: write key=value, joined by =" in output
+    code, output = cli(command, "paper", "-o", "a", "--seed", "2", "--set", "seed=3")
+    assert code == 2
+    assert "--seed 2 and --set seed=3 disagree" in output

@@ -1,0 +1,39 @@
+"""The arguments and options that several commands share."""
+
+from typing import Annotated, Any
+
+import typer
+
+
+def _require_equals(changes: list[str] | None) -> list[str] | None:
+    """Speak before the parser does, which would call the value in `--set key value` an extra argument."""
+    from cfaccess.errors import InputError
+
+    for text in changes or ():
+        if "=" not in text:
+            raise InputError(
+                f"--set {text}: write key=value, joined by = without spaces, such as --set traffic.rate_per_s=20."
+            )
+    return changes
+
+
+Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set", metavar="KEY=VALUE", callback=_require_equals, help="Change a setting. May be repeated."
+    ),
+]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="The random seed. Short for --set seed=N.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+
+
+def assignments(changes: list[str] | None, seed: int | None) -> dict[str, Any]:
+    """Return the settings that --set and --seed give."""
+    from cfaccess.errors import InputError
+    from cfaccess.scenario.source import parse_assignment
+
+    given = dict(map(parse_assignment, changes or ()))
+    if seed is not None and given.setdefault("seed", seed) != seed:
+        raise InputError(f"--seed {seed} and --set seed={given['seed']} disagree. Give one of them.")
+    return given
