@@ -19,16 +19,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-VALIDATIONS = random_access robustness policies approximations paper sumo random_scenarios lowest_versions
+VALIDATIONS = random_access sucre rician quantisation baselines robustness policies approximations paper sumo random_scenarios lowest_versions
 
 validate: $(VENV)/installed-dev
-	for check in $(VALIDATIONS); do $(BIN)/python validation/$$check.py || exit 1; done
+	for check in $(VALIDATIONS); do $(BIN)/python -m validation.$$check || exit 1; done
 
 bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 studies: $(VENV)/installed
-	for study in $(filter-out analysis/common.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
+	for study in $(filter-out analysis/common.py analysis/league.py analysis/lean.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
 
 docs: $(VENV)/installed
 	$(BIN)/python docs/scenario_reference.py

@@ -44,6 +44,7 @@ __all__ = [
     "Scenario",
     "Simulation",
     "SweepResult",
+    "compare",
     "export_csv",
     "export_mat",
     "phy",

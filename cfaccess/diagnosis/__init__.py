@@ -21,6 +21,7 @@ def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
         *propagation.other_carrier(scenario, inputs),
         *unpaid.few_bits(phases[0]),
         *unpaid.long_blocks(phases[0]),
+        *unpaid.no_room(phases[0]),
     ]
 
 

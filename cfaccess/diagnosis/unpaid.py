@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from cfaccess import plugins
+from cfaccess.algorithms.forwarding import stream_bps
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.network.control import floor_db
 from cfaccess.phy.decoding.impairments import doppler_of
@@ -56,6 +57,21 @@ def overloaded_links(result: Result) -> Iterator[str]:
             f"The fronthaul is overloaded, and the SE does not pay for it: {worst} was offered up to "
             f"{fronthaul['peak_load']:.0%} of its rate{f', and {len(others):,} more had too much' if others else ''}. "
             'Set fronthaul.overload = "shed" or "compress", or raise fronthaul.rate_bps.'
+        )
+
+
+def no_room(phase: Phase) -> Iterator[str]:
+    """Yield a warning if the fronthaul's links cannot carry a single stream."""
+    settings = phase.scenario.fronthaul
+    if settings.overload == "ignore" or settings.links or settings.links_file:
+        return
+    bits = min(settings.bits_per_value, settings.min_bits if settings.overload == "compress" else 64)
+    if (each_bps := stream_bps(phase.scenario.radio, bits)) > settings.rate_bps * (
+        1 - settings.control_share
+    ):
+        yield (
+            f"No UE can be decoded: one stream of {bits} bits takes {each_bps / 1e6:,.0f} Mb/s, which is more than a "
+            "link has for data. Raise fronthaul.rate_bps, or lower fronthaul.bits_per_value or radio.bandwidth_hz."
         )
 
 

@@ -30,6 +30,11 @@ def before(changes):
                 {"fronthaul.overload": "compress"},
             ],
         ),
+        (  # A stream of 12 bits takes 456 Mb/s, and one of 4 bits 152.
+            {"fronthaul.overload": "shed", "fronthaul.rate_bps": 4.6e8},
+            "No UE can be decoded",
+            [{"fronthaul.rate_bps": 4.7e8}, {"fronthaul.overload": "compress"}],
+        ),
         (  # 0.25/f_D is 2 ms at 18.7 m/s and 2 GHz.
             {**MOVING, "mobility.speed_mps": 19.0},
             "phy.aging",

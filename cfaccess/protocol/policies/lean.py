@@ -213,9 +213,9 @@ class Lean(protocol.Policy):
         "cpu.assignment": "incremental",
         "cpu.full_interval_s": 0.5,
         "cpu.power_rule": "local-fractional",
-        "cpu.theta": 0.35,
+        "cpu.theta": 0.45,
         "cpu.dead_band_db": 1.0,
-        "fronthaul.min_share": 0.0075,
+        "fronthaul.min_share": 0.0125,
         "fronthaul.quantise": True,
         "fronthaul.bits_per_value": 5,
         "fronthaul.statistics_bits": 12,
@@ -250,6 +250,4 @@ class Lean(protocol.Policy):
             assert ue.master is None or not ue._has_drifted(), f"The master of ue:{name} has old gains."
         for index, ap in aps.items():
             for name, _, _ in ap.strongest.ues:
-                assert name in ues and ues[name].serving, (
-                    f"ap:{index} decodes ue:{name}, which has no master."
-                )
+                assert ues[name].serving, f"ap:{index} decodes ue:{name}, which has no master."

@@ -28,9 +28,10 @@ class Access(Section):
     """AP selection."""
 
     policy: Annotated[Choice, choice_of("policy")] = "competitive"
-    """`competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`, `central`, or your own."""
+    """`competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`, `central`, `lean`, or your
+    own."""
     options: dict[str, bool | int | float | str] = Field(default_factory=dict)
-    """Values for the settings that a policy of your own declares, by name."""
+    """Values for the settings that `lean` or a policy of your own declares, by name."""
     aps_per_ue: Whole = Field(default=5, ge=1)
     """Policy `strongest-n`: how many APs a UE asks."""
     gain_share: Real = Field(default=0.95, gt=0, le=1)
