@@ -18,7 +18,7 @@ from cfaccess.world.terrain import OFF_THE_MAP, Terrain
 
 MOST_PIXELS = 400
 UNCOVERED = "#f3c9c9"
-COLOURS = LinearSegmentedColormap.from_list("coverage", ["#f0efe6", "#d9e3b4", "#a3c585"]).with_extremes(
+COLOURS = LinearSegmentedColormap.from_list("coverage", ["#f0efe6", "#e4ebc4", "#b7d6a0"]).with_extremes(
     under=UNCOVERED, bad=(0, 0, 0, 0)
 )
 
