@@ -41,7 +41,7 @@ class BlockValues(NamedTuple):
     blocks: Ints
     ue: Ints
     se: Floats  # (K,)
-    se_instant: Floats  # (blocks, K)
+    se_instant: Floats | None  # (blocks, K), if fading is drawn
     overhead: Floats | None = None  # (blocks, K) the share of each UE's resources that control takes
     stages: Floats | None = None  # (4,) the summed SE ahead of each of `costs.STAGES`, if a block is sampled
     downlink: Downlink | None = None

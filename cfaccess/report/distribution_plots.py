@@ -32,8 +32,8 @@ def plot_se_distribution(ax: Axes, result: Result) -> None:
         explain_blank(ax, series.why_no_se(result))
         return
     for name, label, colour in (("se_instant", "instantaneous", style.ORANGE), ("se", "bound", style.BLUE)):
-        bins = np.flatnonzero(counts[name])
-        draw_cdf(ax, bins * series.SE_BIN, counts[name][bins], color=colour, label=label)
+        if len(bins := np.flatnonzero(counts[name])):
+            draw_cdf(ax, bins * series.SE_BIN, counts[name][bins], color=colour, label=label)
     ax.set_xlim(left=0)
     legend(ax, loc="lower right")
 

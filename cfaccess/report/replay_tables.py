@@ -96,6 +96,8 @@ def se(result: Result, scope: Scope, ues: pd.DataFrame, least_step_s: float) -> 
         parts.append(rows.groupby(["ue", "block"], as_index=False).sum())
     sums = _joined(parts, none).groupby(["ue", "block"], as_index=False).sum()
     means = sums[["se", "se_instant"]].div(sums["count"], axis=0).round(2)
+    if not result.scenario.phy.instant:
+        means["se_instant"] = np.nan
     return means.assign(ue=sums.ue, time_s=sums.block * step_s), step_s
 
 

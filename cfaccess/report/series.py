@@ -39,6 +39,8 @@ def timeline(result: Result) -> pd.DataFrame:
     sums = sums[sums.span_s > 0].reset_index(drop=True)
     means = sums[_COUNTS + _LEVELS].div(sums.span_s, axis=0)
     means[["se", "se_instant"]] = sums[["se", "se_instant"]].div(sums.se_span_s.replace(0, np.nan), axis=0)
+    if not result.scenario.phy.instant:
+        means["se_instant"] = np.nan
     return means.assign(time_s=sums.span_s.cumsum(), span_s=sums.span_s)
 
 
@@ -58,7 +60,7 @@ def se_histograms(result: Result) -> dict[str, Floats]:
     for rows in result.chunks("blocks", ["block", *counts]):
         measured = rows.block.to_numpy() < scenario.duration_s / scenario.radio.block_s - 1e-6
         for name, total in counts.items():
-            bins = np.rint(np.nan_to_num(rows[name].to_numpy()[measured]) / SE_BIN).clip(0, SE_BINS - 1)
+            bins = np.rint(rows[name][measured].dropna().to_numpy() / SE_BIN).clip(0, SE_BINS - 1)
             total += np.bincount(bins.astype(int), minlength=SE_BINS)
     return counts
 

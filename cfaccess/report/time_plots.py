@@ -32,7 +32,8 @@ def plot_se(ax: Axes, result: Result) -> None:
     if rows.se.isna().all():
         explain_blank(ax, series.why_no_se(result))
         return
-    _stairs(ax, rows, rows.se_instant, "instantaneous", style.ORANGE)
+    if result.scenario.phy.instant:
+        _stairs(ax, rows, rows.se_instant, "instantaneous", style.ORANGE)
     _stairs(ax, rows, rows.se, "bound", style.BLUE)
     _from_zero(ax)
     legend(ax)

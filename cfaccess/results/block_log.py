@@ -1,5 +1,6 @@
 """The blocks table, and the statistics of SE and throughput."""
 
+import math
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -48,6 +49,7 @@ class BlockLog:
 
     Attributes:
         total: the number of values, and the sums of `se` and `se_instant`, including the time spent settling.
+            The last is NaN if no fading is drawn.
         se, net: the distributions of the SE, and of the throughput over the bandwidth.
         se_downlink, net_downlink: the same for the downlink.
         useful: how many uplink throughputs reached `traffic.outage_bps`.
@@ -80,6 +82,8 @@ class BlockLog:
         self._last = int(blocks[-1]), ue, net[-1]
         if blocks[0] < self._first:
             return
+        if se_instant is None:
+            se_instant = np.full((len(blocks), len(ue)), np.nan)
         instant_sums = se_instant.sum(axis=1)
         self.total += se_instant.size, len(blocks) * se.sum(), instant_sums.sum()
         measured = min(len(blocks), max(0, self._end - int(blocks[0])))
@@ -123,7 +127,8 @@ class BlockLog:
     def statistics(self) -> dict[str, float | None]:
         """Return the mean, median and 5th percentile of `se`, and the mean of `se_instant`."""
         count = self.se.count
-        return self.se.statistics(count) | {"instant_mean": self._instant_sum / count if count else None}
+        drawn = count and not math.isnan(self._instant_sum)
+        return self.se.statistics(count) | {"instant_mean": self._instant_sum / count if drawn else None}
 
     def costs(self) -> dict[str, float | None]:
         """Return the share of the ideal throughput that each cost takes, and the share that is `left`."""

@@ -97,7 +97,9 @@ def _efficiency(summary: Summary) -> Iterator[Headline]:
         remark = f"0 for a UE that is not decoded; 95%-likely {_number(se_all['p5'])}"
         yield Headline("Mean SE, all UEs", _number(se_all["mean"]), "bit/s/Hz", remark)
     if se["mean"] is not None:
-        remark = f"95%-likely {_number(se['p5'])}; mean instantaneous {_number(se['instant_mean'])}"
+        remark = f"95%-likely {_number(se['p5'])}"
+        if se["instant_mean"] is not None:
+            remark += f"; mean instantaneous {_number(se['instant_mean'])}"
         yield Headline("Mean SE, sending UEs", _number(se["mean"]), "bit/s/Hz", remark)
 
 

@@ -21,7 +21,7 @@ def _cpu_has_plugin(phase: Phase) -> bool:
 RULES = (
     Rule(
         (
-            *keys("phy", "combining samples near_ues tolerance aging"),
+            *keys("phy", "combining samples near_ues tolerance aging instant"),
             "radio.max_se",
             "traffic.outage_bps",
             "fronthaul.quantise",

@@ -64,7 +64,7 @@ class LivePhy:
             near=max(phy.near_ues, pilots),
             tolerance=phy.tolerance,
         )
-        self._pool = gaussian_pool(streams.get("fading"), len(layout))
+        self._pool = gaussian_pool(streams.get("fading"), len(layout)) if phy.instant else None
         self._switch_key = int(streams.get("switching").integers(2**63))
         self._workers, self._on_blocks = Workers(threads), on_blocks
         self._pending: Callable[[], BlockValues] | None = None
@@ -266,13 +266,7 @@ class LivePhy:
     def _evaluate(self, blocks: Ints, overhead: Floats | None) -> None:
         self.wait()
         weights, se, aging, added, downlink = self._decoding()
-        signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
-        state = self._moments, self._receivers, signals, weights, self._setup, self._pool, aging, added
-        # One block at an AP costs about a fortieth of that AP's moments.
-        direct = self._direct
-        sinr = self._workers.start(
-            lambda part: instant_sinr(part, *state, direct), blocks, len(self._stale) / 40
-        )
+        sinr = None if self._pool is None else self._draw(blocks, self._pool, weights, aging, added)
         ues = self.transmitting
         places = [self._index[ue] for ue in ues]
         stages = None
@@ -282,11 +276,29 @@ class LivePhy:
             blocks,
             np.array(ues),
             se[places],
-            self._to_se(np.concatenate(sinr())[:, places]),
+            None if sinr is None else self._to_se(np.concatenate(sinr())[:, places]),
             overhead,
             stages,
             downlink and Downlink(downlink.se[places], downlink.carried[places]),
         )
+
+    def _draw(
+        self, blocks: Ints, pool: Floats, weights: Complexes, aging: Aging, added: Floats
+    ) -> Callable[[], list[Floats]]:
+        signals = Signals._make(map(np.copy, self._signals))  # The rest changes only after a wait.
+        state = (
+            self._moments,
+            self._receivers,
+            signals,
+            weights,
+            self._setup,
+            pool,
+            aging,
+            added,
+            self._direct,
+        )
+        # One block at an AP costs about a fortieth of that AP's moments.
+        return self._workers.start(lambda part: instant_sinr(part, *state), blocks, len(self._stale) / 40)
 
     def _decoding(self) -> _Decoding:
         if self._current is None:
@@ -391,7 +403,8 @@ class LivePhy:
     def _allocate(self, near: int) -> None:
         aps, served = self._decoded.shape
         self._moments = Moments.empty(aps, min(served, near), near)
-        self._receivers = Receivers.empty(aps, min(served, near), near, self._setup)
+        drawn = 0 if self._pool is None else near
+        self._receivers = Receivers.empty(aps, min(served, drawn), drawn, self._setup)
         if self._aging:
             self._receivers = self._receivers._replace(fresh=np.zeros(self._moments.variance.shape))
         self._receivers.near_floor[:] = 0  # Until it is computed, an AP counts every UE as near.

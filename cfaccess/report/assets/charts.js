@@ -38,6 +38,7 @@ function drawSe(svg, run, ue) {
     ["se_instant", "instantaneous", COLOUR.orange, 1, right - 96],
     ["se", "bound", COLOUR.blue, 1.8, right - 166],
   ]) {
+    if (rows[0][column] === null) continue;
     const steps = rows.map((row, i) => {
       const joined = i > 0 && row.time_s - rows[i - 1].time_s < 1.5 * se_step_s;
       return `${joined ? "L" : "M"}${x(row.time_s)} ${y(row[column])}H${x(row.time_s + se_step_s)}`;

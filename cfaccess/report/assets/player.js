@@ -133,7 +133,8 @@ class Player {
 
     const se = node && run.seAt(chosen.ue, time_s);
     const none = byId("se-chart").hasAttribute("hidden") ? run.settings.no_se : "none at this time";
-    byId("se").textContent = se ? `${se.se.toFixed(2)} bit/s/Hz, ${se.se_instant.toFixed(2)} instantaneous` : none;
+    const instant = se && se.se_instant !== null ? `, ${se.se_instant.toFixed(2)} instantaneous` : "";
+    byId("se").textContent = se ? `${se.se.toFixed(2)} bit/s/Hz${instant}` : none;
   }
 
   showAps(id, aps, instead) {

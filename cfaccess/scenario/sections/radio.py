@@ -83,6 +83,8 @@ class Phy(Section):
     """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
     aging: bool = False
     """Let a moving UE's channel drift away from its estimate within each block."""
+    instant: bool = True
+    """Draw each block's fading, for `se_instant`. Without it a run is faster, and all else is the same."""
 
     @field_validator("combining", mode="before")
     @classmethod
