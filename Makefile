@@ -30,8 +30,10 @@ bench: $(VENV)/installed
 studies: $(VENV)/installed
 	for study in $(filter-out analysis/common.py analysis/league.py analysis/lean.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
 
-docs: $(VENV)/installed
-	$(BIN)/python docs/scenario_reference.py
+# CI passes CHECK=--check, which fails on a stale scenario reference instead of rewriting it.
+docs: $(VENV)/installed-docs
+	$(BIN)/python docs/scenario_reference.py $(CHECK)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 clean:
 	find cfaccess -name '*.nb[ic]' -delete
@@ -46,4 +48,8 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ $(VENV)/installed
+
+$(VENV)/installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[docs]"
 	touch $@ $(VENV)/installed

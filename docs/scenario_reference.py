@@ -1,5 +1,6 @@
-"""Rewrites the tables of scenarios.md from the settings themselves."""
+"""Rewrites the tables of scenarios.md from the settings themselves. With --check, it only compares them."""
 
+import sys
 from pathlib import Path
 
 import tomli_w
@@ -45,4 +46,7 @@ def page() -> str:
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    if "--check" not in sys.argv:
+        PAGE.write_text(page(), encoding="utf-8")
+    elif PAGE.read_text(encoding="utf-8") != page():
+        sys.exit("docs/scenarios.md does not match the settings. Run `make docs`, and commit the result.")
