@@ -6,6 +6,19 @@ from typing import Any
 import simpy
 
 
+class _Call(simpy.Event):
+    """A timeout that is born with its callback, and whose value is a plain attribute."""
+
+    value: Any = None
+    _ok, _value = True, None
+
+    def __init__(
+        self, env: simpy.Environment, delay_ns: int, callback: Callable[[Any], None], value: Any
+    ) -> None:
+        self.env, self.callbacks, self.value = env, [callback], value
+        env.schedule(self, delay=delay_ns)
+
+
 class Clock:
     """A SimPy environment that counts the messages and timers that are more than periodic upkeep.
 
@@ -39,7 +52,7 @@ class Clock:
 
     def after(self, delay_ns: int, callback: Callable[[Any], None], value: Any = None) -> None:
         """Call `callback(event)` after a delay; `event.value` is `value`. Equal times keep their order."""
-        simpy.Timeout(self.env, delay_ns, value).callbacks.append(callback)
+        _Call(self.env, delay_ns, callback, value)
 
     def finish(self) -> None:
         """Note that one pending message or timer has ended."""

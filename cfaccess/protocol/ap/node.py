@@ -75,6 +75,8 @@ class ApNode(Host[Ap]):
 
     def decoded(self) -> list[UeContext]:
         """Return the UEs that hold a slot, and then those that it assists."""
+        if not self.assisted:
+            return list(self.slots.values())
         guests = [
             UeContext(ue, gain_db, assisted=True)
             for ue, gain_db in self.assisted.items()

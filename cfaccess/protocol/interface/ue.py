@@ -105,7 +105,7 @@ class Ue(Node):
 
     def gain_db(self, ap: int) -> float:
         """Return the measured gain over noise to an AP; −inf if there is no link or the AP is down."""
-        return self._node.measurements.last.of(ap)
+        return self._node.measurements.gain_db(ap)
 
     def hears(self, ap: int) -> bool:
         """Return whether the gain to an AP reaches `access.min_gain_db`."""

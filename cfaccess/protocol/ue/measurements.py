@@ -13,14 +13,31 @@ from cfaccess.protocol.frames import Survey
 SURVEY_APS = 128
 
 
+class _Gains(dict[int, float]):
+    """The gains that have been looked up, which a dictionary finds again faster than the arrays do."""
+
+    def __init__(self, measurement: Measurement) -> None:
+        self._measurement = measurement
+
+    def __missing__(self, ap: int) -> float:
+        gain_db = self._measurement.of(ap)
+        if len(self) < SURVEY_APS:
+            self[ap] = gain_db
+        return gain_db
+
+
 class Measurements:
     """The last measurement, and which APs are strong enough to be heard in it."""
 
     def __init__(self, measurement: Measurement, min_gain_db: float) -> None:
-        self.last = measurement
+        self._take(measurement)
         self._floor_db = max(min_gain_db, -sys.float_info.max)
         self._survey: Survey | None = None
         self._count = 0
+
+    def _take(self, measurement: Measurement) -> None:
+        self.last = measurement
+        self.gain_db = _Gains(measurement).__getitem__
 
     def audible(self) -> Bools:
         """Return which APs of the measurement are heard."""
@@ -28,7 +45,7 @@ class Measurements:
 
     def hears(self, ap: int) -> bool:
         """Return whether an AP is heard."""
-        return self.last.of(ap) >= self._floor_db
+        return self.gain_db(ap) >= self._floor_db
 
     def links(self) -> Ints:
         """Return the places of the heard APs in the measurement, strongest first."""
@@ -48,7 +65,8 @@ class Measurements:
 
     def update(self, new: Measurement) -> tuple[dict[int, str], dict[int, str]]:
         """Take a new measurement. Return the APs that are no longer heard and those that now are, with causes."""
-        old, self.last, self._survey = self.last, new, None
+        old, self._survey = self.last, None
+        self._take(new)
         self._count += 1
         before, now = (each.aps[each.gain_db >= self._floor_db] for each in (old, new))
         if np.array_equal(before, now):

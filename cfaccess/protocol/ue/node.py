@@ -306,7 +306,7 @@ class UeNode(Host[Ue]):
 
     def claim(self, ap: int, with_survey: bool) -> tuple[float, bool, frames.Survey | None]:
         """Return the fields of a `Claim`. A survey goes to the AP that is, or would be, the strongest serving one."""
-        gain_db, serving = self.measurements.last.of(ap), self.serving
+        gain_db, serving = self.measurements.gain_db(ap), self.serving
         if with_survey and self.context.wants_surveys:
             strongest = ap == serving.master or gain_db > max(serving.gain_db.values(), default=-math.inf)
             return gain_db, self.moving, self.measurements.survey() if strongest else None
