@@ -67,8 +67,10 @@ class Inputs:
         np.savez(self._folder / "gains.npz", gain_db=gain_db, **arrays)
         return str(self._folder / "gains.npz")
 
-    def radio_map(self) -> str:
+    def radio_map(self) -> str | None:
         """Write a radio map over the area, with cells that some or all APs do not reach."""
+        if self._scenario().channel.fading == "rician":  # It has no direct parts.
+            return None
         network = self._scenario().network
         centres_m = (np.arange(6) + 0.5) / 6 * min(network.side_m, 1000)
         gain = 10 ** self._rng.normal(-9.5, 1.2, (network.aps, 6, 6))
