@@ -72,7 +72,7 @@ class Inputs:
         if self._scenario().channel.fading == "rician":  # It has no direct parts.
             return None
         network = self._scenario().network
-        centres_m = (np.arange(6) + 0.5) / 6 * min(network.side_m, 1000)
+        centres_m = (np.arange(6) + 0.5) / 6 * np.clip(network.side_m, 1, 1000)
         gain = 10 ** self._rng.normal(-9.5, 1.2, (network.aps, 6, 6))
         gain *= (self._rng.random(gain.shape) < 0.9) & (self._rng.random((6, 6)) < 0.8)
         np.savez(
