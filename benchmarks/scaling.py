@@ -1,5 +1,8 @@
 """How time and memory grow with the network and with the duration."""
 
+import time
+from typing import Any
+
 from benchmarks.measure import apart, timed_run
 
 
@@ -40,3 +43,37 @@ def huge() -> None:
         f"10,000 APs and UEs: {figures['wall_s'] / 60:.1f} min, {figures['peak_mb'] / 1024:.1f} GiB (target 8 GB)"
     )
     print(f"  {figures['messages']:,} messages, outcomes {figures['summary']['outcomes']}")
+
+
+def pilots() -> None:
+    """Print the cost of the pilot schemes for 1,024 APs and 512 UEs, against 100 and 50."""
+    for scheme in ("ib-km", "gb-km", "user-group"):
+        small, large = (apart(timed_pilots, scheme, *case) for case in (("paper", 50), ("large", 512)))
+        for key, label in (("assign_s", "one assignment"), ("train_s", "training, once for each layout")):
+            if key in small:
+                print(
+                    f"{scheme}, {label}: {1e3 * small[key]:.2f} ms and {1e3 * large[key]:.2f} ms, "
+                    f"{large[key] / small[key]:.1f} times the time (target 12)"
+                )
+
+
+def timed_pilots(scheme: str, name: str, ues: int) -> dict[str, Any]:
+    """Return a scheme's mean CPU time over five drops, each the best of five, and that of IB-KM's training."""
+    import numpy as np
+
+    from cfaccess import Scenario, snapshot
+    from cfaccess.algorithms.pilots import assign_pilots, kmeans
+
+    def cpu_s(view: Any, untrained: bool = False) -> float:
+        if untrained:
+            kmeans._train.cache_clear()
+        rng, start = np.random.default_rng(0), time.process_time()
+        assign_pilots(view, scheme, rng)
+        return time.process_time() - start
+
+    drops = (snapshot.draw(Scenario.load(name), ues=ues, replication=index) for index in range(5))
+    views = [drop.select_aps("threshold").view for drop in drops]
+    figures = {"assign_s": sum(min(cpu_s(view) for _ in range(5)) for view in views) / len(views)}
+    if scheme == "ib-km":
+        figures["train_s"] = min(cpu_s(views[0], untrained=True) for _ in range(3)) - figures["assign_s"]
+    return figures

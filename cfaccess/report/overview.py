@@ -2,6 +2,10 @@
 
 import math
 from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 from cfaccess import plugins, storage
 from cfaccess.report import style, throughput_plots
@@ -12,18 +16,35 @@ from cfaccess.results.authorship import is_overview, new_picture
 from cfaccess.results.result import Result
 
 _PANELS = (plot_ues, plot_se, plot_map, plot_messages, plot_fronthaul, plot_access_delay_distribution)
+_COLUMNS, _HEADING_IN = 3, 0.25
+# Left, bottom, right and top. They are fixed, because fitting them to the labels takes longer than drawing.
+_MARGINS_IN = 0.9, 0.5, 0.15, 0.3
+_MAP_MARGINS_IN = 0.9, 0.5, 0.95, 0.3  # Its legend stands at the right.
+_FIXED: dict[Any, Any] = {
+    "axes.titley": 1.0,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 
 
 def save_overview(result: Result, path: str | Path) -> None:
     """Write a run's main plots as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
     storage.require_replaceable(Path(path), is_overview)
     panels = [*_PANELS, *throughput_plots.applying(result)]
-    with style.figure(math.ceil(len(panels) / 3), 3) as (figure, axes):
-        for plot, ax in zip(panels, axes, strict=False):
+    rows, (wide, high) = math.ceil(len(panels) / _COLUMNS), style.PANEL_IN
+    width_in, height_in = _COLUMNS * wide, rows * high + _HEADING_IN
+    with style.context(), rc_context(_FIXED):
+        figure = Figure(figsize=(width_in, height_in))
+        for index, plot in enumerate(panels):
+            row, column = divmod(index, _COLUMNS)
+            left, bottom, right, top = _MAP_MARGINS_IN if plot is plot_map else _MARGINS_IN
+            x, y = (column * wide + left) / width_in, ((rows - 1 - row) * high + bottom) / height_in
+            size = (wide - left - right) / width_in, (high - bottom - top) / height_in
+            ax = figure.add_axes((x, y, *size))
+            ax.locator_params(nbins=5)  # Ticks take most of the time.
             plot(ax, result)
-        for ax in axes[len(panels) :]:
-            ax.remove()
-        figure.suptitle(describe(result), x=0.005, ha="left", fontweight="bold", parse_math=False)
+        y = 1 - 0.08 / height_in
+        figure.suptitle(describe(result), x=0.005, y=y, ha="left", fontweight="bold", parse_math=False)
     with new_picture(Path(path)) as scratch:
         style.save(figure, scratch, dpi=130)
 

@@ -9,7 +9,6 @@ import math
 
 import numpy as np
 from scipy import sparse
-from scipy.cluster.vq import vq
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial import KDTree
 
@@ -111,6 +110,8 @@ def _means(rows: Floats, cluster: Ints, clusters: int) -> Floats:
 @functools.lru_cache(maxsize=16)
 def _train(layout: bytes, area: Area, height_m: float, clusters: int) -> Floats:
     """Run steps 1 to 3 on uniformly random points."""
+    from scipy.cluster.vq import vq  # Every run imports this file, and few train.
+
     ap_xy_m, rng = np.frombuffer(layout).reshape(-1, 2), np.random.default_rng(0)
     points_m = area.uniform(rng, max(LEAST_POINTS, POINTS_PER_CLUSTER * clusters))[:, None]
     vectors = _distance_m(area, rng.permutation(ap_xy_m)[:TRAINING_APS], points_m, height_m)
