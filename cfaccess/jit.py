@@ -17,6 +17,8 @@ from typing import Any, ParamSpec, TypeVar, cast
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -47,11 +49,23 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     # It names cache files after the function, so the name carries a checksum of all that the file's kernels can use.
     # It also numbers a name's files without a lock, so two CPUs that share a home folder could swap their code.
     function.__qualname__ += f"_{_checksum(function.__module__):08x}_{_cpu():08x}"
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:
-        compiled = numba.njit(**options)(function)
+    compiled: Any = numba.njit(**options)(function)
+    if not numba.config.DISABLE_JIT:
+        with contextlib.suppress(RuntimeError):  # No folder can be written.
+            compiled._cache = _Cache(function)
     return cast(Callable[P, R], compiled)
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, which loads a kernel without first setting up the whole compiler, as Numba would.
+
+    Machine code needs only Numba's runtime. The compiler sets itself up when a kernel is missing.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 @functools.cache
