@@ -20,11 +20,7 @@ _COLUMNS, _HEADING_IN = 3, 0.25
 # Left, bottom, right and top. They are fixed, because fitting them to the labels takes longer than drawing.
 _MARGINS_IN = 0.9, 0.5, 0.15, 0.3
 _MAP_MARGINS_IN = 0.9, 0.5, 0.95, 0.3  # Its legend stands at the right.
-_FIXED: dict[Any, Any] = {
-    "axes.titley": 1.0,
-    "figure.autolayout": False,
-    "figure.constrained_layout.use": False,
-}
+_FIXED: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 
 
 def save_overview(result: Result, path: str | Path) -> None:
