@@ -39,8 +39,8 @@ def ib_km(view: NetworkView, rng: np.random.Generator) -> Ints:
     to_first = dis(vectors, vectors[first].toarray())
     pilot = np.empty(view.ues, dtype=np.int64)
     pilot[first] = np.arange(view.tau_p)
-    for cluster in others:
-        pilot[cluster] = _farthest_partners(to_first[cluster])
+    rest = np.concatenate(others)
+    pilot[rest] = _farthest_partners(to_first[rest])
     return pilot
 
 
@@ -139,18 +139,22 @@ def _choose_in_turn(to_centroids: Floats, size: int) -> list[Ints]:
 
 
 def _farthest_partners(to_first: Floats) -> Ints:
-    """Step 7: return each UE's partner in the first cluster, given their (UEs, τp) Dis.
+    """Step 7: return each UE's partner in the first cluster, given their (UEs, τp) Dis, cluster after cluster.
 
-    Each free UE of the first cluster asks for the free UE farthest from it, which takes the farthest asker.
+    In each cluster, each free UE of the first cluster asks for the free UE farthest from it, which takes the
+    farthest asker. All clusters but the last have τp UEs, and all take their rounds together.
     """
-    partner, free = np.full(len(to_first), -1), np.ones(to_first.shape[1], dtype=bool)
-    while (waiting := np.flatnonzero(partner < 0)).size:
-        asked = waiting[np.argmax(to_first[waiting], axis=0)]
-        chosen = np.unique(asked[free])
-        offers = np.where(free & (asked == chosen[:, None]), to_first[chosen], -np.inf)
-        partner[chosen] = np.argmax(offers, axis=1)
-        free[partner[chosen]] = False
-    return partner
+    ues, size = to_first.shape
+    apart = np.pad(to_first, ((0, -ues % size), (0, 0))).reshape(-1, size, size)
+    waiting = np.arange(len(apart) * size).reshape(-1, size) < ues
+    partner, free = np.full(waiting.shape, -1), np.ones(waiting.shape, dtype=bool)
+    while waiting.any():
+        asked = np.argmax(np.where(waiting[..., None], apart, -np.inf), axis=1)
+        asks = waiting[..., None] & free[:, None] & (asked[:, None] == np.arange(size)[:, None])
+        cluster, ue = np.nonzero(asks.any(axis=2))
+        taken = np.argmax(np.where(asks[cluster, ue], apart[cluster, ue], -np.inf), axis=1)
+        partner[cluster, ue], waiting[cluster, ue], free[cluster, taken] = taken, False, False
+    return partner.ravel()[:ues]
 
 
 def _spread_out(xy_m: Floats, area: Area, count: int) -> Floats:
