@@ -56,7 +56,7 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     return cast(Callable[P, R], compiled)
 
 
-class _Cache(FunctionCache):
+class _Cache(FunctionCache):  # type: ignore[misc]
     """Numba's cache, which loads a kernel without first setting up the whole compiler, as Numba would.
 
     Machine code needs only Numba's runtime. The compiler sets itself up when a kernel is missing.

@@ -27,8 +27,9 @@ def save_overview(result: Result, path: str | Path) -> None:
     """Write a run's main plots as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
     storage.require_replaceable(Path(path), is_overview)
     panels = [*_PANELS, *throughput_plots.applying(result)]
-    rows, (wide, high) = math.ceil(len(panels) / _COLUMNS), style.PANEL_IN
-    width_in, height_in = _COLUMNS * wide, rows * high + _HEADING_IN
+    rows = math.ceil(len(panels) / _COLUMNS)
+    width_in, height_in = _COLUMNS * style.PANEL_IN[0], rows * style.PANEL_IN[1]
+    wide, high = width_in / _COLUMNS, (height_in - _HEADING_IN) / rows
     with style.context(), rc_context(_FIXED):
         figure = Figure(figsize=(width_in, height_in))
         for index, plot in enumerate(panels):
