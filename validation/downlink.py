@@ -12,7 +12,7 @@ from cfaccess import Scenario, Simulation, phy, snapshot
 from tests.phy.test_centralised import NAMES, arguments
 from tests.support import reference, rms
 
-SAMPLES, BOOK_TOLERANCE, LUMPING_TOLERANCE = 16384, 0.07, 0.02
+SAMPLES, BOOK_TOLERANCE, LUMPING_TOLERANCE = 16384, 0.07, 0.01
 QUIET = {
     "traffic.initial_ues": 150,
     "traffic.rate_per_s": 0,
@@ -26,6 +26,12 @@ LUMPINGS = {
     "all UEs near": {"phy.near_ues": 150},
     "50 near UEs": {},
     "links to 40 APs": {"channel.nearest_aps": 40, "phy.near_ues": 150},
+    "50 near UEs, Rician umi": {"channel.model": "umi", "channel.fading": "rician"},
+    "links to 40 APs, Rician umi": {
+        "channel.model": "umi",
+        "channel.fading": "rician",
+        "channel.nearest_aps": 40,
+    },
 }
 
 
@@ -44,11 +50,12 @@ def textbook() -> bool:
     return max(errors.values()) < BOOK_TOLERANCE
 
 
-def lumping(name: str, changes: dict[str, int]) -> bool:
+def lumping(name: str, changes: dict[str, object]) -> bool:
     """Print how far a quiet run's downlink SE is from that of the same state with every link taken exactly."""
     simulation = Simulation(Scenario().replace(QUIET | changes), threads=1)
     final, now = simulation.run().final, simulation.snapshot()
-    whole = replace(now, corr=snapshot.draw(now.scenario).corr[:, now.ue])
+    drop = snapshot.draw(now.scenario)
+    whole = replace(now, corr=drop.corr[:, now.ue], los=None if drop.los is None else drop.los[:, now.ue])
     live, exact = (
         final["se_downlink"][final["transmitting"]],
         whole.downlink_spectral_efficiency(samples=4096),

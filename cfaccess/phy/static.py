@@ -130,7 +130,9 @@ def downlink_spectral_efficiency(
         precoded = Precoded.of(each, ((batch, batch) for batch in draws), error)
         sinr = precoded.sinr(precoded.powers_mw(state.gain, limit_mw))
     else:
-        moments, (aps, ues) = state.moments(pilot, precoding, samples, seed), state.serving.shape
+        # The weakest UEs get a closed form. Its error is far below that of the samples, and falls with their number.
+        tolerance = min(1 / require_whole("samples", samples, 16, MAX_SAMPLES), 0.005)
+        moments, (aps, ues) = state.moments(pilot, precoding, samples, seed, tolerance), state.serving.shape
         owner, carried = np.tile(np.arange(ues), (aps, 1)), np.ones(moments.noise.shape, dtype=bool)
         sinr = local_sinr(moments, owner, state.gain, carried, state.power_mw, limit_mw, np.zeros(ues))
     return to_se(sinr, state.tau_p, state.tau_c)
@@ -180,12 +182,14 @@ class NetworkState:
         direct = 0.0 if self.los is None else np.sum(np.abs(self.los) ** 2, axis=2)
         return np.ascontiguousarray((np.einsum("lknn->lk", self.corr).real + direct) / self.corr.shape[2])
 
-    def moments(self, pilot: ArrayLike, combining: str, samples: int, seed: int) -> Moments:
-        """Return the moments at every AP, with every UE treated one by one."""
-        return self.moments_for_aging(pilot, combining, samples, seed, aging=False)[0]
+    def moments(
+        self, pilot: ArrayLike, combining: str, samples: int, seed: int, tolerance: float = 0.0
+    ) -> Moments:
+        """Return the moments at every AP, with every UE treated one by one. `tolerance` is as in `phy.tolerance`."""
+        return self.moments_for_aging(pilot, combining, samples, seed, aging=False, tolerance=tolerance)[0]
 
     def moments_for_aging(
-        self, pilot: ArrayLike, combining: str, samples: int, seed: int, aging: bool
+        self, pilot: ArrayLike, combining: str, samples: int, seed: int, aging: bool, tolerance: float = 0.0
     ) -> tuple[Moments, Floats]:
         """Return the moments, and with `aging` also the fresh ones."""
         aps, ues, antennas, _ = self.corr.shape
@@ -193,7 +197,7 @@ class NetworkState:
         require_choice("combining", combining, get_args(Combining))
         layout, names = triangle_layout(antennas), np.arange(ues)
         setup = make_setup(
-            combining, self.tau_p, self.pilot_power_mw, layout, samples, seed, near=ues, tolerance=0.0
+            combining, self.tau_p, self.pilot_power_mw, layout, samples, seed, near=ues, tolerance=tolerance
         )
         most = int(self.serving.sum(axis=1).max(initial=0))
         decoded = np.ascontiguousarray(-np.sort(-np.where(self.serving, names, -1), axis=1)[:, :most])

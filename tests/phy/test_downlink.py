@@ -67,7 +67,7 @@ def test_far_ues_and_unlinked_aps_still_interfere(lumping):
         whole, drop.serving, drop.pilot, drop.data_power_mw, tau_p=3, precoding="mr"
     )
     assert result.final["se_downlink"][result.final["transmitting"]].mean() == pytest.approx(
-        exact.mean(), rel=0.02
+        exact.mean(), rel=0.005
     )
 
 
