@@ -9,7 +9,7 @@ from pathlib import Path
 
 import cfaccess
 from cfaccess.plugins import BUILT_IN
-from cfaccess.report.standings import footnotes, standings
+from cfaccess.report.pages.standings import footnotes, standings
 
 # 36 APs and 18 UEs have the densities of the paper's 100 APs and 50 UEs on 500 m by 500 m.
 SCENARIO = cfaccess.Scenario.load(

@@ -75,7 +75,7 @@ def compare(
     common = assignments(changes, seed)
     scenario = Scenario.load(source, common)
 
-    from cfaccess.report.page import write_report
+    from cfaccess.report.pages.page import write_report
     from cfaccess.study import compare as study
 
     if out and out.is_dir():
@@ -111,7 +111,7 @@ def _print_standings(result: "SweepResult") -> None:
     from rich.console import Console
     from rich.table import Table
 
-    from cfaccess.report.standings import footnotes, standings
+    from cfaccess.report.pages.standings import footnotes, standings
 
     console = Console(markup=False, highlight=False, emoji=False, width=1000)  # Never cuts a number short.
     (baseline, bases), *others = standings(result).items()

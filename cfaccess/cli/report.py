@@ -41,7 +41,7 @@ def report(
 
     The file works offline. --from and --until choose the time that a run's replay covers.
     """
-    from cfaccess.report.page import write_report
+    from cfaccess.report.pages.page import write_report
 
     path = write_report(folder, start_s=start_s, end_s=end_s)
     typer.echo(f"Wrote {printable(str(path))} ({path.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
@@ -64,8 +64,8 @@ def trace(
     from cfaccess import storage
     from cfaccess.errors import require_whole
     from cfaccess.protocol.choice import description, frame_kinds
-    from cfaccess.report.exchange import broadcast_kinds, ue_exchange
-    from cfaccess.report.sequence_chart import save_sequence
+    from cfaccess.report.traces.exchange import broadcast_kinds, ue_exchange
+    from cfaccess.report.traces.sequence_chart import save_sequence
     from cfaccess.results.authorship import is_picture, new_picture
     from cfaccess.results.result import Result
 

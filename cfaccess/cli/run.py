@@ -52,7 +52,7 @@ def run(
 
         from cfaccess import notices, simulation
         from cfaccess.cli.compiling import watching_compiler
-        from cfaccess.report.overview import save_overview
+        from cfaccess.report.plots.overview import save_overview
 
     try:
         with progress_bar("Simulating") as bar, watching_compiler(bar.show_compiler):

@@ -111,7 +111,7 @@ def sweep(
         table = "vary" if key in scenario.sweep.vary else "paired"
         raise InputError(f'The sweep varies {key}. Change its list: --set "sweep.{table}.{key}=[...]".')
 
-    from cfaccess.report.sweep_plots import save_sweep_plots
+    from cfaccess.report.plots.sweep_plots import save_sweep_plots
     from cfaccess.study import sweep as study
     from cfaccess.study.sweep.folder import MARKER, PICTURE, require_replaceable
 
@@ -162,7 +162,7 @@ def print_counts(result: "SweepResult") -> None:
 def _print_means(result: "SweepResult") -> None:
     from rich.console import Console
 
-    from cfaccess.report.sweep_plots import baseline_text, measured_metrics
+    from cfaccess.report.plots.sweep_plots import baseline_text, measured_metrics
 
     applying = measured_metrics(result)
     tables = [{name: table[name] for name in table if name in applying} for table in TABLES]

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from cfaccess.report import paper_plots, style
-    from cfaccess.report.distribution_plots import (
+    from cfaccess.report.pages.page import write_report
+    from cfaccess.report.plots.distribution_plots import (
         plot_access_delay_distribution,
         plot_fronthaul_distribution,
         plot_handovers,
@@ -18,18 +19,15 @@ if TYPE_CHECKING:
         plot_se_distribution,
         plot_ues_distribution,
     )
-    from cfaccess.report.exchange import ue_exchange
-    from cfaccess.report.map_plot import plot_map
-    from cfaccess.report.overview import save_overview
-    from cfaccess.report.page import write_report
-    from cfaccess.report.sequence_chart import plot_sequence
-    from cfaccess.report.sweep_plots import plot_sweep, save_sweep_plots
-    from cfaccess.report.throughput_plots import (
+    from cfaccess.report.plots.map_plot import plot_map
+    from cfaccess.report.plots.overview import save_overview
+    from cfaccess.report.plots.sweep_plots import plot_sweep, save_sweep_plots
+    from cfaccess.report.plots.throughput_plots import (
         plot_costs,
         plot_file_latency_distribution,
         plot_file_throughput_distribution,
     )
-    from cfaccess.report.time_plots import (
+    from cfaccess.report.plots.time_plots import (
         plot_access_delay,
         plot_control_traffic,
         plot_fronthaul,
@@ -37,9 +35,11 @@ if TYPE_CHECKING:
         plot_se,
         plot_ues,
     )
+    from cfaccess.report.traces.exchange import ue_exchange
+    from cfaccess.report.traces.sequence_chart import plot_sequence
 
 _NAMES = {
-    "distribution_plots": (
+    "plots.distribution_plots": (
         "plot_access_delay_distribution",
         "plot_fronthaul_distribution",
         "plot_handovers",
@@ -47,14 +47,18 @@ _NAMES = {
         "plot_se_distribution",
         "plot_ues_distribution",
     ),
-    "exchange": ("ue_exchange",),
-    "map_plot": ("plot_map",),
-    "overview": ("save_overview",),
-    "page": ("write_report",),
-    "sequence_chart": ("plot_sequence",),
-    "sweep_plots": ("plot_sweep", "save_sweep_plots"),
-    "throughput_plots": ("plot_costs", "plot_file_latency_distribution", "plot_file_throughput_distribution"),
-    "time_plots": (
+    "traces.exchange": ("ue_exchange",),
+    "plots.map_plot": ("plot_map",),
+    "plots.overview": ("save_overview",),
+    "pages.page": ("write_report",),
+    "traces.sequence_chart": ("plot_sequence",),
+    "plots.sweep_plots": ("plot_sweep", "save_sweep_plots"),
+    "plots.throughput_plots": (
+        "plot_costs",
+        "plot_file_latency_distribution",
+        "plot_file_throughput_distribution",
+    ),
+    "plots.time_plots": (
         "plot_access_delay",
         "plot_control_traffic",
         "plot_fronthaul",

@@ -31,7 +31,7 @@ def command(monkeypatch, capsys):
 
 def test_report_writes_one_file_that_names_no_folder_of_this_machine(command, folder, monkeypatch):
     for plots in ("_OVER_TIME", "_DISTRIBUTIONS"):  # They are slow, and have tests of their own.
-        monkeypatch.setattr(f"cfaccess.report.run_page.{plots}", ())
+        monkeypatch.setattr(f"cfaccess.report.pages.run_page.{plots}", ())
     before = set(folder.iterdir())
     assert command("report", folder)[0] == 0
     assert set(folder.iterdir()) - before == {folder / "report.html"}

@@ -12,7 +12,14 @@ finally:
     print(*sys.modules)
 """
 UNNEEDED = {
-    *("cfaccess.study", "cfaccess.testing", "cfaccess.snapshot", "cfaccess.report.page", "filelock", "h5py"),
+    *(
+        "cfaccess.study",
+        "cfaccess.testing",
+        "cfaccess.snapshot",
+        "cfaccess.report.pages.page",
+        "filelock",
+        "h5py",
+    ),
     *("jinja2", "matplotlib.pyplot", "openpyxl", "scipy.cluster", "scipy.io", "scipy.stats"),
 }
 

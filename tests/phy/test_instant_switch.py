@@ -3,9 +3,9 @@ import pytest
 from matplotlib.figure import Figure
 
 import cfaccess
-from cfaccess.report import series
-from cfaccess.report.distribution_plots import plot_se_distribution
-from cfaccess.report.time_plots import plot_se
+from cfaccess.report.plots import series
+from cfaccess.report.plots.distribution_plots import plot_se_distribution
+from cfaccess.report.plots.time_plots import plot_se
 
 SMALL = {
     "duration_s": 0.3,

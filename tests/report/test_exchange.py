@@ -6,8 +6,8 @@ import pytest
 
 from cfaccess import InputError
 from cfaccess.report import ue_exchange
-from cfaccess.report.exchange import air_rows, blacklist_steps
-from cfaccess.report.wording import Wording
+from cfaccess.report.traces.exchange import air_rows, blacklist_steps
+from cfaccess.report.traces.wording import Wording
 from tests.support import from_gains, run_small
 
 

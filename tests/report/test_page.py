@@ -3,7 +3,8 @@
 import pytest
 
 from cfaccess import InputError
-from cfaccess.report import replay, run_page, write_report
+from cfaccess.report import write_report
+from cfaccess.report.pages import replay, run_page
 from tests.support import run_small
 
 

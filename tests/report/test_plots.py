@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 import cfaccess
 from cfaccess import InputError, report
-from cfaccess.report import series
+from cfaccess.report.plots import series
 from tests.support import run_small, small
 
 RUN_PLOTS = [

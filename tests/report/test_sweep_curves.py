@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from cfaccess import SweepResult, report
 from cfaccess.cli.sweep import _interval
-from cfaccess.report import sweep_page
+from cfaccess.report.pages import sweep_page
 from tests.support import small
 
 

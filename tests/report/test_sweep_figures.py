@@ -9,7 +9,7 @@ import pytest
 
 from cfaccess.cli.sweep import _print_means
 from cfaccess.network.frame import ALL_UES, CPU, NO_CONTEST, ap_address, ue_address
-from cfaccess.report.sweep_plots import measured_metrics
+from cfaccess.report.plots.sweep_plots import measured_metrics
 from cfaccess.results.message_log import MessageLog
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.metrics import metrics_of

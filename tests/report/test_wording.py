@@ -5,8 +5,9 @@ import json
 import pytest
 
 from cfaccess import InputError, Result, plugins
-from cfaccess.report import run_page, ue_exchange, write_report
-from cfaccess.report.overview import describe
+from cfaccess.report import ue_exchange, write_report
+from cfaccess.report.pages import run_page
+from cfaccess.report.plots.overview import describe
 from tests.own_policy import SOURCE
 from tests.support import run_small
 

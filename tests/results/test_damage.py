@@ -64,7 +64,7 @@ def test_objects_are_never_pickled_into_a_run_folder(tmp_path, folder):
 
 def test_a_summary_without_the_later_keys_is_reported(folder, monkeypatch):
     for plots in ("_OVER_TIME", "_DISTRIBUTIONS"):  # They are slow, and have tests of their own.
-        monkeypatch.setattr(f"cfaccess.report.run_page.{plots}", ())
+        monkeypatch.setattr(f"cfaccess.report.pages.run_page.{plots}", ())
     assert "f10a1ef4dc2a66e5" in write_report(folder).read_text(encoding="utf-8")
     with pytest.raises(InputError, match="401 digits"):
         write_report(folder, start_s=10**400)

@@ -6,7 +6,7 @@ import os
 import pytest
 
 from cfaccess import InputError, Scenario
-from cfaccess.report.page import write_report
+from cfaccess.report.pages.page import write_report
 from cfaccess.study.sweep import SweepResult, sweep
 from tests.support import small
 

@@ -14,7 +14,7 @@ from matplotlib.image import imread
 
 import cfaccess
 from cfaccess import InputError, Scenario, snapshot
-from cfaccess.report.replay import build_replay
+from cfaccess.report.pages.replay import build_replay
 from cfaccess.study.sweep.plan import plan
 from cfaccess.study.sweep.points import Point
 from cfaccess.study.sweep.worker import execute

@@ -5,9 +5,9 @@ from functools import partial
 from typing import Any
 
 from cfaccess.errors import InputError
-from cfaccess.report import distribution_plots, series, throughput_plots, time_plots
-from cfaccess.report.overview import describe
-from cfaccess.report.replay import build_replay
+from cfaccess.report.pages.replay import build_replay
+from cfaccess.report.plots import distribution_plots, series, throughput_plots, time_plots
+from cfaccess.report.plots.overview import describe
 from cfaccess.results.headlines import headlines
 from cfaccess.results.result import Result
 from cfaccess.scenario import FILE_KEYS, Scenario, lookup

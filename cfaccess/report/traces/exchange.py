@@ -9,7 +9,7 @@ import pyarrow.dataset as ds
 from cfaccess.arrays import Ints
 from cfaccess.errors import InputError, require_real, require_whole
 from cfaccess.protocol.choice import description, frame_kinds
-from cfaccess.report.wording import REFUSALS, Wording
+from cfaccess.report.traces.wording import REFUSALS, Wording
 from cfaccess.results.result import Result
 
 ROUTINE = ("renew", "report")

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from cfaccess import __version__
 from cfaccess.errors import require_choice
 from cfaccess.report import style
-from cfaccess.report.axes import dress, explain_blank, legend, literal
+from cfaccess.report.plots.axes import dress, explain_blank, legend, literal
 from cfaccess.results.authorship import new_picture
 from cfaccess.study.sweep import METRICS, SweepResult
 from cfaccess.study.sweep.criteria import limits

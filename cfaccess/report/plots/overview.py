@@ -8,10 +8,11 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 
 from cfaccess import plugins, storage
-from cfaccess.report import style, throughput_plots
-from cfaccess.report.distribution_plots import plot_access_delay_distribution
-from cfaccess.report.map_plot import plot_map
-from cfaccess.report.time_plots import plot_fronthaul, plot_messages, plot_se, plot_ues
+from cfaccess.report import style
+from cfaccess.report.plots import throughput_plots
+from cfaccess.report.plots.distribution_plots import plot_access_delay_distribution
+from cfaccess.report.plots.map_plot import plot_map
+from cfaccess.report.plots.time_plots import plot_fronthaul, plot_messages, plot_se, plot_ues
 from cfaccess.results.authorship import is_overview, new_picture
 from cfaccess.results.result import Result
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from cfaccess.report import style
-from cfaccess.report.axes import dress, explain_blank, literal
-from cfaccess.report.standings import footnotes, standings
+from cfaccess.report.pages.standings import footnotes, standings
+from cfaccess.report.plots.axes import dress, explain_blank, literal
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.criteria import CRITERIA
 

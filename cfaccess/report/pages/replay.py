@@ -14,10 +14,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cfaccess.report import exchange, history, replay_tables, sequence_chart, style
-from cfaccess.report.coverage import coverage_of
-from cfaccess.report.replay_tables import Scope
-from cfaccess.report.wording import Wording
+from cfaccess.report import style
+from cfaccess.report.pages import replay_tables
+from cfaccess.report.pages.replay_tables import Scope
+from cfaccess.report.plots import history
+from cfaccess.report.plots.coverage import coverage_of
+from cfaccess.report.traces import exchange, sequence_chart
+from cfaccess.report.traces.wording import Wording
 from cfaccess.results.result import Result
 
 MOST_BYTES = 15_000_000

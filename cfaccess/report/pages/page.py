@@ -12,7 +12,8 @@ from matplotlib.axes import Axes
 
 from cfaccess import __version__, storage
 from cfaccess.errors import InputError, require_real
-from cfaccess.report import run_page, style, sweep_page
+from cfaccess.report import style
+from cfaccess.report.pages import run_page, sweep_page
 from cfaccess.results.authorship import is_report
 from cfaccess.results.result import MARKER, Result
 from cfaccess.study.sweep import SweepResult
@@ -80,7 +81,7 @@ def _environment() -> jinja2.Environment:
 
 
 def _asset(name: str) -> str:
-    return (resources.files("cfaccess.report") / "assets" / name).read_text(encoding="utf-8")
+    return (resources.files("cfaccess.report.pages") / "assets" / name).read_text(encoding="utf-8")
 
 
 def _picture(plot: Callable[[Axes], Any]) -> dict[str, str]:

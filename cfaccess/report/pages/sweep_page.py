@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
-from cfaccess.report import compare_page
-from cfaccess.report.run_page import settings_text
-from cfaccess.report.sweep_plots import baseline_text, measured_metrics, plot_sweep
+from cfaccess.report.pages import compare_page
+from cfaccess.report.pages.run_page import settings_text
+from cfaccess.report.plots.sweep_plots import baseline_text, measured_metrics, plot_sweep
 from cfaccess.study.sweep import METRICS, SweepResult
 from cfaccess.study.sweep.criteria import limits
 

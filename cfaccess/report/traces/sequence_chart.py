@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from cfaccess.errors import require_whole
 from cfaccess.protocol.choice import frame_kinds
 from cfaccess.report import style
-from cfaccess.report.axes import dress, explain_blank
-from cfaccess.report.exchange import ue_exchange
+from cfaccess.report.plots.axes import dress, explain_blank
+from cfaccess.report.traces.exchange import ue_exchange
 from cfaccess.results.result import Result
 
 _COLOURS = {"grant": style.GREEN, "reject": style.RED, "evict": style.RED}

@@ -9,9 +9,10 @@ from matplotlib.collections import LineCollection
 
 from cfaccess.arrays import Floats
 from cfaccess.errors import InputError, require_real
-from cfaccess.report import history, style
-from cfaccess.report.axes import dress, legend
-from cfaccess.report.coverage import COLOURS, coverage_of
+from cfaccess.report import style
+from cfaccess.report.plots import history
+from cfaccess.report.plots.axes import dress, legend
+from cfaccess.report.plots.coverage import COLOURS, coverage_of
 from cfaccess.results.result import Result
 from cfaccess.world.geometry import Area
 

@@ -6,8 +6,9 @@ import pyarrow.dataset as ds
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from cfaccess.report import series, style
-from cfaccess.report.axes import SE_LABEL, dress, explain_blank, legend
+from cfaccess.report import style
+from cfaccess.report.plots import series
+from cfaccess.report.plots.axes import SE_LABEL, dress, explain_blank, legend
 from cfaccess.results.result import Result
 
 MOST_MARKS = 40

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cfaccess.report import exchange, history
-from cfaccess.report.wording import Wording
+from cfaccess.report.plots import history
+from cfaccess.report.traces import exchange
+from cfaccess.report.traces.wording import Wording
 from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 

@@ -5,8 +5,9 @@ import pyarrow.dataset as ds
 from matplotlib.axes import Axes
 from matplotlib.ticker import EngFormatter, MaxNLocator
 
-from cfaccess.report import series, style
-from cfaccess.report.axes import SE_LABEL, draw_cdf, dress, explain_blank, legend
+from cfaccess.report import style
+from cfaccess.report.plots import series
+from cfaccess.report.plots.axes import SE_LABEL, draw_cdf, dress, explain_blank, legend
 from cfaccess.results.result import Result
 
 

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from cfaccess.arrays import Floats
 from cfaccess.report import style
-from cfaccess.report.axes import draw_cdf, dress, explain_blank, legend
+from cfaccess.report.plots.axes import draw_cdf, dress, explain_blank, legend
 from cfaccess.results.file_log import kaplan_meier
 from cfaccess.results.headlines import COST_NAMES, has_costs, has_files, percent
 from cfaccess.results.result import Result

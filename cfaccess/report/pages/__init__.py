@@ -1,0 +1,1 @@
+"""The HTML report of a run, a sweep or a comparison, with its replay."""

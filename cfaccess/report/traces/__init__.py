@@ -1,0 +1,1 @@
+"""One UE's messages, as a table and as a sequence chart."""
