@@ -20,6 +20,8 @@ SCENARIO = cfaccess.Scenario.load(
         "traffic.initial_ues": 18,
         "traffic.rate_per_s": 3.6,
         "warmup_s": 1.0,
+        "phy.instant": False,
+        "phy.samples": 128,
     },
 )
 NETWORKS = {

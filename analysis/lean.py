@@ -14,7 +14,7 @@ from cfaccess.plugins import find_policy
 LEAN = {"access.policy": "lean", **find_policy("lean").settings}
 # The use-and-then-forget SE does not depend on how often it is sampled, so long blocks only save time.
 PAPER = cfaccess.Scenario.load("paper", {"seed": 2026, "radio.block_s": 0.01})
-SHORT = PAPER.replace({"duration_s": 4.0, "warmup_s": 0.5})
+SHORT = PAPER.replace({"duration_s": 4.0, "warmup_s": 0.5, "phy.instant": False, "phy.samples": 128})
 FIGURES = {
     "se.p5": ("95%-likely SE", 1),
     "se.mean": ("Mean SE", 1),

@@ -23,7 +23,7 @@ def require_fit(scenario: Scenario, inputs: Inputs) -> None:
     policy = policy_of(scenario)
     link_bytes = 550 if policy.asks_every_ap else 150 if policy.waiting_lists else 70
     needs = {
-        "network.aps": aps * (12_000 + 100 * pilots),
+        "network.aps": aps * (12_000 * (1 if scenario.channel.model == "paper" else 2) + 100 * pilots),
         "the number of UEs present, or channel.nearest_aps": links * link_bytes + ues * (8_000 + 17 * aps),
     }
     if phy.enabled:

@@ -28,7 +28,14 @@ _PATIENCE = {"settle": True, "settle_limit_s": 20.0}
 
 _OWN_KEYS = (
     *("access.policy", "check_invariants", "duration_s", "events", "seed", "radio.pilots"),
-    *("network.aps", "network.positions_file", "channel.gains_file", "traffic.", "mobility."),
+    *(
+        "network.aps",
+        "network.positions_file",
+        "channel.gains_file",
+        "channel.map_file",
+        "traffic.",
+        "mobility.",
+    ),
 )
 
 Faults = Callable[[Outcome, Spans], Iterable[Fault]]

@@ -15,22 +15,22 @@ PURPOSES = frozenset(
             "crowd",
             "detection",
             "fading",
+            "files",
             "fronthaul",
             "measuring",
-            "mobility",
         ),
         *(
+            "mobility",
             "pilots",
             "poisson",
             "policy",
             "preambles",
+            "renewals",
             "samples",
             "sensing",
             "shadowing",
-            "switching",
-            "unlinked",
         ),
-        *("files", "visitor"),
+        *("switching", "unlinked", "visitor"),
     )
 )
 """The simulator's own streams. A policy may not read them: it would learn what no node can know."""

@@ -79,9 +79,12 @@ def require_finite(result: Result) -> None:
         for column, values in getattr(result, name).select_dtypes("number").items():
             require(column.endswith("_db") or not np.isinf(values).any(), f"{name}.{column} is infinite")
             require(not (column.endswith("_s") and (values < 0).any()), f"{name}.{column} is negative")
-    for name in ("blocks", "positions", "updates", "aps"):  # The others have cells that may be empty.
+    for name in ("positions", "updates", "aps"):  # The others have cells that may be empty.
         require(getattr(result, name).notna().all(axis=None), f"{name} holds NaN")
-    require((result.blocks >= 0).all(axis=None), "blocks holds a negative SE")
+    scenario = result.scenario
+    empty = ["se_instant"] * (not scenario.phy.instant)
+    empty += [column for column in result.blocks if "downlink" in column and not scenario.radio.downlink_share]
+    require((result.blocks.drop(columns=empty) >= 0).all(axis=None), "blocks holds NaN or a negative SE")
 
 
 def require_totals(result: Result) -> None:

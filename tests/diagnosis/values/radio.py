@@ -8,7 +8,14 @@ OTHER = {
         "max_se": 0.1,
         "ap_power_mw": 5.0,
     },
-    "phy": {"combining": "l-mmse", "samples": 128, "near_ues": 1, "tolerance": 0.1, "aging": True, "instant": False},
+    "phy": {
+        "combining": "l-mmse",
+        "samples": 128,
+        "near_ues": 1,
+        "tolerance": 0.1,
+        "aging": True,
+        "instant": False,
+    },
     "energy": {"sleep_share": 0.9},
 }
 SETTINGS = {
