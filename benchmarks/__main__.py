@@ -10,6 +10,7 @@ BENCHMARKS = {
     "downlink": downlink.main,
     "protocol": protocol_rate.main,
     "size": scaling.size,
+    "pilots": scaling.pilots,
     "duration": scaling.duration,
     "huge": scaling.huge,
     "sweep": sweep_speedup.main,

@@ -46,6 +46,7 @@ def spectral_efficiency(
     los: ArrayLike | None = None,
     bits: int | None = None,
     doppler: ArrayLike | None = None,
+    forwarded: ArrayLike | None = None,
 ) -> Floats:
     """Return the uplink SE of the paper's Lemma 1, (1 − τp/τc)·log2(1 + SINR_k).
 
@@ -67,6 +68,7 @@ def spectral_efficiency(
         bits: bits per real value with which the APs' estimates are quantised. The weights allow for it.
         doppler: ν, the greatest Doppler shift times a sample's duration, for all UEs or as (K,). The channel then
             ages within the block, and the SE is the mean over its data samples. Combiners and weights ignore that.
+        forwarded: (L, K) which estimates reach the CPU; by default all. An AP still suppresses every UE that it serves.
 
     Returns:
         (K,) SE in bit/s/Hz; 0 for a UE with no AP.
@@ -75,10 +77,10 @@ def spectral_efficiency(
     require_choice("decoding", decoding, get_args(Decoding))
     require_choice("combining", combining, (*get_args(Combining), *CENTRALISED))
     if combining in CENTRALISED:
-        _require_plain(combining, decoding, bits, doppler)
+        _require_plain(combining, decoding, bits, doppler, forwarded)
         each, draws, error = state.centralised(pilot, combining, samples, seed)
         return to_se(uplink_sinr(each, draws, state.power_mw, error), state.tau_p, state.tau_c)
-    if bits is None and doppler is None:
+    if bits is None and doppler is None and forwarded is None:
         return state.se(state.moments(pilot, combining, samples, seed), decoding)
     distortions = np.full(
         len(state.corr), 0.0 if bits is None else distortion(require_whole("bits", bits, 1, 64))
@@ -86,7 +88,11 @@ def spectral_efficiency(
     nu = _checked_doppler(0.0 if doppler is None else doppler, len(state.power_mw))
     moments, fresh = state.moments_for_aging(pilot, combining, samples, seed, bool(nu.any()))
     aging = Aging.of(nu, np.asarray(pilot, dtype=np.int64), state.tau_p, state.tau_c, EXACT_STRETCHES)
-    weights = decoding_weights(moments, state.power_mw, decoding, distortions=distortions)
+    carried = None
+    if forwarded is not None:
+        mask = checked("forwarded", forwarded, state.serving.shape, bool)
+        carried = np.take_along_axis(mask, moments.ue[:, : moments.noise.shape[1]], axis=1)
+    weights = decoding_weights(moments, state.power_mw, decoding, carried, distortions)
     sinr, _ = impaired_sinr(moments, fresh, weights, state.power_mw, distortions, aging.kept)
     return to_se(aging.mean_sinr(sinr), state.tau_p, state.tau_c)
 
@@ -236,8 +242,15 @@ class NetworkState:
         return to_se(uatf_sinr(moments, weights, self.power_mw), self.tau_p, self.tau_c)
 
 
-def _require_plain(combining: str, decoding: str, bits: int | None, doppler: ArrayLike | None) -> None:
+def _require_plain(
+    combining: str, decoding: str, bits: int | None, doppler: object, forwarded: object
+) -> None:
     for given, cause, mend in (
+        (
+            forwarded is not None,
+            "has no local estimates to choose from",
+            "Leave out forwarded and fronthaul.min_share",
+        ),
         (decoding != "p-lsfd", "has no second stage of decoding", "Leave out decoding"),
         (bits is not None, "has no local estimates to quantise", "Leave out bits and fronthaul.quantise"),
         (doppler is not None, "has no model of channel aging", "Leave out doppler and phy.aging"),

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess import phy, plugins
 from cfaccess.algorithms import pilots, power, selection
+from cfaccess.algorithms.forwarding import usefulness
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_real
@@ -128,14 +129,14 @@ class Snapshot:
         """Return the (K,) SE of Lemma 1 in bit/s/Hz. See `cfaccess.phy.spectral_efficiency`.
 
         By default, `bits` follows `fronthaul.quantise`, and `doppler` follows `phy.aging` and `mobility.speed_mps`.
-        The SE shrinks with `radio.downlink_share`.
+        Only the estimates that reach `fronthaul.min_share` count, and the SE shrinks with `radio.downlink_share`.
         """
         combining = self.scenario.phy.combining if combining is None else combining
         require_choice("combining", combining, (*get_args(Combining), *CENTRALISED))
         if combining in CENTRALISED and decoding is None:  # It takes the place of `cpu.decoding` too.
             decoding = "p-lsfd"
         scenario = changed(_decoded(self.scenario, decoding), {"phy.samples": samples})
-        _require_all_estimates(scenario)
+        _require_no_limits(scenario)
         if bits is None and scenario.fronthaul.is_quantised:
             bits = scenario.fronthaul.bits_per_value
         if doppler is None and scenario.phy.aging:
@@ -153,6 +154,7 @@ class Snapshot:
             los=self.los,
             bits=bits,
             doppler=doppler,
+            forwarded=self._forwarded(),
         )
 
     def downlink_spectral_efficiency(
@@ -209,6 +211,13 @@ class Snapshot:
             *block_of(scenario),
             decoding=scenario.cpu.decoding,
         )
+
+    def _forwarded(self) -> Bools | None:
+        if not (least := self.scenario.fronthaul.min_share):
+            return None
+        view, forwarded = self.view, np.zeros(self.gain_db.shape, dtype=bool)
+        forwarded[view.served.ap, view.served.ue] = usefulness(view) >= least
+        return forwarded
 
 
 def snapshot_of(world: World, ues: Sequence[int], ue_xy_m: Floats, links: Iterable[Links]) -> Snapshot:
@@ -270,11 +279,19 @@ def changed(scenario: Scenario | None, changes: dict[str, Any]) -> Scenario:
     return scenario.replace(given)
 
 
-def _require_all_estimates(scenario: Scenario) -> None:
-    if scenario.selects_estimates:
+def _require_no_limits(scenario: Scenario) -> None:
+    if scenario.fronthaul.overload != "ignore":
         raise InputError(
-            "A snapshot has no fronthaul, so it cannot choose which estimates to forward. Use cfaccess.run, or draw "
-            'it from scenario.replace({"fronthaul.overload": "ignore", "fronthaul.min_share": 0}).'
+            "A snapshot has no fronthaul, so it cannot tell which estimates fit. Use cfaccess.run, or draw it from "
+            'scenario.replace({"fronthaul.overload": "ignore"}).'
+        )
+
+
+def _require_all_estimates(scenario: Scenario) -> None:
+    _require_no_limits(scenario)
+    if scenario.fronthaul.min_share:
+        raise InputError(
+            "This SE counts every serving link. Set fronthaul.min_share = 0, or use cfaccess.run."
         )
 
 

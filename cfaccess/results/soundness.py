@@ -1,13 +1,14 @@
 """What a saved summary and final state must hold before anything reads them."""
 
 import math
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from cfaccess.errors import MAX_WHOLE, shown
 from cfaccess.protocol.choice import _require_wording
+from cfaccess.results.block_log import COSTS
 
 _MAX_DEPTH = 8
 _Count = Annotated[int, Field(ge=0, le=MAX_WHOLE)]
@@ -69,6 +70,8 @@ class _Throughput(_Part):
 class _Files(_Part):
     completed: _Count
     unfinished: _Count
+    abandoned: _Count
+    bits: dict[Literal["offered", "delivered", "queued", "abandoned"], _Amount] = Field(min_length=4)
     saturated: bool
     latency_s: _Delay
     throughput_bps: _Se
@@ -76,6 +79,9 @@ class _Files(_Part):
 
 class _Energy(_Part):
     power_w: _Amount | None
+    aps_w: _Amount | None
+    fronthaul_w: _Amount | None
+    ues_w: _Amount | None
     bits_per_joule: Annotated[float, Field(ge=0)] | None
 
 
@@ -83,6 +89,7 @@ class _RandomAccess(_Part):
     collision_probability: _Amount | None
     success_probability: _Amount | None
     mean_delay_s: _Amount | None
+    mean_attempts: _Amount | None = None
 
 
 class _Policy(_Part):
@@ -128,6 +135,8 @@ class _Summary(_Part):
     se_downlink: _Se | None = None
     throughput_downlink_bps: _Throughput | None = None
     outage_probability: _Amount | None = None
+    air_messages: _Count = 0
+    out_of_coverage: _Count = 0
     costs: dict[_Name, _Place | None] = {}
     files: _Files | None = None
     air_overhead: _Amount | None = None
@@ -146,6 +155,10 @@ def check_summary(summary: dict[str, Any]) -> None:
         raise ValueError(
             f"it lacks {key}" if absent else f"{key} cannot be {shown(fault['input'])}"
         ) from None
+    if checked.costs and (
+        set(checked.costs) != {*COSTS, "left"} or len({v is None for v in checked.costs.values()}) > 1
+    ):
+        raise ValueError("costs is not a whole list of the costs")
     for key, part in checked:
         if isinstance(part, _Se | _Delay) and len({value is None for _, value in part}) > 1:
             raise ValueError(f"{key} is partly null")

@@ -48,6 +48,7 @@ def summarise(
         "messages": dict(sorted(messages.counts.items())),
         "message_bytes": dict(sorted(messages.bytes.items())),
         "message_status": messages.statuses,
+        "air_messages": messages.on_air,
         "handovers": ues.handovers,
         "ping_pongs": ues.events["ping_pong"],
         "aps_added": ues.events["add"],

@@ -108,7 +108,7 @@ def test_a_snapshot_follows_its_scenario():
 
 @pytest.mark.parametrize(
     "changes",
-    [{"fronthaul.overload": "shed"}, {"fronthaul.overload": "compress"}, {"fronthaul.min_share": 0.02}],
+    [{"fronthaul.overload": "shed"}, {"fronthaul.overload": "compress"}],
 )
 @pytest.mark.parametrize("method", ["spectral_efficiency", "switching_spectral_efficiency"])
 def test_a_snapshot_refuses_to_choose_among_estimates(changes, method):

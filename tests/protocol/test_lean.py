@@ -5,6 +5,7 @@ import pytest
 
 import cfaccess
 from cfaccess import InputError, Scenario, phy, snapshot
+from cfaccess.algorithms.forwarding import usefulness
 from cfaccess.protocol.policies.lean import Lean
 from cfaccess.testing import TinyNetwork
 from tests.support import small
@@ -96,6 +97,24 @@ def test_the_snapshot_equals_the_quiet_network_and_its_quantisation_is_charged()
     state = drop.corr, final["serving"], final["pilot"], final["data_power_mw"]
     expected = phy.spectral_efficiency(*state, tau_p=scenario.radio.pilots, combining="mr", bits=5)
     np.testing.assert_allclose(final["se"], expected, rtol=1e-6)
+
+
+def test_an_estimate_that_is_not_forwarded_counts_as_if_its_ap_did_not_serve_the_ue():
+    """That holds for MR with equal weights, under which no AP suppresses anyone."""
+    drop = (
+        snapshot.draw(small(LEAN | {"fronthaul.min_share": 0.1}), ues=8)
+        .select_aps()
+        .assign_pilots()
+        .set_powers()
+    )
+    forwarded = np.zeros_like(drop.serving)
+    forwarded[drop.serving] = usefulness(drop.view) >= 0.1
+    assert 8 <= forwarded.sum() < drop.serving.sum()
+    options = {"combining": "mr", "decoding": "equal", "bits": 5}
+    expected = phy.spectral_efficiency(
+        drop.corr, forwarded, drop.pilot, drop.data_power_mw, tau_p=3, **options
+    )
+    np.testing.assert_allclose(drop.spectral_efficiency(**options), expected)
 
 
 def test_options_below_one_are_refused():

@@ -83,7 +83,9 @@ def require_finite(result: Result) -> None:
         require(getattr(result, name).notna().all(axis=None), f"{name} holds NaN")
     scenario = result.scenario
     empty = ["se_instant"] * (not scenario.phy.instant)
-    empty += [column for column in result.blocks if "downlink" in column and not scenario.radio.downlink_share]
+    empty += [
+        column for column in result.blocks if "downlink" in column and not scenario.radio.downlink_share
+    ]
     require((result.blocks.drop(columns=empty) >= 0).all(axis=None), "blocks holds NaN or a negative SE")
 
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 import cfaccess
-from cfaccess import Result, Scenario
+from cfaccess import Result, Scenario, Simulation
 from cfaccess.notices import InputWarning
-from cfaccess.phy import local_scattering, spectral_efficiency
+from cfaccess.phy import spectral_efficiency
 from validation.randomised import accounts
 from validation.randomised.accounts import require, require_equal_tables, require_same
 
@@ -158,13 +158,15 @@ def static_se(case: Case) -> bool:
             scenario = scenario.replace(event.set)
     if scenario.cpu.pilot_scheme == "switch":  # No one assignment of pilots gives its SE.
         return False
-    result = run(case.scenario.replace({**exact, "settle": True}))
+    simulation = Simulation(case.scenario.replace({**exact, "settle": True}), threads=1)
+    result = simulation.run()
     final, on = result.final, result.final["transmitting"]
     if not (result.summary["quiet"] and on.any()) or _is_broken(result):
         return False
     radio, phy = scenario.radio, scenario.phy
+    drop = simulation.snapshot()
     state = (
-        _correlation(result)[:, on],
+        drop.corr,
         final["serving"][:, on],
         final["pilot"][on],
         final["data_power_mw"][on],
@@ -172,12 +174,13 @@ def static_se(case: Case) -> bool:
     options = radio.pilot_power_mw, radio.pilots, radio.block_samples, phy.combining, scenario.cpu.decoding
     seeds, slack = (1, EXACT_SLACK) if phy.combining == "mr" else (STATIC_SEEDS, SAMPLED_SLACK)
     bits = scenario.fronthaul.bits_per_value if scenario.fronthaul.is_quantised else None
-    impairments = {"bits": bits, "doppler": final["doppler"][on]}
+    impairments = {"los": drop.los, "bits": bits, "doppler": final["doppler"][on]}
     if impairments["doppler"].max() * radio.block_samples > MOST_CYCLES:
         return False
     static = np.array(
         [spectral_efficiency(*state, *options, phy.samples, seed, **impairments) for seed in range(seeds)]
     )
+    static *= 1 - radio.downlink_share
     error = np.abs(final["se"][on] - static.mean(axis=0))
     require(
         np.all(error <= slack + STANDARD_DEVIATIONS * static.std(axis=0)),
@@ -190,16 +193,6 @@ def _is_broken(result: Result) -> bool:
     """Return whether a part is down at the end, so that some APs' estimates may not reach the CPU."""
     events = result.events[result.events.kind.isin(["fail", "recover"])]
     return bool((events.groupby("detail").kind.last() == "fail").any())
-
-
-def _correlation(result: Result) -> np.ndarray:
-    final, channel = result.final, result.scenario.channel
-    if channel.gains_file:
-        with np.load(channel.gains_file) as arrays:
-            if "corr" in arrays:
-                return arrays["corr"][..., channel.setup][:, final["ue"]]
-    antennas = result.scenario.network.antennas
-    return local_scattering(final["gain_db"], final["angle_rad"], antennas, channel.angular_spread_deg)
 
 
 Check = Callable[[Case], bool]

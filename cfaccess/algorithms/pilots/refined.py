@@ -136,7 +136,8 @@ def _interference(view: NetworkView, model: _Model, received: Floats) -> Floats:
         OWN_LEAKAGE * received
         + SERVED_LEAKAGE * _sum_of_others(served, served, np.sqrt(received), overlap) ** 2
     )
-    return 1 + _sum_of_others(served, heard, unsuppressed, overlap) + suppresses * leaked
+    interference: Floats = 1 + _sum_of_others(served, heard, unsuppressed, overlap) + suppresses * leaked
+    return interference
 
 
 def _stakes(view: NetworkView, model: _Model) -> _Stakes:

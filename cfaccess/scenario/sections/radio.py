@@ -34,7 +34,7 @@ class Radio(Section):
     bandwidth_hz: Rate = 20e6
     """Bandwidth, which sets the noise power and the uplink data rate."""
     carrier_hz: Real = Field(default=2e9, ge=1e6, le=1e12)
-    """Carrier frequency, which sets the Doppler shift under `phy.aging`."""
+    """Carrier frequency, which sets the Doppler shift under `phy.aging`, and the path loss of the TR 38.901 models."""
     max_se: Extended = Field(default=math.inf, gt=0)
     """Highest SE that the modulation and coding allow, in bit/s/Hz. It caps the throughput, but not `se`."""
     noise_figure_db: Decibels = 5.0

@@ -36,6 +36,7 @@ METRICS = {
     "mean_ues_present": "Mean number of UEs present",
     "fronthaul.control_bytes": "Fronthaul control and statistics (bytes)",
     "random_access.success_probability": "Random access success probability",
+    "random_access.mean_attempts": "Mean random access attempts",
     "random_access.collision_probability": "Preamble collision probability",
 }
 """The headline metrics, with their axis labels."""
