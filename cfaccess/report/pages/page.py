@@ -70,7 +70,7 @@ def _load(folder: Path) -> Result | SweepResult:
 
 def _environment() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("cfaccess.report", "assets"),
+        loader=jinja2.PackageLoader("cfaccess.report.pages", "assets"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
