@@ -14,6 +14,13 @@ PAGE = Path(__file__).with_name("scenarios.md")
 MARK = "<!-- `make docs` writes everything below. -->\n"
 
 
+def as_toml(value: object) -> str:
+    """Return a value as it is written in a scenario file, with an exponent in place of a long row of zeros."""
+    if isinstance(value, float) and 1e6 <= value < float("inf"):
+        return f"{value:g}".replace("e+0", "e").replace("e+", "e")
+    return tomli_w.dumps({"x": value})[4:].strip()
+
+
 def table(title: str, model: type[Section], prefix: str = "") -> str:
     """Return the reference of one section."""
     lines = [
@@ -26,7 +33,7 @@ def table(title: str, model: type[Section], prefix: str = "") -> str:
         if field.description:
             default = "required" if field.is_required() else field.get_default(call_default_factory=True)
             if default not in (None, "required", {}):
-                default = f"`{tomli_w.dumps({'x': default})[4:].strip()}`"
+                default = f"`{as_toml(default)}`"
             star = " *" if f"{prefix}.{key}" in CHANGEABLE else ""
             lines.append(f"| `{key}`{star} | {default or ''} | {' '.join(field.description.split())} |")
     return "\n".join(line for line in lines if line) + "\n"
