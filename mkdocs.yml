@@ -61,11 +61,12 @@ markdown_extensions:
           class: mermaid
           format: !!python/name:pymdownx.superfences.fence_code_format
 
-# A page that is not listed here appears at the end of the guides.
+# A page that is not listed here appears at the end of the guides, and one that does not exist is left out.
 nav:
   - Start here:
       - Overview: index.md
       - tutorial.md
+      - notebooks.md
       - warnings.md
   - Guides:
       - sweeps.md
@@ -76,9 +77,11 @@ nav:
       - files.md
       - own-protocol.md
       - checking.md
+      - learning.md
   - Models:
       - model.md
       - protocol.md
+      - lean.md
       - random-access.md
       - channels.md
       - downlink.md

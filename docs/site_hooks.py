@@ -11,6 +11,7 @@ import re
 from pathlib import Path
 
 from latex2mathml.converter import convert
+from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, InclusionLevel
 
 import cfaccess
@@ -71,8 +72,11 @@ def relink(path: str, linked: set[str]) -> str:
 
 
 def on_config(config):
-    """Add the API reference, and the pages that mkdocs.yml does not list, to the navigation."""
+    """Make the navigation match the pages that exist, and add the API reference to it."""
     sections = {title: pages for section in config.nav for title, pages in section.items()}
+    existing = [*ROOT_PAGES.values(), *(page.name for page in ROOT.glob("docs/*.md"))]
+    for pages in sections.values():
+        pages[:] = [page for page in pages if isinstance(page, dict) or page in existing]
     listed = [page for pages in sections.values() for page in pages]
     sections["Guides"] += sorted(page.name for page in ROOT.glob("docs/*.md") if page.name not in listed)
     reference = sections["Reference"]
@@ -101,12 +105,14 @@ def on_files(files, config):
     return files
 
 
-def on_page_content(content, **_):
+def on_page_content(content, page, **_):
     """Typeset the page's equations."""
 
     def typeset(match: re.Match[str]) -> str:
         tag, latex = match.groups()
         mathml = convert(html.unescape(latex), display="block" if tag == "div" else "inline")
+        if unknown := re.search(r"\\[a-zA-Z]+", mathml):
+            raise PluginError(f"{page.file.src_uri}: the site cannot typeset {unknown[0]} in {latex.strip()}")
         return f'<{tag} class="arithmatex">{mathml}</{tag}>'
 
     return EQUATION.sub(typeset, content)
