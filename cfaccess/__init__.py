@@ -1,5 +1,18 @@
 """Discrete-event simulator of UE arrival and initial access in cell-free massive MIMO.
 
+Load a scenario, change it, run it, and look at the result:
+
+    import cfaccess
+
+    scenario = cfaccess.Scenario.load("paper").replace(duration_s=1, cpu={"theta": 0.5})
+    result = cfaccess.run(scenario, progress=True)
+    print(result)                          # The headline figures and any warnings.
+    print(result.ues.head())               # A DataFrame with a row for each UE.
+    result.plot().savefig("overview.png")
+
+`sweep` varies settings and gives confidence intervals, `compare` ranks access policies on the same seeds, and
+`report` has the plots. Each has its own help, such as `help(cfaccess.sweep)`.
+
 Names are imported when first used, so that `cfaccess --help` starts at once.
 """
 

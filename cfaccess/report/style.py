@@ -8,6 +8,7 @@ For example:
 """
 
 import io
+import sys
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -87,3 +88,14 @@ def save(drawn: Figure, path: Path, dpi: float | None = None) -> None:
     contents = render(drawn, path.suffix.removeprefix(".").lower(), dpi)
     with storage.new_file(path) as scratch:
         scratch.write_bytes(contents)
+
+
+def _show_in_notebooks() -> None:
+    """Let a notebook show figures. A fresh kernel learns how only from pyplot, and its own way is never replaced."""
+    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+        formatters = shell.display_formatter.formatters
+        if not any(Figure in formatter for formatter in formatters.values()):
+            formatters["image/png"].for_type(Figure, lambda drawn: render(drawn, dpi=110))
+
+
+_show_in_notebooks()

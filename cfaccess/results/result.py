@@ -1,12 +1,15 @@
 """A finished run, in memory or in its folder."""
 
+import importlib
 import json
+import math
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -22,9 +25,20 @@ from cfaccess.results.authorship import MARKER as MARKER
 from cfaccess.results.soundness import check_final, check_summary
 from cfaccess.results.summary import FORMAT_VERSION
 from cfaccess.results.tables import SCHEMAS
+from cfaccess.results.text import printable, summary_rows
 from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from cfaccess.report.pages.inline import InlineReplay
+
 Arrays = dict[str, NDArray[Any]]
+
+
+def report_module(name: str) -> ModuleType:
+    """Return a module of `cfaccess.report`. It lies above the results, so it is found only when one is shown."""
+    return importlib.import_module(f"cfaccess.report.{name}")
 
 
 def _table(name: str) -> cached_property[pd.DataFrame]:
@@ -128,9 +142,25 @@ class Result:
             write_scenario(self.scenario, scratch)
             write_results(self, scratch)
 
+    def plot(self) -> "Figure":
+        """Return the main plots as one Matplotlib figure, which a notebook shows and `savefig` writes."""
+        figure: Figure = report_module("plots.overview").overview(self)
+        return figure
+
+    def replay(self, start_s: float = 0.0, end_s: float = math.inf) -> "InlineReplay":
+        """Return the report's replay of the time from `start_s` to `end_s`, for a notebook to show."""
+        replay: InlineReplay = report_module("pages.inline").InlineReplay(self, start_s, end_s)
+        return replay
+
     def __repr__(self) -> str:
         summary = self.summary
-        return f"<Result {summary['fingerprint']}: {summary['arrivals']} arrivals in {summary['simulated_s']:g} s>"
+        rows = [*summary_rows(summary, self.scenario), *(("Warning", text) for text in summary["warnings"])]
+        width = max(len(label) for label, _ in rows)
+        title = f"<Result {summary['fingerprint']}: {summary['arrivals']} arrivals in {summary['simulated_s']:g} s>"
+        return printable("\n".join([title, *(f"{label:{width}}  {text}" for label, text in rows)]))
+
+    def _repr_html_(self) -> str:
+        return str(report_module("pages.inline").result_html(self))
 
     def _derived(self, name: str, columns: list[str] | None) -> dict[str, ds.Expression] | None:
         """Return the columns of release 0.1's blocks, with the throughput that follows where there are no costs."""

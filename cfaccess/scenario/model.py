@@ -1,5 +1,6 @@
 """A whole scenario: loading, changing and saving it."""
 
+import importlib
 import math
 import operator
 import sys
@@ -166,10 +167,22 @@ class Scenario(Section, metaclass=_Validating):
         scenario = _validate(tables, origin, {"folder": path.parent})
         return _with_sweep_files_in(path.parent, scenario)
 
-    def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """Return a copy with new values for dotted keys: `scenario.replace({"cpu.theta": 0.5})`."""
+    def replace(self, changes: Mapping[str, Any] | None = None, **settings: Any) -> "Scenario":
+        """Return a copy with new values: `scenario.replace(duration_s=2, cpu={"theta": 0.5})`.
+
+        Args:
+            changes: values by dotted key, such as `{"cpu.theta": 0.5}`. A section's name sets the whole section.
+            settings: top-level keys, which are applied after `changes`. A dict for a section is merged into it,
+                so the section's other keys stay as they are.
+        """
+        if not isinstance(changes, Mapping | None) or not all(isinstance(key, str) for key in changes or ()):
+            raise InputError(f"Expected keywords or a dict of values by dotted key, not {shown(changes)}.")
+        pairs = list((changes or {}).items())
+        for name, value in settings.items():
+            merged = isinstance(value, Mapping) and isinstance(vars(self).get(name), Section)
+            pairs += [(f"{name}.{key}", inner) for key, inner in value.items()] if merged else [(name, value)]
         tables = _given(self)
-        for key, value in changes.items():
+        for key, value in pairs:
             _put(tables, key, value)
         return _validate(tables, "Scenario", {})
 
@@ -182,6 +195,29 @@ class Scenario(Section, metaclass=_Validating):
         for key, path in (paths or {}).items():
             _put(tables, key, path)
         return tomli_w.dumps(tables)
+
+    def __repr_args__(self) -> list[tuple[str, Any]]:
+        return list(differences(self).items())
+
+    def __str__(self) -> str:
+        return repr(self)
+
+    def _repr_html_(self) -> str:
+        return str(importlib.import_module("cfaccess.report.pages.inline").scenario_html(self))
+
+
+def differences(section: Section) -> dict[str, Any]:
+    """Return the settings that differ from their defaults, as nested tables of plain values."""
+    tables: dict[str, Any] = {}
+    for name, field in type(section).model_fields.items():
+        value = getattr(section, name)
+        if isinstance(value, Section):
+            if inner := differences(value):
+                tables[name] = inner
+        elif value != field.get_default(call_default_factory=True):
+            listed = isinstance(value, tuple) and value and isinstance(value[0], Section)
+            tables[name] = [differences(each) for each in value] if listed else _plain(value)
+    return tables
 
 
 def require_scenario(value: object) -> None:

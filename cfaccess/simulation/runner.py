@@ -4,10 +4,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from cfaccess import interrupts, storage
-from cfaccess.errors import InputError, shown
 from cfaccess.results.authorship import run_files
 from cfaccess.results.result import MARKER, Result, new_run_folder, write_results, write_scenario
 from cfaccess.scenario import Scenario
+from cfaccess.simulation.progress import progress_bar, require_progress
 from cfaccess.simulation.simulation import Simulation
 
 
@@ -17,7 +17,7 @@ def run(
     *,
     overwrite: bool = False,
     threads: int | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: bool | Callable[[float], None] | None = None,
 ) -> Result:
     """Run a scenario and return its result.
 
@@ -27,10 +27,28 @@ def run(
             raises KeyboardInterrupt, after leaving a run that is marked as partial if that can be done soon.
         overwrite: replace an earlier run in `out`.
         threads: threads for the physical layer. Results do not depend on it.
-        progress: called now and then with the simulated time.
+        progress: `True` shows a bar. A function is called now and then with the simulated time.
     """
-    if not callable(progress) and progress is not None:
-        raise InputError(f"progress must be a function, not {shown(progress)}.")
+    require_progress(progress)
+    if progress is not True:
+        return _run(scenario, out, overwrite, threads, progress or None)
+    with progress_bar("s simulated") as show:
+
+        def advance(now_s: float) -> None:
+            show(min(now_s, scenario.duration_s), scenario.duration_s)  # Settling has no known end.
+
+        result = _run(scenario, out, overwrite, threads, advance)
+        advance(result.summary["simulated_s"])
+    return result
+
+
+def _run(
+    scenario: Scenario,
+    out: str | Path | None,
+    overwrite: bool,
+    threads: int | None,
+    progress: Callable[[float], None] | None,
+) -> Result:
     if out is None:
         return _Run(scenario, threads, None, progress).run()
     folder = Path(out)

@@ -165,3 +165,10 @@ def test_a_sweep_has_curves_tables_and_its_failures_as_text(visit, sweep, story,
 def test_bad_requests_name_the_mend(story, options, said):
     with pytest.raises(InputError, match=said):
         write_report(story.result, **options)
+
+
+def test_the_slider_takes_most_of_a_phones_width(visit, report):
+    page = visit(report)
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.locator("#time").bounding_box()["width"] > 280
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -99,7 +99,7 @@ def test_threads_change_nothing():
     assert one.blocks.equals(two.blocks)
 
 
-@pytest.mark.parametrize("options", [{"threads": 0}, {"threads": -1}, {"threads": "2"}, {"progress": True}])
+@pytest.mark.parametrize("options", [{"threads": 0}, {"threads": -1}, {"threads": "2"}, {"progress": "1"}])
 def test_bad_options_of_a_run_are_named(options):
     with pytest.raises(InputError, match=f"{min(options)} must be"):
         cfaccess.run(small(), **options)

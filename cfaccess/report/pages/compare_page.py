@@ -18,11 +18,10 @@ _LOOKS = {"better": (style.BLUE, "o"), "worse": (style.RED, "X")}
 def contents(comparison: SweepResult) -> dict[str, Any]:
     """Return the variables of the template compare.html, and those of a sweep's page that it replaces."""
     table, runs = standings(comparison), comparison.runs
-    baseline, *others = table
+    baseline = next(iter(table))
     verdicts = comparison.verdicts
     metrics = dict.fromkeys(verdicts["metric"][~verdicts["verdict"].isin(["baseline", "equal"])])
     return {
-        "description": f"{others[0] if len(others) == 1 else f'{len(others)} entrants'} against {baseline}",
         "headlines": [
             ("Entrants", f"{len(table):,}", "", ""),
             ("Replications", f"{runs.replication.nunique():,}", "", "on the same seeds for every entrant"),

@@ -51,10 +51,15 @@ def write_report(
         raise InputError("A sweep has no replay. Leave out the start and the end.")
     else:
         template, contents = "sweep.html", sweep_page.contents(source)
-    page = _environment().get_template(template).render(name=name, version=__version__, **contents)
+    page = render(template, name=name, **contents)
     with storage.new_file(Path(path)) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
     return Path(path)
+
+
+def render(template: str, **contents: Any) -> str:
+    """Fill in a template of `assets`. Every text is escaped."""
+    return _environment().get_template(template).render(version=__version__, **contents)
 
 
 def _load(folder: Path) -> Result | SweepResult:

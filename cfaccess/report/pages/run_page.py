@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from cfaccess.errors import InputError
-from cfaccess.report.pages.replay import build_replay
+from cfaccess.report.pages.replay import Replay, build_replay
 from cfaccess.report.plots import distribution_plots, series, throughput_plots, time_plots
 from cfaccess.report.plots.overview import describe
 from cfaccess.results.headlines import headlines
@@ -39,20 +39,13 @@ _RECORDED = {
 
 def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
     """Return the variables of the template run.html."""
-    simulated_s = result.summary["simulated_s"]
-    if not (start_s == 0 or 0 < start_s < simulated_s):
-        raise InputError(
-            f"The replay cannot start at {start_s:g} s: the run lasts from 0 to {simulated_s:g} s."
-        )
-    if not end_s > start_s:
-        raise InputError(f"The replay's end ({end_s:g} s) must be after its start ({start_s:g} s).")
-    replay = build_replay(result, start_s, min(end_s, simulated_s))
+    replay = replay_between(result, start_s, end_s)
     return {
         "description": describe(result),
         "warnings": result.summary["warnings"],
         "fingerprint": result.summary["fingerprint"],
         "headlines": headlines(result.summary, result.scenario),
-        "coverage": _coverage(result),
+        "coverage": scope_text(result),
         "throughput": [partial(plot, result=result) for plot in throughput_plots.applying(result)],
         "over_time": [partial(plot, result=result) for plot in _OVER_TIME],
         "distributions": [partial(plot, result=result) for plot in _DISTRIBUTIONS],
@@ -62,12 +55,24 @@ def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
     }
 
 
+def replay_between(result: Result, start_s: float, end_s: float) -> Replay:
+    """Return the replay of a time that the user chose."""
+    simulated_s = result.summary["simulated_s"]
+    if not (start_s == 0 or 0 < start_s < simulated_s):
+        raise InputError(
+            f"The replay cannot start at {start_s:g} s: the run lasts from 0 to {simulated_s:g} s."
+        )
+    if not end_s > start_s:
+        raise InputError(f"The replay's end ({end_s:g} s) must be after its start ({start_s:g} s).")
+    return build_replay(result, start_s, min(end_s, simulated_s))
+
+
 def settings_text(scenario: Scenario) -> str:
     """Return a scenario as TOML with bare file names, since a report is passed on to others."""
     return scenario.to_toml({key: path.name for key in FILE_KEYS if (path := lookup(scenario, key))})
 
 
-def _coverage(result: Result) -> str:
+def scope_text(result: Result) -> str:
     """Say which time and which UEs the headline figures leave out."""
     scenario, sentences = result.scenario, []
     if scenario.warmup_s:
@@ -88,6 +93,12 @@ def _thinned(result: Result) -> Iterator[str]:
     recorded = result.summary["arrivals"] / record.ues if record.ues else 0
     if recorded > time_plots.MOST_DOTS:
         yield f"Access delay by time of arrival is a random sample of about {time_plots.MOST_DOTS:,} UEs."
+    yield from unrecorded(result)
+
+
+def unrecorded(result: Result) -> Iterator[str]:
+    """Yield a sentence on each thing that the run did not record."""
+    record = result.scenario.record
     for table, (thing, affected) in _RECORDED.items():
         if (every := getattr(record, table)) != 1:
             kept = f"one {thing} in {every}" if every else f"no {table}"

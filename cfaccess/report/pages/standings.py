@@ -7,6 +7,7 @@ from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.criteria import CRITERIA, TIE
 
 MISSING = "–"
+_ROUNDING = 1e-12  # Less than this is what rounding leaves of 0.
 
 
 class Standing(NamedTuple):
@@ -66,25 +67,30 @@ def _standing(row: dict[Any, Any], replications: int) -> Standing:
     return Standing(
         label=criterion.label,
         better=criterion.better,
-        mean=_number(mean) + counted(row["n"]),
-        interval=MISSING if math.isnan(low) else f"{_number(low)} to {_number(high)}",
+        mean=number(mean) + counted(row["n"]),
+        interval=MISSING if math.isnan(low) else f"{number(low)} to {number(high)}",
         difference="" if is_baseline else difference + counted(row["pairs"]),
         change="" if is_baseline or row["verdict"] == "equal" else _percent(row["relative"]),
         verdict=row["verdict"],
     )
 
 
-def _number(value: float, sign: str = "") -> str:
+def number(value: float, sign: str = "", digits: int = 3) -> str:
+    """Return at least this many significant digits, and never an exponent."""
     if math.isnan(value):
         return MISSING
-    decimals = max(0, 2 - math.floor(math.log10(abs(value)))) if value else 0
-    return f"{value:{sign},.{decimals}f}" if value else "0"
+    if not value or math.isinf(value):
+        return f"{value + 0.0:g}"
+    if abs(value) < _ROUNDING:
+        return "about 0"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    return f"{value:{sign},.{decimals}f}"
 
 
 def _difference(diff: float, margin: float) -> str:
     """Return a difference to the precision of its interval, which gets two digits."""
     if not margin > 1e-6 * abs(diff):
-        return _number(diff, "+") + ("" if math.isnan(margin) else " ± 0")
+        return number(diff, "+") + ("" if math.isnan(margin) else " ± 0")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
     return f"{diff:+,.{decimals}f} ± {margin:,.{decimals}f}"
 

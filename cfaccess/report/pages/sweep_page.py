@@ -8,6 +8,7 @@ import pandas as pd
 
 from cfaccess.report.pages import compare_page
 from cfaccess.report.pages.run_page import settings_text
+from cfaccess.report.pages.standings import number, standings
 from cfaccess.report.plots.sweep_plots import baseline_text, measured_metrics, plot_sweep
 from cfaccess.study.sweep import METRICS, SweepResult
 from cfaccess.study.sweep.criteria import limits
@@ -34,7 +35,7 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         "entrants": {},
         "baseline": baseline_text(sweep),
         "along": next(iter(sweep.against), ""),
-        "description": "Sweep of " + ", ".join(sweep.keys) if sweep.keys else "Replications of one scenario",
+        "description": describe(sweep),
         "headlines": [
             ("Points", f"{points:,}", "", ""),
             ("Replications", f"{runs.replication.nunique():,}", "", "on the same seeds at every point"),
@@ -56,6 +57,14 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
     return page | compare_page.contents(sweep) if sweep.entrants else page
 
 
+def describe(sweep: SweepResult) -> str:
+    """Return a title for a sweep or a comparison."""
+    if sweep.entrants:
+        baseline, *others = standings(sweep)
+        return f"{others[0] if len(others) == 1 else f'{len(others)} entrants'} against {baseline}"
+    return "Sweep of " + ", ".join(sweep.keys) if sweep.keys else "Replications of one scenario"
+
+
 def _table(sweep: SweepResult, metric: str) -> list[list[object]]:
     rows: pd.DataFrame = sweep.summary[sweep.summary.metric == metric].head(MOST_POINTS)
     least, most = limits(metric)
@@ -73,7 +82,8 @@ def _table(sweep: SweepResult, metric: str) -> list[list[object]]:
 
 
 def _number(value: float) -> str:
-    return "–" if math.isnan(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+    text = number(value, digits=4)
+    return text.rstrip("0").rstrip(".") if "." in text else text
 
 
 def _interval(low: float, high: float) -> str:

@@ -27,6 +27,13 @@ _FIXED: dict[Any, Any] = {"figure.autolayout": False, "figure.constrained_layout
 def save_overview(result: Result, path: str | Path) -> None:
     """Write a run's main plots as one `.png`, `.pdf` or `.svg` file. Only a picture by cfaccess is replaced."""
     storage.require_replaceable(Path(path), is_overview)
+    figure = overview(result)
+    with new_picture(Path(path)) as scratch:
+        style.save(figure, scratch, dpi=130)
+
+
+def overview(result: Result) -> Figure:
+    """Return a run's main plots as one figure."""
     panels = [*_PANELS, *throughput_plots.applying(result)]
     rows = math.ceil(len(panels) / _COLUMNS)
     width_in, height_in = _COLUMNS * style.PANEL_IN[0], rows * style.PANEL_IN[1]
@@ -43,8 +50,7 @@ def save_overview(result: Result, path: str | Path) -> None:
             plot(ax, result)
         y = 1 - 0.08 / height_in
         figure.suptitle(describe(result), x=0.005, y=y, ha="left", fontweight="bold", parse_math=False)
-    with new_picture(Path(path)) as scratch:
-        style.save(figure, scratch, dpi=130)
+    return figure
 
 
 def describe(result: Result) -> str:

@@ -1,7 +1,7 @@
 """Running a comparison: each entrant is a point of a sweep."""
 
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from cfaccess.study.compare.entrants import POLICY, Entrant, entrants_of
 from cfaccess.study.sweep.points import Point, require_feasible, text_of
 from cfaccess.study.sweep.remarks import Run
 from cfaccess.study.sweep.result import SweepResult
-from cfaccess.study.sweep.runner import Study, conduct
+from cfaccess.study.sweep.runner import Progress, Study, conduct
 from cfaccess.study.sweep.worker import Measure, unwarned
 
 KEY = "entrant"
@@ -34,7 +34,7 @@ def compare(
     jobs: int | None = None,
     scheduler: Any = None,
     measure: Measure | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
 ) -> SweepResult:
     """Run a scenario under several policies or sets of changes, on the same seeds.
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from cfaccess.errors import InputError, require_choice
 from cfaccess.results.export import as_text
+from cfaccess.results.result import report_module
 from cfaccess.scenario import Scenario, load_saved
 from cfaccess.study.sweep.baseline import Against, baseline_points, choose_baseline
 from cfaccess.study.sweep.criteria import judge
@@ -97,7 +98,11 @@ class SweepResult:
 
     def __repr__(self) -> str:
         over = f" over {', '.join(self.keys)}" if self.keys else ""
-        return f"<SweepResult: {len(self.runs)} runs{over}, {len(self.failures)} failed>"
+        title = f"<SweepResult: {len(self.runs)} runs{over}, {len(self.failures)} failed>"
+        return f"{title}\n{report_module('pages.inline').sweep_text(self)}"
+
+    def _repr_html_(self) -> str:
+        return str(report_module("pages.inline").sweep_html(self))
 
 
 def write_result(result: SweepResult, folder: Path) -> None:

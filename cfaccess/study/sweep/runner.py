@@ -12,6 +12,7 @@ from cfaccess import interrupts
 from cfaccess.errors import InputError
 from cfaccess.notices import InputWarning
 from cfaccess.scenario import Scenario, require_scenario
+from cfaccess.simulation.progress import progress_bar, require_progress
 from cfaccess.study.pool import worker_count
 from cfaccess.study.sweep import cluster, local
 from cfaccess.study.sweep.baseline import Against, choose_baseline
@@ -26,6 +27,7 @@ from cfaccess.study.sweep.worker import Measure, Outcome, Task, unwarned
 MOST_WARNINGS = 10
 
 Values = Mapping[str, Iterable[Any]]
+Progress = bool | Callable[[int, int], None] | None
 
 
 class SweepWarning(InputWarning):
@@ -52,7 +54,7 @@ def sweep(
     jobs: int | None = None,
     scheduler: Any = None,
     measure: Measure | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress = None,
     against: Against = None,
 ) -> SweepResult:
     """Run every point of a study several times, with the same seeds at each point.
@@ -68,7 +70,7 @@ def sweep(
         jobs: local worker processes; by default one for each core.
         scheduler: a Dask scheduler's address, or a cluster or client object, in place of local processes.
         measure: called on the worker with each run's Result; returns more metrics by name.
-        progress: called with the number of runs that are done and their total.
+        progress: `True` shows a bar. A function is called with the number of runs that are done and their total.
         against: a varied key, along which the paired differences are taken: each point is compared with the one that
             has this key's first value and agrees otherwise. `{key: value}` or `"key=value"` chooses another value.
             By default, all points are compared with the first.
@@ -85,7 +87,7 @@ def conduct(
     jobs: int | None,
     scheduler: Any,
     measure: Measure | None,
-    progress: Callable[[int, int], None] | None,
+    progress: Progress,
 ) -> SweepResult:
     """Do the runs that `out` lacks, write its tables, and warn. The arguments are those of `sweep`."""
     scenario, points, first = study.scenario, study.points, study.scenario.replication
@@ -99,7 +101,8 @@ def conduct(
         client = None if scheduler is None else stack.enter_context(cluster.connected(scheduler))
         if folder:
             stack.enter_context(claimed(folder, scenario))
-        ledger = _Ledger(tasks, folder, progress)
+        show = stack.enter_context(progress_bar("runs")) if progress is True else progress or None
+        ledger = _Ledger(tasks, folder, show)
         todo = ledger.missing()
         finished = cluster.run_on_cluster(todo, client) if client else local.run_locally(todo, workers)
         for task, outcome in stack.enter_context(closing(finished)):
@@ -131,9 +134,9 @@ def _require_options(jobs: int | None, scheduler: Any, measure: Any, progress: A
         raise InputError(
             "Give jobs or scheduler, not both: on Dask, the workers decide how many run at once."
         )
-    for name, function in (("measure", measure), ("progress", progress)):
-        if function is not None and not callable(function):
-            raise InputError(f"{name} must be a function, not {function!r:.60}.")
+    if measure is not None and not callable(measure):
+        raise InputError(f"measure must be a function, not {measure!r:.60}.")
+    require_progress(progress)
 
 
 class _Ledger:

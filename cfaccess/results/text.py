@@ -1,0 +1,28 @@
+"""A run's summary as lines of text, which the terminal and a result's `repr` share."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # The commands import this module when they start.
+    from cfaccess.scenario import Scenario
+
+
+def printable(text: str) -> str:
+    """Return text with control characters, which a user's file may hold, spelt out."""
+    return "".join(char if char.isprintable() or char == "\n" else ascii(char)[1:-1] for char in text)
+
+
+def summary_rows(summary: Mapping[str, Any], scenario: "Scenario | None") -> Iterator[tuple[str, str]]:
+    """Yield the label and the text of each headline figure."""
+    from cfaccess.results.headlines import MISSING, by_size, headlines
+
+    simulated = f"{summary['simulated_s']:g} s"
+    if scenario and (settling_s := round(summary["simulated_s"] - scenario.duration_s, 9)) > 0:
+        simulated += f" ({scenario.duration_s:g} s and {settling_s:g} s of settling)"
+    yield "Simulated", simulated + (", quiet at the end" if summary["quiet"] else "")
+    for label, value, unit, remark in headlines(summary, scenario):
+        figure = "none" if value == MISSING else f"{value} {unit}".replace(" %", "%").strip()
+        yield label, f"{figure} ({remark})" if remark else figure
+    if kinds := by_size(summary["messages"]):
+        yield "Messages by kind", kinds
+    yield "Fingerprint", summary["fingerprint"]
