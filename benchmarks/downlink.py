@@ -1,11 +1,14 @@
 """The downlink and centralised P-MMSE on one drop, against the Python package Mimodium, at equal error.
 
-Mimodium is GPL: a peer, never a dependency. PEER_PYTHON names a Python that has it. Its draws are independent, so its
-error is measured at a few hundred, and we take the fewest samples that are at least as exact over several seeds.
+Mimodium is GPL: a peer, never a dependency. The environment variable PEER_DOWNLINK holds a command that takes CASE.npz,
+`downlink` or `centralised`, and a number of realizations. It prints one line of JSON with `cpu_s` and with `se`, which
+is that of LP-MMSE precoding or of P-MMSE combining. The peer's draws are independent, so its error is measured at a
+few hundred, and we take the fewest samples that are at least as exact over several seeds.
 """
 
 import json
 import os
+import shlex
 import statistics
 import subprocess
 import time
@@ -13,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import ONE_THREAD, ROOT, apart
+from benchmarks.measure import ONE_THREAD, apart
 from benchmarks.snapshot_se import CASE
 
 SEEDS = 4
@@ -41,10 +44,10 @@ def ours(contest: str, samples: int, seeds: list[int]) -> dict[str, Any]:
     return {"se": results, "cpu_s": statistics.median(times_s)}
 
 
-def compare(python: str, contest: str, realizations: int, converged_samples: int, target: int) -> None:
+def compare(peer_command: str, contest: str, realizations: int, converged_samples: int, target: int) -> None:
     """Print one contest's figures."""
     converged = np.array(apart(ours, contest, converged_samples, [0])["se"][0])
-    command = [python, ROOT / "benchmarks" / "mimodium_peer.py", CASE, contest, str(realizations)]
+    command = [*shlex.split(peer_command), CASE, contest, str(realizations)]
     peer = json.loads(subprocess.check_output(command, env=os.environ | ONE_THREAD))
     peer_error = np.sqrt(np.mean((peer["se"] - converged) ** 2))
     for samples in range(64, converged_samples, 64):
@@ -59,8 +62,8 @@ def compare(python: str, contest: str, realizations: int, converged_samples: int
 
 def main() -> None:
     """Print the figures."""
-    if not (python := os.environ.get("PEER_PYTHON")):
-        print("Skipped, as PEER_PYTHON is not set")
+    if not (command := os.environ.get("PEER_DOWNLINK")):
+        print("Skipped, as PEER_DOWNLINK is not set")
         return
     for contest, settings in CONTESTS.items():
-        compare(python, contest, *settings)
+        compare(command, contest, *settings)

@@ -46,6 +46,9 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "gain_model": ("paper", "umi", "uma", "indoor-office"),
 }
 
+_NEWER = ("greedy", "graph-colouring", "local-fractional", "max-min", "umi", "uma", "indoor-office")
+"""Built-in names that were free in release 0.1. A user's plug-in of such a name goes before ours."""
+
 _registered: dict[str, dict[str, Plugin]] = {kind: {} for kind in BUILT_IN}
 
 
@@ -58,7 +61,7 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     """
     if kind not in BUILT_IN:
         raise InputError(f"There is no kind of plug-in called '{kind}'. {suggest(kind, BUILT_IN)}")
-    if name in BUILT_IN[kind]:
+    if name in BUILT_IN[kind] and name not in _NEWER:
         raise InputError(f"The {kind} '{name}' is built in. Give your plug-in another name.")
 
     def decorate(plugin: F) -> F:
@@ -93,17 +96,37 @@ def require_known(kind: str, name: str) -> None:
         )
 
 
+class _Namesake:
+    """A user's plug-in that has a built-in name. As an object, it is never taken for the built-in choice."""
+
+    def __init__(self, name: str, plugin: Plugin) -> None:
+        self.__name__, self._plugin = name, plugin
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._plugin(*arguments)
+
+
+def resolve(kind: str, name: str) -> str | Plugin:
+    """Return what a scenario keeps for a known name: the name, unless a user's plug-in has taken it from ours."""
+    require_known(kind, name)
+    if name in BUILT_IN[kind] and name in _NEWER and (name in _registered[kind] or name in _installed(kind)):
+        return _Namesake(name, _loaded(kind, name))
+    return name
+
+
 def find(kind: str, choice: str | Plugin) -> Plugin | None:
     """Return the user's plug-in that `choice` stands for, or None if `choice` is a built-in name."""
     if not isinstance(choice, str):
         return choice
     require_known(kind, choice)
-    if choice in BUILT_IN[kind]:
-        return None
-    if choice not in _registered[kind]:
-        with blamed(kind, choice):
-            _registered[kind][choice] = _installed(kind)[choice].load()
-    return _registered[kind][choice]
+    return None if choice in BUILT_IN[kind] else _loaded(kind, choice)
+
+
+def _loaded(kind: str, name: str) -> Plugin:
+    if name not in _registered[kind]:
+        with blamed(kind, name):
+            _registered[kind][name] = _installed(kind)[name].load()
+    return _registered[kind][name]
 
 
 def find_policy(choice: str | Plugin) -> Any:

@@ -48,6 +48,11 @@ TABLES = (
         "energy.bits_per_joule": "Energy,\nMb/J",
     },
     {
+        "se_downlink.mean": "Downlink SE,\nbit/s/Hz",
+        "se_downlink.p5": "95%-likely\nSE",
+        "throughput_downlink_bps.mean": "Throughput,\nMb/s per UE",
+    },
+    {
         "files.latency_s.mean": "File latency,\ns",
         "files.throughput_bps.mean": "File through-\nput, Mb/s",
         "files.unfinished_share": "Share\nunfinished",

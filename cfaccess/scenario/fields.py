@@ -73,7 +73,7 @@ def choice_of(kind: str) -> PlainValidator:
     def validate(value: Any, info: ValidationInfo) -> Any:
         if isinstance(value, str):
             if not (info.context or {}).get("any_plugin"):
-                plugins.require_known(kind, value)
+                return plugins.resolve(kind, value)
         elif not callable(value):
             raise ValueError(f"expected a name, not {shown(value)}. {suggest('', plugins.BUILT_IN[kind])}")
         return value

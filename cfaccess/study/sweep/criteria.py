@@ -92,7 +92,8 @@ def _verdict(diff: float, margin: float, base: float, better: str) -> str:
 
 _NEVER_NEGATIVE = """se se_all se_downlink throughput_bps access_delay_s selection_delay_s files energy fronthaul cpu
     random_access messages message_bytes message_status outcomes arrivals handovers ping_pongs aps_added aps_dropped
-    unserved_s blocks mean_ues_present messages_per_arrival air_messages air_messages_per_arrival"""
+    unserved_s blocks mean_ues_present messages_per_arrival air_messages air_messages_per_arrival
+    throughput_downlink_bps out_of_coverage"""
 _SHARES = ("air_overhead", "costs.left", "files.unfinished_share", "files.saturated")
 
 
