@@ -1,8 +1,9 @@
 """What a pilot scheme or power rule may look at."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,13 @@ class NetworkView:
         heard: all links whose gain is known; they include the serving ones.
         ap_xy_m, ue_xy_m, area: (L, 2) and (K, 2) positions and their area; None if only gains were given.
         scenario: the settings, such as `scenario.radio.pilots` and `scenario.cpu.theta`.
+        time_s: the simulated time; 0 in a snapshot.
+        ue_ids: (K,) the UEs' ids, in increasing order.
+        pilot: (K,) the pilots that the CPU has given; −1 for a UE that has none, or that switches.
+            A power rule sees those of the same update.
+        power_mw: (K,) the data powers that the CPU has given; 0 for a UE that has none.
+        memory: a plug-in's own notes. They last from call to call, until the run ends or the CPU fails.
+        estimate_se: computes `se`.
     """
 
     aps: int
@@ -45,6 +53,22 @@ class NetworkView:
     ue_xy_m: Floats | None = None
     area: Area | None = None
     scenario: Scenario = field(default_factory=Scenario)
+    time_s: float = 0.0
+    ue_ids: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    pilot: Ints = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    power_mw: Floats = field(default_factory=lambda: np.zeros(0))
+    memory: dict[Any, Any] = field(default_factory=dict, repr=False)
+    estimate_se: Callable[[], Floats] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        blanks = {
+            "ue_ids": np.arange(self.ues),
+            "pilot": np.full(self.ues, -1),
+            "power_mw": np.zeros(self.ues),
+        }
+        for name, blank in blanks.items():
+            if not len(getattr(self, name)):
+                object.__setattr__(self, name, blank)
 
     @property
     def tau_p(self) -> int:
@@ -69,6 +93,11 @@ class NetworkView:
     def master(self) -> Ints:
         """(K,) each UE's strongest serving AP, the lowest among equals; −1 if it has none."""
         return strongest_aps(self.served, self.ues)
+
+    @cached_property
+    def se(self) -> Floats:
+        """(K,) the CPU's estimate of the present uplink SE; 0 for a UE of which it has no statistics."""
+        return self.estimate_se() if self.estimate_se else np.zeros(self.ues)
 
 
 def strongest_aps(links: LinkList, ues: int) -> Ints:

@@ -12,6 +12,15 @@ def _estimates_powers(phase: Phase) -> bool:
     return scheme == "refined" or is_plugin("pilot_scheme", scheme) or phase.scenario.selects_estimates
 
 
+def _asks_a_plugin(phase: Phase) -> bool:
+    cpu, access = phase.scenario.cpu, phase.scenario.access
+    return (
+        is_plugin("power_rule", cpu.power_rule)
+        or (is_plugin("pilot_scheme", cpu.pilot_scheme) and not policy(phase).assigns_pilots)
+        or (is_plugin("serving_rule", access.serving_rule) and "access.serving_rule" in policy(phase).keys)
+    )
+
+
 RULES = (
     Rule(
         keys("cpu", "pilot_scheme assignment full_interval_s"),
@@ -38,6 +47,13 @@ RULES = (
         lambda p: p.scenario.cpu.power_rule == "max-min" and not _estimates_powers(p),
         "max-min power control has no exponent",
         "Choose another cpu.power_rule",
+        scriptable=True,
+    ),
+    Rule(
+        ("cpu.periodic",),
+        lambda p: not _asks_a_plugin(p),
+        "the built-in rules decide the same until something is reported",
+        "Give a plug-in as cpu.power_rule, cpu.pilot_scheme or access.serving_rule",
         scriptable=True,
     ),
     Rule(

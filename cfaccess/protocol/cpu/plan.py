@@ -1,6 +1,7 @@
 """The CPU's decisions: pilots, powers, and which AP decodes whom."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,7 +51,23 @@ class Plan:
     power_changes: int = 0
 
 
-def make_plan(
+class Draft(NamedTuple):
+    """The first half of a plan: the K UEs with what they have been told so far, and their new pilots.
+
+    Attributes:
+        known: (K,) whether the UE was in the last plan.
+    """
+
+    view: NetworkView
+    ue: Ints
+    known: Bools
+    old_version: Ints
+    old_pilot: Ints
+    old_power_mw: Floats
+    pilot: Ints
+
+
+def draft_plan(
     knowledge: Knowledge,
     ids: Ints,
     view: NetworkView,
@@ -58,8 +75,8 @@ def make_plan(
     version: int,
     full: bool,
     context: Context,
-) -> Plan:
-    """Return the plan for what the CPU knows now. A UE whose pilot or power changes gets `version`."""
+) -> Draft:
+    """Choose the pilots for what the CPU knows now."""
     known = np.zeros(len(ids), dtype=bool)
     versions, old_pilot, old_power_mw = (
         np.zeros(len(ids), np.int64),
@@ -71,15 +88,24 @@ def make_plan(
         known[here], versions[here] = True, old.version[there]
         old_pilot[here], old_power_mw[here] = old.pilot[there], old.power_mw[there]
 
-    pilot: Ints
     given = knowledge.given_pilots()
+    if (
+        given and not context.policy.assigns_pilots
+    ):  # A newcomer's first pilot is kept where the scheme allows.
+        old_pilot[~known] = [given.get(ue, UNASSIGNED) for ue in ids[~known].tolist()]
+    view = replace(view, ue_ids=ids.copy(), pilot=old_pilot.copy(), power_mw=old_power_mw.copy())
+    pilot: Ints
     if context.policy.assigns_pilots:
         pilot = np.array(list(map(given.get, ids.tolist(), np.maximum(old_pilot, 0))), dtype=np.int64)
     else:
-        if given:  # A newcomer's first pilot is kept where the scheme allows.
-            old_pilot[~known] = [given.get(ue, UNASSIGNED) for ue in ids[~known].tolist()]
         drawn = old is not None and old.view.scenario.cpu.pilot_scheme == "random"
         pilot = _pilots(view, old_pilot, drawn, full, context.streams, version)
+    return Draft(replace(view, pilot=pilot.copy()), ids, known, versions, old_pilot, old_power_mw, pilot)
+
+
+def make_plan(knowledge: Knowledge, draft: Draft, version: int, context: Context) -> Plan:
+    """Complete a draft. A UE whose pilot or power changes gets `version`."""
+    view, ids, known, versions, old_pilot, old_power_mw, pilot = draft
     kept = np.ones(len(view.served.ap), dtype=bool)
     decoding = view
     if view.scenario.cpu.one_ue_per_pilot and not np.any(pilot == SWITCHING):
@@ -150,4 +176,4 @@ def _pilots(view: NetworkView, old: Ints, drawn: bool, full: bool, streams: Stre
         return np.where(drawn & (old >= 0), old, assign_pilots(view, scheme, streams.get("pilots", version)))
     if full:  # The same stream every time, so that the same network gives the same groups.
         return relabel(assign_pilots(view, scheme, streams.get("pilots")), old, view.tau_p)
-    return least_contaminated(view, old)
+    return least_contaminated(view, old) if np.any(old < 0) else old.copy()

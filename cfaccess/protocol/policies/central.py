@@ -49,8 +49,27 @@ class Assignments(protocol.Message, frozen=True):
     by_ue: tuple[tuple[int, Assignment], ...]
 
 
-def choose(gain_db: Gains, scenario: Any) -> NDArray[np.bool_]:
-    """Return the (L, K) matrix of the APs that each UE is to ask, from the gains that are known."""
+class ReportedGains(np.ndarray[Any, np.dtype[np.float64]]):
+    """The (L, K) gains in dB that a serving rule is given, with what else the CPU knows as attributes.
+
+    Attributes:
+        time_s, ue_ids, memory, scenario: as in the view of a power rule.
+        serving: (L, K) the APs that each UE was last told to ask.
+    """
+
+    time_s: float
+    ue_ids: NDArray[np.int64]
+    serving: NDArray[np.bool_]
+    memory: dict[Any, Any]
+    scenario: Any
+
+    def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False, /) -> Any:
+        """Let what is computed from the gains be a plain array or number."""
+        return np.asarray(array)[()]
+
+
+def choose(gain_db: Gains, scenario: Any, **known: Any) -> NDArray[np.bool_]:
+    """Return the (L, K) matrix of the APs that each UE is to ask. `known` are attributes of `ReportedGains`."""
 
     def matrix(value: Any) -> NDArray[np.bool_]:
         chosen = np.asarray(value)
@@ -61,7 +80,11 @@ def choose(gain_db: Gains, scenario: Any) -> NDArray[np.bool_]:
     rule, tau_p = protocol.plugin(scenario, "access.serving_rule", matrix), scenario.radio.pilots
     if rule is None or not gain_db.shape[1]:
         return select_competitive(gain_db, tau_p, scenario.access.rescue)
-    chosen: NDArray[np.bool_] = rule(gain_db.copy(), tau_p) & (gain_db > -np.inf)
+    reported = gain_db.copy().view(ReportedGains)
+    reported.time_s, reported.ue_ids, reported.scenario = 0.0, np.arange(gain_db.shape[1]), scenario
+    reported.serving, reported.memory = np.zeros(gain_db.shape, dtype=bool), {}
+    vars(reported).update(known)
+    chosen: NDArray[np.bool_] = rule(reported, tau_p) & (gain_db > -np.inf)
     return chosen
 
 
@@ -168,6 +191,10 @@ class CentralCpu(protocol.Cpu):
         self._reports: dict[int, GainReports] = {}
         self._decided_s = -math.inf
         self._deciding = self.timer(self._decide)
+        self._assigned: dict[int, tuple[int, ...]] = {}
+        self._memory: dict[Any, Any] = {}
+        if self.scenario.cpu.periodic and protocol.plugin(self.scenario, "access.serving_rule", bool):
+            self._tick_every(self.scenario.cpu.update_interval_s)
 
     def on_fronthaul(self, peer: int, message: protocol.Message) -> None:
         assert isinstance(message, GainReports)
@@ -183,8 +210,22 @@ class CentralCpu(protocol.Cpu):
             since_s = self.now_s - self._decided_s
             self._deciding.start(lambda: max(0.0, self.scenario.cpu.update_interval_s - since_s))
 
+    def _tick_every(self, period_s: float) -> None:
+        """Also decide without news, until the duration. A new update interval starts a new series of ticks."""
+        series = self._series = object()
+
+        def tick() -> None:
+            interval_s = self.scenario.cpu.update_interval_s
+            if series is not self._series or self.now_s > self.scenario.duration_s:
+                return
+            if interval_s != period_s:
+                self._tick_every(interval_s)
+            elif not self._deciding.running and self.now_s - self._decided_s > interval_s - 1e-9:
+                self._decide()
+
+        self.every(period_s, tick)
+
     def _decide(self) -> None:
-        self._decided_s = self.now_s
         copies = [
             (ue, report, anchor) for anchor, reports in self._reports.items() for ue, report in reports.by_ue
         ]
@@ -192,13 +233,19 @@ class CentralCpu(protocol.Cpu):
             ue: (report, anchor) for ue, report, anchor in sorted(copies, key=lambda c: (c[0], c[1].version))
         }
         gain_db = np.full((self.scenario.network.aps, len(newest)), -np.inf)
-        for column, (report, _) in enumerate(newest.values()):
+        serving = np.zeros(gain_db.shape, dtype=bool)
+        for column, (ue, (report, _)) in enumerate(newest.items()):
             gain_db[list(report.aps), column] = report.gains_db
+            serving[list(self._assigned.get(ue, ())), column] = True
+        known = {"ue_ids": np.array(list(newest)), "serving": serving, "memory": self._memory}
+        chosen = choose(gain_db, self.scenario, time_s=self.now_s, **known)
+        self._decided_s = self.now_s
+        self._assigned = {
+            ue: tuple(np.flatnonzero(aps).tolist()) for ue, aps in zip(newest, chosen.T, strict=True)
+        }
         by_anchor: dict[int, list[tuple[int, Assignment]]] = {anchor: [] for anchor in self._reports}
-        for (ue, (report, anchor)), column in zip(
-            newest.items(), choose(gain_db, self.scenario).T, strict=True
-        ):
-            by_anchor[anchor].append((ue, Assignment(report.version, tuple(np.flatnonzero(column).tolist()))))
+        for ue, (report, anchor) in newest.items():
+            by_anchor[anchor].append((ue, Assignment(report.version, self._assigned[ue])))
         for anchor, assignments in by_anchor.items():
             self.tell(anchor, Assignments(tuple(assignments)))
 

@@ -39,5 +39,7 @@ class Cpu(Section):
     """A UE keeps its power until the rule's differs from it by more than this."""
     update_interval_s: Interval = 0.05
     """Least time between the CPU's updates, and between an AP's statistics reports."""
+    periodic: bool = False
+    """Call a plug-in for pilots, powers or serving sets at every update interval, even if nothing was reported."""
     multiplications_per_s: Extended = Field(default=1e10, ge=1)
     """Speed at which the CPU works off the paper's multiplication counts."""

@@ -3,7 +3,7 @@
 OTHER = {
     "cpu": {
         **{"pilot_scheme": "random", "assignment": "incremental", "full_interval_s": 0.07},
-        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3, "theta": 0.3},
+        **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3, "theta": 0.3, "periodic": True},
     },
 }
 SETTINGS = {
