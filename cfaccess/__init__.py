@@ -22,6 +22,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.2.0"
 
 if TYPE_CHECKING:
+    from cfaccess import learning as learning
     from cfaccess import phy, protocol, report, snapshot, testing
     from cfaccess.errors import InputError, InvariantError
     from cfaccess.plugins import register
@@ -48,7 +49,8 @@ _HOMES = {
     "run": "simulation",
     "sweep": "study.sweep",
 }
-_MODULES = ("phy", "protocol", "report", "snapshot", "testing")
+# `learning` needs an extra, so `import *` and `help` leave it out.
+_MODULES = ("learning", "phy", "protocol", "report", "snapshot", "testing")
 
 __all__ = [
     "InputError",

@@ -1,0 +1,132 @@
+"""One run that stops in front of each of the agent's decisions."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfaccess.algorithms.view import LinkList, NetworkView
+from cfaccess.arrays import Ints
+from cfaccess.learning.controls import AgentRule, Control
+from cfaccess.learning.observation import EMPTY
+from cfaccess.learning.rewards import Step
+from cfaccess.protocol.cpu.pause import Undecided
+from cfaccess.results.tables import TableSink, schema_of
+from cfaccess.scenario import Scenario
+from cfaccess.simulation import Simulation
+from cfaccess.units import NS_PER_S, to_ns
+
+
+class _WaitingRule(AgentRule):
+    """The plug-in of an agent that answers later.
+
+    Attributes:
+        action: the answer to the decision that is waiting, once it has been given.
+        observation, left_out: what the agent sees, and the number of UEs without a place.
+    """
+
+    def __init__(self, control: Control, scenario: Scenario) -> None:
+        self.control, self.__name__ = control, "agent"
+        self.action: NDArray[Any] | None = None
+        nobody = LinkList.where(np.zeros((0, 0), dtype=bool), np.zeros((0, 0)))
+        self._see(
+            NetworkView(control.aps, 0, nobody, nobody, scenario=scenario), np.full(control.places, EMPTY)
+        )
+
+    def act(self, view: NetworkView, seats: Ints) -> NDArray[Any]:
+        action, self.action = self.action, None
+        if action is None:
+            self._see(view, seats)
+            raise Undecided
+        return action
+
+    def at_end(self, view: NetworkView) -> None:
+        self._see(view, self.seats(view))
+
+    def _see(self, view: NetworkView, seats: Ints) -> None:
+        self.observation = self.control.observe(view, seats)
+        self.left_out = view.ues - int(np.count_nonzero(seats != EMPTY))
+
+
+class _BlockTap(TableSink):
+    """The blocks table, which also hands its newest rows to the episode."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        super().__init__("blocks", None, schema_of("blocks", scenario))
+        self._newest: list[tuple[Any, ...]] = []
+
+    def add_columns(self, *columns: Any) -> None:
+        super().add_columns(*columns)
+        self._newest.append(columns)
+
+    def take(self, *names: str) -> list[NDArray[Any]]:
+        """Return some columns of the rows that were added since the last call."""
+        parts, self._newest = self._newest, []
+        columns = map(self._schema.names.index, names)
+        return [
+            np.concatenate([np.zeros(0, np.int64), *(part[column] for part in parts)]) for column in columns
+        ]
+
+
+class Episode(Simulation):
+    """It begins by running to the first decision, and uses no thread.
+
+    Attributes:
+        rule: holds the observation.
+        waiting: whether a decision is waiting. If none is, the run has reached its duration.
+    """
+
+    def __init__(self, scenario: Scenario, control: Control) -> None:
+        self.rule = _WaitingRule(control, scenario)
+        changes = {**control.settings(scenario), control.key: self.rule, "record.blocks": 1}
+        super().__init__(scenario.replace(changes), threads=1)
+        self._tap = self._recorder.blocks.sink = _BlockTap(self.scenario)
+        self._measured_ns, self._totals, self._with_data = 0, (0.0, 0, 0), set[int]()
+        self._run_to_decision()
+        self._measure()
+
+    def decide(self, action: NDArray[Any]) -> Step:
+        """Answer the waiting decision, run to the next, and return what was measured on the way."""
+        if self.waiting:
+            self.rule.action = action
+            self._deployment.cpu.pause.resume()
+            self._run_to_decision()
+        return self._measure()
+
+    def _run_to_decision(self) -> None:
+        self.waiting = False
+        try:
+            self._run_to(self._end_ns)
+        except Undecided:
+            self.waiting, self._running = True, False
+
+    def _measure(self) -> Step:
+        radio, start_ns, end_ns = self._context.radio, self._measured_ns, self._clock.now
+        radio.catch_up()
+        self._recorder.blocks.flush()
+        with_data = {ue for ue, terminal in radio.terminals.items() if not terminal.idle}
+        ids = np.array(sorted(with_data & self._with_data), dtype=np.int64)
+        ue, *values = self._tap.take("ue", "se", "throughput_bps")
+        blocks = max(1, -start_ns // radio.block_ns - -end_ns // radio.block_ns)
+        stayed = np.isin(ue, ids)
+        place = ids.searchsorted(ue[stayed])
+        se, throughput_bps = (np.bincount(place, each[stayed], len(ids)) / blocks for each in values)
+        sum_se, sum_bps = (float(each.sum()) / blocks for each in values)
+
+        metered_s = (end_ns - to_ns(self.scenario.warmup_s)) / NS_PER_S
+        energy_j = (self._deployment.meter.mean_w()["power_w"] or 0.0) * metered_s
+        messages, handovers = self._deployment.transport.sent, sum(self._recorder.ues.handovers.values())
+        old_j, old_messages, old_handovers = self._totals
+        self._measured_ns, self._totals, self._with_data = end_ns, (energy_j, messages, handovers), with_data
+        return Step(
+            start_ns / NS_PER_S,
+            end_ns / NS_PER_S,
+            ids,
+            se,
+            throughput_bps,
+            sum_se,
+            sum_bps,
+            energy_j - old_j,
+            messages - old_messages,
+            handovers - old_handovers,
+        )
