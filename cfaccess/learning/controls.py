@@ -97,10 +97,10 @@ class Powers(Control):
         return share
 
     def answer(self, decision: NDArray[Any], view: NetworkView) -> NDArray[Any]:
-        return decision * view.scenario.radio.max_power_mw
+        return np.asarray(decision * view.scenario.radio.max_power_mw)
 
     def built_in(self, view: NetworkView) -> NDArray[Any]:
-        return np.asarray(fractional(view) / view.scenario.radio.max_power_mw)
+        return fractional(view) / view.scenario.radio.max_power_mw
 
     def kept(self, view: NetworkView) -> NDArray[Any]:
         return np.where(view.power_mw > 0, view.power_mw, fractional(view))

@@ -1,7 +1,9 @@
 """The Gymnasium environment."""
 
+import gc
 import math
 import numbers
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -24,6 +26,9 @@ from cfaccess.world.traffic import is_counted
 MAX_LINKS = 10**8
 """The most values in one array of an observation."""
 
+COLLECT_S = 10.0
+"""CPU time between collections of old episodes. Python alone would keep hundreds, for their nodes form cycles."""
+
 
 class AccessEnv(gymnasium.Env[Observation, Any]):
     """A run in which an agent makes one kind of the CPU's decisions. An episode is a run, and a step is an update.
@@ -41,6 +46,8 @@ class AccessEnv(gymnasium.Env[Observation, Any]):
     Attributes:
         scenario, max_ues: as given or worked out.
     """
+
+    _collected_s = 0.0  # One for all environments of a process.
 
     def __init__(
         self,
@@ -73,6 +80,11 @@ class AccessEnv(gymnasium.Env[Observation, Any]):
             )
         self._control = CONTROLS[control](self.max_ues, resolved.network.aps, resolved.radio.pilots)
         self._control.settings(self.scenario)  # This refuses a scenario that leaves the agent nothing to set.
+        if inputs.listed is None and resolved.traffic.arrivals == "sequential":
+            notices.warn(
+                "Sequential arrivals wait for quiet, which an agent that keeps changing its mind prevents. "
+                "Choose another traffic.arrivals."
+            )
         self.observation_space = self._control.observation_space()
         self.action_space = self._control.action_space()
         self._reward = reward
@@ -132,6 +144,9 @@ class AccessEnv(gymnasium.Env[Observation, Any]):
     def close(self) -> None:
         """Drop the episode."""
         self._episode, self._stepping = None, False
+        if abs(time.process_time() - AccessEnv._collected_s) > COLLECT_S:
+            gc.collect()
+            AccessEnv._collected_s = time.process_time()
 
     def _seen(self, episode: Episode) -> tuple[Observation, dict[str, Any]]:
         rule = episode.rule

@@ -154,6 +154,18 @@ def test_a_static_network_steps_at_every_interval_and_actions_arrive_by_message(
     np.testing.assert_allclose(observations[0]["gain_db"], result.final["gain_db"].T, atol=1e-4)
 
 
+def test_serving_sets_are_chosen_on_the_grid_while_reports_come():
+    changes = {"duration_s": 2, "traffic.rate_per_s": 30, "traffic.mean_holding_s": 0.2, "phy.enabled": False}
+    env = AccessEnv(scenario(changes), control="serving", reward=lambda step: 0)
+    infos = play(env, partial(restless, "serving"))[2]
+    assert [round(info["time_s"] * 1e9) for info in infos] == [50_000_000 * step for step in range(1, 41)]
+
+
+def test_sequential_arrivals_draw_a_warning():
+    with pytest.warns(InputWarning, match="wait for quiet"):
+        AccessEnv(scenario({"traffic.arrivals": "sequential"}))
+
+
 def test_pilots_and_serving_sets_take_effect():
     env = AccessEnv(scenario(STATIC), control="pilot")
     play(env, lambda observation: [2, 0, 2, 1, 0])

@@ -193,6 +193,7 @@ class CentralCpu(protocol.Cpu):
         self._deciding = self.timer(self._decide)
         self._assigned: dict[int, tuple[int, ...]] = {}
         self._memory: dict[Any, Any] = {}
+        self._series: object = None
         if self.scenario.cpu.periodic and protocol.plugin(self.scenario, "access.serving_rule", bool):
             self._tick_every(self.scenario.cpu.update_interval_s)
 
@@ -208,6 +209,8 @@ class CentralCpu(protocol.Cpu):
     def on_settings(self) -> None:
         if not self._deciding.running:
             since_s = self.now_s - self._decided_s
+            if self._series:  # A timer rounds down, and would leave the ticks' grid by a nanosecond.
+                since_s -= 0.25e-9
             self._deciding.start(lambda: max(0.0, self.scenario.cpu.update_interval_s - since_s))
 
     def _tick_every(self, period_s: float) -> None:
