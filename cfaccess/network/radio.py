@@ -80,7 +80,7 @@ class Radio:
     """Holds the true state, and evaluates the blocks that have passed before each change to it.
 
     Attributes:
-        on_statistics: takes an AP's fresh statistics to it.
+        on_statistics: takes an AP's fresh statistics to it. It must copy them in this instant.
         on_pilots: tells an AP that the strongest sender on one of its pilots has changed.
         stride_ns: a span whose blocks take only a moment to evaluate.
     """
@@ -117,7 +117,7 @@ class Radio:
         if scenario.traffic.data == "full-buffer":
             self._next_block = -(-to_ns(scenario.warmup_s) // self.block_ns)
         if control:
-            control.catch_up = self.pass_blocks
+            control.catch_up = self.catch_up
         self._survey = Timer(clock, self._hand_out_statistics)
         self._asked: set[int] = set()
         self.configure(scenario)
@@ -150,7 +150,7 @@ class Radio:
     def forget(self, ue: int) -> None:
         """Drop the links over which a UE that has left sent its releases."""
         if self._control:
-            self.pass_blocks()
+            self.catch_up()
             self._control.forget(ue)
 
     def set_idle(self, ue: int, idle: bool) -> None:
@@ -247,7 +247,7 @@ class Radio:
         self._service.forward(ap, ues)
         dropped = [] if ues is self.decoded[ap] else [ue for ue in self.decoded[ap] if ue not in ues]
         if self.phy and self.phy.forwarding[ap] != (dropped, bits):
-            self.pass_blocks()
+            self.catch_up()
             self.phy.set_forwarding(ap, dropped, bits)
 
     def ask_for_statistics(self, ap: int) -> None:
@@ -260,17 +260,11 @@ class Radio:
         """Let the CPU decode with these weights."""
         self._service.weigh(weights)
         if self.phy:
-            self.pass_blocks()
+            self.catch_up()
             self.phy.install(weights)
 
     def catch_up(self) -> None:
         """Evaluate and record the blocks that began before now."""
-        self.pass_blocks()
-        if self.phy:
-            self.phy.wait()
-
-    def pass_blocks(self) -> None:
-        """Begin to evaluate the blocks that began before now."""
         end = -(-self._clock.now // self.block_ns)
         while self._next_block < end and self.has_blocks:
             blocks = np.arange(self._next_block, min(end, self._next_block + MAX_BLOCKS_AT_ONCE))
@@ -281,6 +275,8 @@ class Radio:
                 self.phy.evaluate(blocks, overhead)
         self._next_block = max(self._next_block, end)
 
+    pass_blocks = catch_up
+
     @property
     def has_blocks(self) -> bool:
         """Whether the blocks that pass now need to be evaluated."""
@@ -288,7 +284,7 @@ class Radio:
 
     def _placed(self, ue: int) -> None:
         if self._control:
-            self.pass_blocks()
+            self.catch_up()
             self._control.place(ue, self.terminals[ue].links)
         self._follow_speed(ue)
 
@@ -298,7 +294,7 @@ class Radio:
             speed_mps = terminal.profile.path.speed_mps((self._clock.now - terminal.arrival_ns) / NS_PER_S)
             terminal.doppler = doppler_of(speed_mps, scenario.radio)
             if self.phy.is_transmitting(ue):
-                self.pass_blocks()
+                self.catch_up()
                 self.phy.set_doppler(ue, terminal.doppler)
 
     def _decodable(self, links: Links, error_db: Floats | None) -> tuple[Ints, Floats]:
@@ -325,7 +321,7 @@ class Radio:
 
     def _before_change(self) -> LivePhy | None:
         if self.phy:
-            self.pass_blocks()
+            self.catch_up()
             if self._statistics_wanted and self._survey.due_ns is None:
                 self._plan_survey()
         return self.phy
@@ -345,10 +341,10 @@ class Radio:
 
     def _hand_out_statistics(self) -> None:
         assert self.phy
-        self.pass_blocks()
+        self.catch_up()
         aps, self._asked = sorted({*self.phy.take_changed(), *self._asked}), set()
-        for ap in aps:
-            self.on_statistics(ap, self.phy.statistics(ap))
+        for ap, statistics in zip(aps, self.phy.statistics(aps), strict=True):
+            self.on_statistics(ap, statistics)
 
 
 def _read_only(array: Any) -> Any:

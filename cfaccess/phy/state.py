@@ -90,35 +90,57 @@ class Moments(NamedTuple):
 
 
 class Receivers(NamedTuple):
-    """What each AP needs to process one fading draw, and to tell which changes concern it.
+    """What else follows from each AP's state: it tells which changes concern the AP."""
 
-    Matrices of UEs or pilots are stored as `Lanes`, one in each lane: (L, groups, N, N, 2, WIDTH).
-    """
-
-    root: Floats  # the Cholesky factors of the near UEs' R, in single precision
-    estimator: Floats  # from the pilot signal to ĥ, for the UEs that enter the combiner
-    pilot_noise_root: Floats  # the Cholesky factors of noise plus far UEs on each pilot, in single precision
-    residual: Complexes  # (L, N, N) the part of the combiner's matrix that does not depend on the draw
     far_data: Complexes  # (L, N, N)
     near_floor: Floats  # (L,) gain from which a UE is near
     interference: Floats  # (L,) noise plus all power that the combiner cannot see, per antenna
     fresh: Floats  # (L, m, n) E{aᴴ·R_i·a}, which channel aging needs; otherwise (L, 0, 0)
 
     @classmethod
-    def empty(cls, aps: int, served: int, near: int, setup: Setup) -> "Receivers":
-        """Return the receivers of APs that serve nobody. With no room for near UEs, draws are not prepared."""
-        square = setup.layout.shape
+    def empty(cls, moments: Moments, antennas: int, aging: bool) -> "Receivers":
+        """Return the receivers of APs that serve nobody."""
+        aps = len(moments.ue)
+        return cls(
+            np.zeros((aps, antennas, antennas), dtype=np.complex128),
+            np.full(aps, np.inf),
+            np.full(aps, np.inf),
+            np.zeros(moments.variance.shape if aging else (aps, 0, 0)),
+        )
+
+
+class Factors(NamedTuple):
+    """What an AP needs to process one fading draw, in S slots. A draw can read one while the AP fills another.
+
+    Matrices of UEs or pilots are stored as `Lanes`, one in each lane: (S, groups, N, N, 2, WIDTH).
+    """
+
+    slot: Ints  # (L,) the present slot of each AP
+    ue: Ints  # (S, n) as in `Moments`
+    near: Ints  # (S,)
+    root: Floats  # the Cholesky factors of the near UEs' R, in single precision
+    estimator: Floats  # from the pilot signal to ĥ, for the UEs that enter the combiner
+    pilot_noise_root: Floats  # the Cholesky factors of noise plus far UEs on each pilot, in single precision
+    residual: Complexes  # (S, N, N) the part of the combiner's matrix that does not depend on the draw
+    far_data: Complexes  # (S, N, N)
+    direct: Complexes  # (S, n, N) as `Direct.near`; (S, 0, N) under Rayleigh fading
+
+    @classmethod
+    def empty(cls, slots: int, moments: Moments, setup: Setup, rician: bool) -> "Factors":
+        """Return room for the APs of `moments`."""
+        square, (aps, served, near) = setup.layout.shape, moments.mean.shape
 
         def lanes(count: int, dtype: type) -> Floats:
-            return np.zeros((aps, -(-count // WIDTH), *square, 2, WIDTH), dtype)
+            return np.zeros((slots, -(-count // WIDTH), *square, 2, WIDTH), dtype)
 
         return cls(
+            np.arange(aps),
+            np.zeros((slots, near), dtype=np.int64),
+            np.zeros(slots, dtype=np.int64),
             lanes(near, np.float32),
             lanes(near if setup.combiner == L_MMSE else served, np.float64),
-            lanes(setup.pilots if near else 0, np.float32),
-            np.zeros((aps, *square), dtype=np.complex128),
-            np.zeros((aps, *square), dtype=np.complex128),
-            np.full(aps, np.inf),
-            np.full(aps, np.inf),
-            np.zeros((aps, 0, 0)),
+            lanes(setup.pilots, np.float32),
+            np.zeros((slots, *square), dtype=np.complex128),
+            np.zeros((slots, *square), dtype=np.complex128),
+            np.zeros((slots, near * rician, square[0]), dtype=np.complex128),
         )

@@ -210,9 +210,8 @@ class NetworkState:
         packed = pack_triangle(self.corr)
         nothing = np.zeros((self.tau_p + 1, packed.shape[2]), dtype=np.complex128)
         channels = Channels(np.tile(names, (aps, 1)), self.gain, packed, nothing)
-        moments, receivers = Moments.empty(aps, most, ues), Receivers.empty(aps, 0, 0, setup)
-        if aging:
-            receivers = receivers._replace(fresh=np.zeros(moments.variance.shape))
+        moments = Moments.empty(aps, most, ues)
+        receivers = Receivers.empty(moments, antennas, aging)
         signals = Signals(names, pilots, self.power_mw)
         direct = None
         if self.los is not None:

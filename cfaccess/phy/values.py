@@ -1,5 +1,6 @@
 """What the live physical layer exchanges with the rest of the simulator. UEs go by their ids."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 from cfaccess.arrays import Complexes, Floats, Ints
@@ -41,7 +42,7 @@ class BlockValues(NamedTuple):
     blocks: Ints
     ue: Ints
     se: Floats  # (K,)
-    se_instant: Floats | None  # (blocks, K), if fading is drawn
+    se_instant: Callable[[], Floats] | None  # waits for the (blocks, K) values, if fading is drawn
     overhead: Floats | None = None  # (blocks, K) the share of each UE's resources that control takes
     stages: Floats | None = None  # (4,) the summed SE ahead of each of `costs.STAGES`, if a block is sampled
     downlink: Downlink | None = None

@@ -1,7 +1,8 @@
 """The blocks table, and the statistics of SE and throughput."""
 
 import math
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from cfaccess.units import to_ns
 
 BIN = 0.001  # bit/s/Hz; the resolution of the summary's percentiles.
 BINS = 64_000
+QUEUED_BLOCKS = 256
 COSTS = (*STAGES, "max_se", "air_control")
 """All that stands between the ideal SE and the throughput, in the order in which it is taken off."""
 
@@ -44,8 +46,16 @@ def _net(se: Floats, overhead: Floats | None) -> Floats:
     return se[None] if overhead is None else se * (1 - overhead)
 
 
+def _continues(one: BlockValues, other: BlockValues) -> bool:
+    """Return whether two lots of blocks can be counted as one. A lot in which the costs are sampled stays alone."""
+    same = other.se is one.se and one.stages is None and other.stages is None
+    return same and other.blocks.item(0) == one.blocks.item(-1) + 1
+
+
 class BlockLog:
     """Takes every block. The statistics cover those from the warm-up to the duration, however few are kept.
+
+    Blocks wait in a queue, so that their fading can be drawn meanwhile. They count only after a `flush`.
 
     Attributes:
         total: the number of values, and the sums of `se` and `se_instant`, including the time spent settling.
@@ -71,19 +81,51 @@ class BlockLog:
         self.se, self.net = _Distribution(), _Distribution()
         self.se_downlink, self.net_downlink = _Distribution(), _Distribution()
         self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
-        self._last: tuple[int, Ints, Floats] | None = None
+        self._last: BlockValues | None = None
+        self._queue: deque[BlockValues | Callable[[Floats], None]] = deque()
+        self._queued = 0
 
     def add(self, values: BlockValues) -> None:
         """Record consecutive blocks. Those of the warm-up come one at a time, and only where files need them."""
-        blocks, ue, se, se_instant, overhead, stages, downlink = values
-        share = self._radio.downlink_share
-        capped = np.minimum(se, self._radio.max_se * (1 - share))
+        self._last = values
+        if values.blocks[0] >= self._first:
+            self._queue.append(values)
+            self._queued += len(values.blocks)
+            if self._queued >= 2 * QUEUED_BLOCKS:
+                self._work_off(QUEUED_BLOCKS)
+
+    def with_total(self, take: Callable[[Floats], None]) -> None:
+        """Pass on the `total` of the blocks that have been added so far, once it is known."""
+        self._queue.append(take)
+        self._queued += 1
+        if self._queued >= 2 * QUEUED_BLOCKS:
+            self._work_off(QUEUED_BLOCKS)
+
+    def _work_off(self, left: int) -> None:
+        queue = self._queue
+        while self._queued > left:
+            first = queue.popleft()
+            if not isinstance(first, BlockValues):
+                self._queued -= 1
+                first(self.total)
+                continue
+            run = [first]
+            while queue and isinstance(following := queue[0], BlockValues) and _continues(run[-1], following):
+                run.append(following)
+                queue.popleft()
+            self._queued -= sum(len(values.blocks) for values in run)
+            self._count(run)
+
+    def _count(self, run: list[BlockValues]) -> None:
+        """Count consecutive blocks that passed in one state."""
+        _, ue, se, _, _, stages, downlink = run[0]
+        blocks = np.concatenate([values.blocks for values in run])
+        overheads = [values.overhead for values in run if values.overhead is not None]
+        overhead = np.concatenate(overheads) if overheads else None
+        drawn = [values.se_instant() for values in run if values.se_instant]
+        se_instant = np.concatenate(drawn) if drawn else np.full((len(blocks), len(ue)), np.nan)
+        share, capped = self._radio.downlink_share, self._capped(se)
         net = _net(capped, overhead)
-        self._last = int(blocks[-1]), ue, net[-1]
-        if blocks[0] < self._first:
-            return
-        if se_instant is None:
-            se_instant = np.full((len(blocks), len(ue)), np.nan)
         instant_sums = se_instant.sum(axis=1)
         self.total += se_instant.size, len(blocks) * se.sum(), instant_sums.sum()
         measured = min(len(blocks), max(0, self._end - int(blocks[0])))
@@ -106,23 +148,36 @@ class BlockLog:
         if self._keep_every:
             kept = slice(-int(blocks[0]) % self._keep_every, None, self._keep_every)
             count = len(blocks[kept])
-            flat = [np.broadcast_to(column, se_instant.shape)[kept].ravel() for column in columns]
-            self._parts.append([blocks[kept].repeat(len(ue)), np.tile(ue, count), *flat])
+            flat = np.empty((len(columns), count, len(ue)))
+            for target, column in zip(flat, columns, strict=True):
+                target[:] = column[kept] if column.shape == se_instant.shape else column
+            self._parts.append(
+                [blocks[kept].repeat(len(ue)), np.tile(ue, count), *flat.reshape(len(flat), -1)]
+            )
             self._waiting += count * len(ue) + 1
             if self._waiting >= 2 * FLUSH_ROWS:
-                self.flush()
+                self._store()
+
+    def _capped(self, se: Floats) -> Floats:
+        return np.minimum(se, self._radio.max_se * (1 - self._radio.downlink_share))
 
     def flush(self) -> None:
-        """Store the blocks that have gathered."""
+        """Count and store the blocks that have gathered."""
+        self._work_off(0)
+        self._store()
+
+    def _store(self) -> None:
         if self._parts:
             self.sink.add_columns(*map(np.concatenate, zip(*self._parts, strict=True)))
             self._parts, self._waiting = [], 0
 
     def throughput_bps(self, block: int) -> Iterable[tuple[int, float]]:
         """Return the UEs that sent in the newest block, with their throughputs."""
-        if self._last is None or self._last[0] != block:
+        last = self._last
+        if last is None or last.blocks[-1] != block:
             return ()
-        return zip(self._last[1].tolist(), (self._last[2] * self._radio.bandwidth_hz).tolist(), strict=True)
+        net = _net(self._capped(last.se), last.overhead)[-1]
+        return zip(last.ue.tolist(), (net * self._radio.bandwidth_hz).tolist(), strict=True)
 
     def statistics(self) -> dict[str, float | None]:
         """Return the mean, median and 5th percentile of `se`, and the mean of `se_instant`."""

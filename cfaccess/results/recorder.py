@@ -95,20 +95,18 @@ class Recorder:
     def sample(self, transport: Transport, fronthaul: Fronthaul) -> None:
         """Add a row to the timeline, for the time since the last."""
         air_bytes = transport.sent_bytes - fronthaul.sent_bytes
-        totals = np.array(
-            [self.ues.arrivals, transport.sent, air_bytes, fronthaul.sent_bytes, *self.blocks.total]
-        )
-        *counts, values, se, se_instant = (totals - self._sampled).tolist()
-        self._sinks["timeline"].add_row(
-            self._clock.now / NS_PER_S,
-            len(self.ues.present),
-            self.ues.served_now,
-            *map(int, counts),
-            float(fronthaul.flows.data_bps),
-            float(fronthaul.delivered_bps()),
-            *((se / values, se_instant / values) if values else (None, None)),
-        )
-        self._sampled = totals
+        counts = [self.ues.arrivals, transport.sent, air_bytes, fronthaul.sent_bytes]
+        present = self._clock.now / NS_PER_S, len(self.ues.present), self.ues.served_now
+        rates_bps = float(fronthaul.flows.data_bps), float(fronthaul.delivered_bps())
+
+        def add_row(of_blocks: Floats) -> None:
+            totals = np.array([*counts, *of_blocks])
+            *new, values, se, se_instant = (totals - self._sampled).tolist()
+            means = (se / values, se_instant / values) if values else (None, None)
+            self._sinks["timeline"].add_row(*present, *map(int, new), *rates_bps, *means)
+            self._sampled = totals
+
+        self.blocks.with_total(add_row)
 
     def close(self, transport: Transport, fronthaul: Fronthaul) -> dict[str, pa.Table | Path]:
         """Record the state at the end, and return every table or the file that holds it."""

@@ -51,8 +51,7 @@ def test_an_unlinked_ue_counts_as_an_isotropic_channel_and_its_changes_are_follo
         ]
 
     assert phy.se()[0] == pytest.approx(expected(10.0))
-    for ap in phy.take_changed():
-        phy.statistics(ap)
+    phy.statistics(phy.take_changed())
     phy.set_signal(1, 1, 80.0)
     assert 0 in phy.take_changed()
     assert phy.se()[0] == pytest.approx(expected(80.0))

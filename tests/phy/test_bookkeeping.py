@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cfaccess.phy.live.bookkeeping import aligned_weights, mark_concerned, watched_columns
-from cfaccess.phy.state import Moments, Receivers
+from cfaccess.phy.live.bookkeeping import aligned_weights, carried_rows, mark_concerned, watched_columns
+from cfaccess.phy.state import Moments
 from cfaccess.phy.values import Weights
 
 
@@ -24,8 +24,10 @@ def test_weights_follow_their_ues_and_are_zero_where_missing_or_cut_off():
     moments.ue[:], moments.served[:] = [[0, 1, 2], [2, 0, 1], [1, 2, 0]], [2, 1, 2]
     name = np.array([70, 80, 90])
     weights = Weights(np.array([[80, 60], [70, 90], [80, 90]]), np.array([[1j, 2], [3, 4], [5, 6]]))
-    aligned = aligned_weights(moments, name, weights, np.array([False, False, True]))
-    np.testing.assert_array_equal(aligned, [[0, 1j], [4, 0], [0, 0]])
+    for dropped, expected in ([[-1], [-1], [-1]], 1j), ([[80], [70], [-1]], 0):
+        carried = carried_rows(moments.ue, moments.served, 2, name, np.array(dropped), np.arange(3) == 2)
+        aligned = aligned_weights(moments.ue, name, *weights, carried)
+        np.testing.assert_array_equal(aligned, [[0, expected], [4, 0], [0, 0]])
 
 
 @pytest.mark.parametrize("near_ones", [False, True])
@@ -34,8 +36,6 @@ def test_a_change_concerns_serving_aps_near_ones_and_those_that_have_drifted(nea
     aps, gain = rng.permutation(60)[:40], rng.random(40)
     decoded, drift = rng.integers(0, 12, (60, 2)), rng.random(60)
     floor, interference = rng.random(60), 1 + rng.random(60)
-    unused = np.zeros(0)
-    receivers = Receivers(unused, unused, unused, unused, unused, floor, interference)
 
     far = gain < floor[aps]
     expected_drift, expected = drift.copy(), np.zeros(60, dtype=bool)
@@ -44,6 +44,6 @@ def test_a_change_concerns_serving_aps_near_ones_and_those_that_have_drifted(nea
     expected[aps] = (decoded[aps] == 7).any(axis=1) | np.where(far, drifted, near_ones)
 
     stale, changed = np.zeros(60, dtype=bool), np.zeros(60, dtype=bool)
-    mark_concerned(aps, gain, 7, 0.5, near_ones, decoded, receivers, 0.7, stale, changed, drift)
+    mark_concerned(aps, gain, 7, 0.5, near_ones, decoded, floor, interference, 0.7, stale, changed, drift)
     np.testing.assert_array_equal([stale, changed], [expected, expected])
     np.testing.assert_allclose(drift, expected_drift)

@@ -24,7 +24,12 @@ def live(corr, serving, pilot, power, tau_p, threads=1, **settings):
     scenario = Scenario(radio={"pilots": tau_p}, phy={"samples": 4096, "tolerance": 0, **settings})
     recorded = []
     phy = LivePhy(scenario, len(corr), triangle_layout(corr.shape[-1]), Streams(1), recorded.append, threads)
-    phy.values = lambda blocks: (phy.evaluate(blocks), phy.wait(), recorded.pop())[-1]
+
+    def values(blocks):
+        phy.evaluate(blocks)
+        return recorded[-1]._replace(se_instant=recorded[-1].se_instant())
+
+    phy.values = values
     for ue in range(len(pilot)):
         add_ue(phy, corr, ue, pilot[ue], power[ue])
     for ap, row in enumerate(serving):

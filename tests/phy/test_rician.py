@@ -78,10 +78,11 @@ def test_static_live_and_instantaneous_se_are_as_when_drawing_every_channel(comb
     assert rms(static - se) < 0.03
     phy, blocks = live(state, los, tau_p, combining=combining)
     phy.evaluate(np.arange(8000))
-    phy.wait()
     assert rms(blocks[0].se - static) < (1e-9 if combining == "mr" else 0.02)
     for quantile in (0.1, 0.5, 0.9):
-        assert rms(np.quantile(blocks[0].se_instant, quantile, 0) - np.quantile(instant, quantile, 0)) < 0.06
+        assert (
+            rms(np.quantile(blocks[0].se_instant(), quantile, 0) - np.quantile(instant, quantile, 0)) < 0.06
+        )
 
 
 @pytest.mark.parametrize("combining", COMBINERS)
@@ -103,7 +104,7 @@ def test_far_ues_interfere_with_their_direct_parts():
     corr[:, 1:], serving = 0, np.arange(12)[None] == 0
     state = corr, serving, np.arange(12) % 2, power
     phy, _ = live(state, los, 2, combining="mr", near_ues=2)
-    assert len(phy.statistics(0).ue) == 2
+    assert len(phy.statistics([0])[0].ue) == 2
     assert phy.se()[0] == pytest.approx(spectral_efficiency(*state, tau_p=2, combining="mr", los=los)[0])
 
 

@@ -134,6 +134,22 @@ def _power(_: Any, value: Any) -> Any:
     )
 
 
+def _with_product(sign: int) -> Callable[..., Any]:
+    def emit(e: _Emitter) -> Any:
+        name = f"llvm.fmuladd.v{WIDTH}f{e.types[0].dtype.bitwidth}"
+        fused = cgutils.get_or_insert_function(
+            e.builder.module, ir.FunctionType(e.vector, [e.vector] * 3), name
+        )
+
+        def add(start: Any, x: Any, y: Any, direction: int) -> Any:
+            return e.builder.call(fused, [x if direction > 0 else e.do("fneg", x), y, start])
+
+        (real, imaginary), (a, b), (c, d) = e.parts(0), e.parts(1), e.parts(2)
+        return e.join(add(add(real, a, c, sign), b, d, -sign), add(add(imaginary, a, d, sign), b, c, sign))
+
+    return lambda _, start, one, other: _typed(start, (start, one, other), emit)
+
+
 def _inverse_root(_: Any, value: Any) -> Any:
     def emit(e: _Emitter) -> Any:
         real, one = e.parts(0)[0], e.constant(1)
@@ -175,6 +191,10 @@ scaled: Callable[[Lanes, Lanes], Lanes] = intrinsic(_scaled)
 """Return the first value times the real part of the second."""
 power: Callable[[Lanes], Lanes] = intrinsic(_power)
 """Return the squared magnitudes."""
+plus_product: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_with_product(1))
+"""Return x + y·z in four fused operations, which need no spare registers."""
+minus_product: Callable[[Lanes, Lanes, Lanes], Lanes] = intrinsic(_with_product(-1))
+"""Return x − y·z likewise."""
 inverse_root: Callable[[Lanes], Lanes] = intrinsic(_inverse_root)
 """Return 1/√max(real part, 1)."""
 total: Callable[[Lanes], complex] = intrinsic(_total)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from cfaccess.arrays import Complexes
-from cfaccess.jit import leaf
+from cfaccess.phy.arithmetic.inlining import step
 
 
-@leaf
+@step
 def cholesky(matrix: Complexes, least_pivot: float) -> None:
     """Overwrite a Hermitian matrix, of which the lower triangle is read, with its lower Cholesky factor.
 
@@ -23,7 +23,7 @@ def cholesky(matrix: Complexes, least_pivot: float) -> None:
                 matrix[row, inner] -= matrix[row, column] * np.conj(matrix[inner, column])
 
 
-@leaf
+@step
 def solve_forward(root: Complexes, rows: Complexes) -> None:
     """Overwrite each row x of `rows` with root⁻¹·x, for a lower triangular `root`."""
     for index in range(len(root)):
@@ -35,7 +35,7 @@ def solve_forward(root: Complexes, rows: Complexes) -> None:
             rows[row, index] = times(value, scale)
 
 
-@leaf
+@step
 def solve_backward(root: Complexes, rows: Complexes) -> None:
     """Overwrite each row x of `rows` with root⁻ᴴ·x, for a lower triangular `root`."""
     for index in range(len(root) - 1, -1, -1):
@@ -47,7 +47,7 @@ def solve_backward(root: Complexes, rows: Complexes) -> None:
             rows[row, index] = times(value, scale)
 
 
-@leaf
+@step
 def add_scaled(total: Complexes, matrix: Complexes, factor: float) -> None:
     """Add factor·matrix to `total`."""
     for row in range(total.shape[0]):
@@ -55,15 +55,15 @@ def add_scaled(total: Complexes, matrix: Complexes, factor: float) -> None:
             total[row, column] += times(matrix[row, column], factor)
 
 
-@leaf
+@step
 def assign(out: Complexes, matrix: Complexes, factor: float) -> None:
     """Set out = factor·matrix."""
-    for row in range(out.shape[0]):
-        for column in range(out.shape[1]):
+    for row in range(matrix.shape[0]):
+        for column in range(matrix.shape[1]):
             out[row, column] = times(matrix[row, column], factor)
 
 
-@leaf
+@step
 def conjugate(matrix: Complexes) -> None:
     """Conjugate every entry in place."""
     for row in range(matrix.shape[0]):
@@ -71,7 +71,7 @@ def conjugate(matrix: Complexes) -> None:
             matrix[row, column] = np.conj(matrix[row, column])
 
 
-@leaf
+@step
 def inner_product(one: Complexes, other: Complexes) -> complex:
     """Return tr(one·otherᴴ)."""
     total = 0j
@@ -81,7 +81,7 @@ def inner_product(one: Complexes, other: Complexes) -> complex:
     return total
 
 
-@leaf
+@step
 def hermitian_product(one: Complexes, other: Complexes) -> float:
     """Return tr(one·other) of Hermitian matrices, from their lower triangles."""
     diagonal = lower = 0.0
@@ -95,7 +95,7 @@ def hermitian_product(one: Complexes, other: Complexes) -> float:
     return diagonal + 2 * lower
 
 
-@leaf
+@step
 def trace(matrix: Complexes) -> float:
     """Return the trace of a Hermitian matrix."""
     total = 0.0
@@ -104,13 +104,13 @@ def trace(matrix: Complexes) -> float:
     return total
 
 
-@leaf
+@step
 def squared(value: complex) -> float:
     """Return |value|²."""
     return value.real * value.real + value.imag * value.imag
 
 
-@leaf
+@step
 def times(value: complex, factor: float) -> complex:
     """Return value·factor in two multiplications; Numba would make the factor complex and use four."""
     return complex(value.real * factor, value.imag * factor)

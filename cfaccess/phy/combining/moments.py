@@ -14,30 +14,27 @@ with no inverse of R. The same variance serves for UEs whose estimate is too wea
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel, leaf
-from cfaccess.phy.arithmetic.lanes import WIDTH
+from cfaccess.jit import kernel
+from cfaccess.phy.arithmetic.inlining import Unrolled, step, unrolled
 from cfaccess.phy.arithmetic.linalg import (
     add_scaled,
     assign,
-    cholesky,
-    conjugate,
     hermitian_product,
     inner_product,
-    solve_backward,
     squared,
     trace,
 )
 from cfaccess.phy.channel.rician import include_direct, squared_norm
 from cfaccess.phy.combining.mmse import sample_combiners
+from cfaccess.phy.estimation.factors import store_factors
 from cfaccess.phy.estimation.nearness import gather, rank_cells
-from cfaccess.phy.estimation.pilots import Local, estimate
-from cfaccess.phy.state import L_MMSE, MR, Channels, Direct, Moments, Receivers, Setup, Signals
+from cfaccess.phy.estimation.pilots import Local, estimate, set_error
+from cfaccess.phy.state import L_MMSE, MR, Channels, Direct, Factors, Moments, Receivers, Setup, Signals
 
 # Z ≥ I, so its trace bounds its condition number. Above this, samples are worked in double precision.
 SINGLE_PRECISION_LIMIT = 3e4
 
 
-@kernel
 def update_aps(
     aps: Ints,
     decoded: Ints,
@@ -47,10 +44,52 @@ def update_aps(
     moments: Moments,
     receivers: Receivers,
     direct: Direct | None = None,
+    factors: Factors | None = None,
 ) -> None:
-    """Recompute the moments and receivers of `aps`. Row l of `decoded` names the UEs that AP l serves."""
-    cells, size = np.empty(channels.ue.shape[1], np.int64), len(setup.layout)
-    for ap in aps:
+    """Recompute the moments, receivers and factors of `aps`. Row l of `decoded` names the UEs that AP l serves.
+
+    Code for sampling, for double precision, for direct parts and for the factors is compiled only if it is needed.
+    """
+    state = (
+        decoded,
+        channels,
+        signals,
+        setup,
+        moments,
+        receivers,
+        direct,
+        factors,
+        unrolled(len(setup.layout)),
+    )
+    samples = None if setup.combiner == MR else setup.samples_single
+    left = np.zeros(len(aps), dtype=bool)
+    if _update(aps, left, samples, SINGLE_PRECISION_LIMIT, *state):
+        _update(aps[left], left, setup.samples, np.inf, *state)
+
+
+@kernel
+def _update(
+    aps: Ints,
+    left: Bools,
+    samples: Floats | None,
+    limit: float,
+    decoded: Ints,
+    channels: Channels,
+    signals: Signals,
+    setup: Setup,
+    moments: Moments,
+    receivers: Receivers,
+    direct: Direct | None,
+    factors: Factors | None,
+    antennas: Unrolled,
+) -> bool:
+    """Recompute `aps`, but mark those as `left` whose tr(E{Z}) is over the limit. Return whether there are any."""
+    size, pilots, any_left = len(antennas) or len(setup.layout), setup.pilots, False
+    cells, sums = np.empty(channels.ue.shape[1], np.int64), np.empty(channels.background.shape, np.complex128)
+    of_ap = np.empty((2, size, size), np.complex128)
+    of_pilots = np.empty((2, pilots, size, size), np.complex128)
+    for place in range(len(aps)):
+        ap = aps[place]
         ue, gain = channels.ue[ap], channels.gain[ap]
         served, near, count = rank_cells(cells, decoded[ap], ue, gain, signals.name, setup.near)
         moments.served[ap], moments.near[ap] = served, near if served else 0
@@ -61,126 +100,111 @@ def update_aps(
             continue
         receivers.near_floor[ap] = gain[cells[near]] if near < count else 0.0
 
-        of_ues = np.empty((3, near, size, size), np.complex128)
-        of_pilots = np.empty((2, setup.pilots, size, size), np.complex128)
-        pilot, power_mw, source = np.empty(near, np.int64), np.empty(near), np.empty(near, np.int64)
-        far_data, residual, sampled = receivers.far_data[ap], receivers.residual[ap], np.empty(near, np.bool_)
-        local = Local(pilot, power_mw, of_ues[0], of_pilots[0], far_data, of_pilots[1], of_ues[1], of_ues[2])
-        gather(local, channels.background.copy(), ap, cells[:count], channels, signals, setup)
-        estimate(local, setup.pilot_energy)
-
+        of_ues, numbers = np.empty((4, near, size, size), np.complex128), np.empty((3, near), np.int64)
+        pilot, source, power_mw, residual = numbers[0], numbers[1], np.empty(near), of_ap[1]
+        local = Local(pilot, power_mw, of_ues[0], of_pilots[0], of_ap[0], of_pilots[1], of_ues[1], of_ues[2])
+        assign(sums, channels.background, 1.0)
+        gather(local, sums, cells[:count], ue, channels.packed[ap], signals, setup.layout, setup.pilot_energy)
+        for index in range(pilots):
+            assign(local.root[index], local.pilot_noise[index], 1.0)
+        estimate(local.root, local.shaper, local.corr, pilot, setup.pilot_energy)
         joined = near if setup.combiner == L_MMSE else served
+        for index in range(joined):
+            set_error(local.error[index], local.corr[index], local.shaper[index])
+        scattered = local.corr
         if direct is not None:
-            scattered = local.corr.copy()
-            include_direct(local, direct, ap, cells[:count], ue, signals.power_mw, joined)
-        receivers.interference[ap], bound = _weigh(local, residual, sampled, joined, setup)
-        for index in range(near):
-            source[index] = (pilot[index] + ap) % setup.pilots
-        problem = local.shaper, power_mw, residual, served, joined, sampled, source
-        outer: Complexes
-        second: Floats
-        if setup.combiner == MR:
-            outer, cross, second = (
-                np.empty((served, size, size), np.complex128),
-                local.shaper,
-                np.empty((0, 0)),
-            )
+            scattered = of_ues[3]
+            for index in range(near):
+                assign(scattered[index], local.corr[index], 1.0)
+            include_direct(local, direct, ap, cells[:count], ue, signals.power_mw)
+        assign(receivers.far_data[ap], local.far_data, 1.0)
+        assign(residual, local.far_data, 1.0 if setup.combiner == L_MMSE else 0.0)
+        unseen, bound = _weigh(local, residual, joined)
+        receivers.interference[ap] = unseen / size
+
+        outer, second = np.zeros((2, served, size, size), np.complex128), np.zeros((served, near))
+        sampled, cross = numbers[2, :0], outer[1]
+        if samples is None:
+            cross = local.shaper
             for index in range(served):
-                assign(outer[index], local.corr[index], 1.0)
-                add_scaled(outer[index], local.error[index], -1.0)
+                assign(outer[0, index], local.corr[index], 1.0)
+                add_scaled(outer[0, index], local.error[index], -1.0)
                 if direct is not None:
                     direct.mean[ap, index, index] = squared_norm(direct.near[ap, index])
-        elif bound < SINGLE_PRECISION_LIMIT:
-            outer, cross, second = sample_combiners(*problem, setup.samples_single, direct, ap)
+        elif bound > limit:
+            left[place] = any_left = True
+            continue
         else:
-            outer, cross, second = sample_combiners(*problem, setup.samples, direct, ap)
-        _store_moments(moments, ap, local, outer, cross, second, sampled, direct)
-        for index in range(served if receivers.fresh.shape[1] else 0):
-            for other in range(near):
-                receivers.fresh[ap, index, other] = hermitian_product(outer[index], local.corr[other])
-        if receivers.root.shape[1]:
+            sampled = numbers[2, : _choose(numbers[2], local, joined, setup.tolerance * unseen)]
+            for index in range(near):
+                source[index] = (pilot[index] + ap) % pilots
+            sample_combiners(
+                outer[0], cross, second, local.shaper, power_mw, residual, joined, sampled, source, samples, direct, ap
+            )  # fmt: skip
+        _store_moments(moments, receivers.fresh, ap, local, outer[0], cross, second, sampled, direct)
+        if factors is not None:
+            store_factors(factors, factors.slot[ap], moments.ue[ap], local, scattered, residual, joined)
             if direct is not None:
-                for index in range(near):
-                    assign(local.corr[index], scattered[index], 1.0)
-            _store_receiver(receivers, ap, local, joined)
+                assign(factors.direct[factors.slot[ap]], direct.near[ap], 1.0)
+    return any_left
 
 
-@leaf
-def _weigh(
-    local: Local, residual: Complexes, sampled: Bools, joined: int, setup: Setup
-) -> tuple[float, float]:
-    """Fill in Z_0 and which UEs need sampling. Return the interference per antenna, and tr(E{Z})."""
-    antennas = len(residual)
-    assign(residual, local.far_data, 1.0 if setup.combiner == L_MMSE else 0.0)
-    for index in range(antennas):
+@step
+def _weigh(local: Local, residual: Complexes, joined: int) -> tuple[float, float]:
+    """Add noise and estimation errors to Z_0. Return the power that the combiner cannot see, and tr(E{Z})."""
+    for index in range(len(residual)):
         residual[index, index] += 1
-    unseen = antennas + trace(local.far_data)
-    for ue in range(len(sampled)):
-        unseen += local.power_mw[ue] * trace(local.error[ue] if ue < joined else local.corr[ue])
+    unseen, bound = len(residual) + trace(local.far_data), trace(residual)
+    for ue in range(len(local.pilot)):
+        received = local.power_mw[ue] * trace(local.corr[ue])
         if ue < joined:
             add_scaled(residual, local.error[ue], local.power_mw[ue])
-    bound = trace(residual)
+            bound += received
+            unseen += local.power_mw[ue] * trace(local.error[ue])
+        else:
+            unseen += received
+    return unseen, bound
+
+
+@step
+def _choose(sampled: Ints, local: Local, joined: int, least_mw: float) -> int:
+    """List the joined UEs and those whose estimate is stronger than `least_mw`. Return their number."""
+    count = 0
     for ue in range(len(sampled)):
-        seen = local.power_mw[ue] * (trace(local.corr[ue]) - trace(local.error[ue]))
-        sampled[ue] = setup.combiner != MR and (ue < joined or seen > setup.tolerance * unseen)
-        bound += seen if ue < joined else 0.0
-    return unseen / antennas, bound
+        if ue >= joined:
+            if local.power_mw[ue] * inner_product(local.shaper[ue], local.shaper[ue]).real <= least_mw:
+                continue
+            set_error(local.error[ue], local.corr[ue], local.shaper[ue])
+        sampled[count], count = ue, count + 1
+    return count
 
 
-@leaf
+@step
 def _store_moments(
     moments: Moments,
+    fresh: Floats,
     ap: int,
     local: Local,
     outer: Complexes,
     cross: Complexes,
     second: Floats,
-    sampled: Bools,
+    sampled: Ints,
     direct: Direct | None,
 ) -> None:
     for ue in range(len(outer)):
-        moments.noise[ap, ue] = trace(outer[ue])
-        moments.far[ap, ue] = hermitian_product(outer[ue], local.far_data)
-        for other in range(len(sampled)):
-            mean = (
-                inner_product(local.shaper[other], cross[ue]) if local.pilot[other] == local.pilot[ue] else 0j
-            )
+        own, mean, variance = outer[ue], moments.mean[ap, ue], moments.variance[ap, ue]
+        moments.noise[ap, ue], moments.far[ap, ue] = trace(own), hermitian_product(own, local.far_data)
+        for other in range(len(local.pilot)):
+            shared = local.pilot[other] == local.pilot[ue]
+            mean[other] = inner_product(local.shaper[other], cross[ue]) if shared else 0j
+            independent = hermitian_product(own, local.corr[other])
+            if fresh.shape[1]:
+                fresh[ap, ue, other] = independent
             if direct is not None:
-                mean += direct.mean[ap, ue, other]
-            if sampled[other]:
-                variance = max(second[ue, other] - squared(mean), 0.0)
-                variance += hermitian_product(outer[ue], local.error[other])
-            else:
-                variance = hermitian_product(outer[ue], local.corr[other])
-                if direct is not None:
-                    variance -= squared(direct.mean[ap, ue, other])
-            moments.mean[ap, ue, other], moments.variance[ap, ue, other] = mean, max(variance, 0.0)
-
-
-@leaf
-def _store_receiver(receivers: Receivers, ap: int, local: Local, joined: int) -> None:
-    """Store the factors from which fading is drawn, and the estimators. This uses `local` up."""
-    for ue in range(joined):
-        estimator = local.shaper[ue]  # √(τp·p)·R·Ψ⁻¹ = F·G⁻¹
-        conjugate(estimator)
-        solve_backward(local.root[local.pilot[ue]], estimator)
-        conjugate(estimator)
-        _put(receivers.estimator[ap], ue, estimator)
-    for ue in range(len(local.corr)):
-        corr = local.corr[ue]
-        least = 1e-11 * trace(corr) + 1e-300
-        for index in range(len(corr)):  # A narrow angular spread makes R singular to rounding.
-            corr[index, index] += least
-        cholesky(corr, least)
-        _put(receivers.root[ap], ue, corr)
-    for pilot in range(len(local.pilot_noise)):
-        cholesky(local.pilot_noise[pilot], 1.0)
-        _put(receivers.pilot_noise_root[ap], pilot, local.pilot_noise[pilot])
-
-
-@leaf
-def _put(lanes: Floats, index: int, matrix: Complexes) -> None:
-    for row in range(len(matrix)):
-        for column in range(len(matrix)):
-            lanes[index // WIDTH, row, column, 0, index % WIDTH] = matrix[row, column].real
-            lanes[index // WIDTH, row, column, 1, index % WIDTH] = matrix[row, column].imag
+                mean[other] += direct.mean[ap, ue, other]
+                independent -= squared(direct.mean[ap, ue, other])
+            variance[other] = max(independent, 0.0)
+        for index in range(len(sampled)):
+            other = sampled[index]
+            known = max(second[ue, other] - squared(mean[other]), 0.0)
+            variance[other] = max(known + hermitian_product(own, local.error[other]), 0.0)

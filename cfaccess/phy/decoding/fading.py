@@ -14,31 +14,39 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.jit import kernel, leaf
-from cfaccess.phy.arithmetic.lanes import WIDTH, conj, load, scaled, splat, store, total
+from cfaccess.phy.arithmetic.inlining import Unrolled, step
+from cfaccess.phy.arithmetic.lanes import (
+    WIDTH,
+    conj,
+    load,
+    minus_product,
+    plus_product,
+    scaled,
+    splat,
+    store,
+    total,
+)
 from cfaccess.phy.arithmetic.linalg import cholesky, squared, times
 from cfaccess.phy.channel.rician import add_drawn_direct
-from cfaccess.phy.decoding.impairments import Aging
 from cfaccess.phy.decoding.lsfd import links_by_ue
-from cfaccess.phy.state import L_MMSE, MR, Direct, Moments, Receivers, Setup, Signals
+from cfaccess.phy.state import L_MMSE, MR, Factors, Setup
 
 POOL = 2**16
 
 
-class Draw(NamedTuple):
-    """The work arrays of one block. Vectors are `Lanes` with a UE or a pilot in each lane: (groups, N, 2, WIDTH)."""
+class States(NamedTuple):
+    """J states of the network. One state has the same fields without the first axis."""
 
-    channels: Floats  # h of each AP's near UEs
-    combiners: Floats  # a of each AP's served UEs
-    white: Floats
-    noise: Floats
-    received: Complexes  # (τp, N) at one AP
-    signals: Floats  # the pilot signal that each UE is estimated from, and then p·ĥ
-    power_mw: Floats  # (groups, 2, WIDTH)
-    matrix: Complexes  # (N, N) Z
-    weighted: Complexes  # (L, N) c of one UE
-    projected: Floats  # (groups, 2, WIDTH)
-    gain: Floats  # (K, 2) g of one UE
-    disturbance: Floats  # (Q,) of one UE, at each time within the block
+    slot: Ints  # (J, L) each AP's place in the `Factors`
+    served: Ints  # (J, L) as in `Moments`
+    ue: Ints  # (J, L, m) the served UEs
+    weights: Complexes  # (J, L, m)
+    name: Ints  # (J, K) as in `Signals`
+    pilot: Ints
+    power_mw: Floats
+    kept: Floats  # (J, K, Q) as in `Aging`
+    share: Floats  # (J, Q)
+    added: Floats  # (J, K, Q) as from `impaired_sinr`
 
 
 def gaussian_pool(rng: np.random.Generator, antennas: int) -> Floats:
@@ -59,102 +67,102 @@ def scramble(key: int, part: int) -> int:
 
 @kernel
 def instant_sinr(
+    sinr: Floats,
     blocks: Ints,
-    moments: Moments,
-    receivers: Receivers,
-    signals: Signals,
-    weights: Complexes,
+    state_of: Ints,
+    states: States,
+    factors: Factors,
     setup: Setup,
     pool: Floats,
-    aging: Aging,
-    added: Floats,
-    direct: Direct | None = None,
-) -> Floats:
-    """Return the (blocks, K) SINR of each block's own draw. `added` is that of `impaired_sinr`, or empty."""
-    aps, size, ues = len(moments.served), len(setup.layout), len(signals.pilot)
-    near, joined, pilots = (
-        receivers.root.shape[1],
-        receivers.estimator.shape[1],
-        receivers.pilot_noise_root.shape[1],
-    )
-    draw = Draw(
-        np.empty((aps, near, size, 2, WIDTH), np.float32),
-        np.empty((aps, joined, size, 2, WIDTH)),
-        np.zeros((max(near, pilots), size, 2, WIDTH), np.float32),
-        np.empty((pilots, size, 2, WIDTH), np.float32),
+    direct: Complexes | None,
+    antennas: Unrolled,
+) -> None:
+    """Fill in the (blocks, K) SINR of each block's own draw, in the state that `state_of` names for it.
+
+    Vectors are `Lanes` with a UE or a pilot in each lane: (groups, N, 2, WIDTH). `direct` is that of the factors.
+    """
+    aps, size, ues = states.slot.shape[1], len(antennas) or len(setup.layout), sinr.shape[1]
+    groups, pilot_groups = factors.root.shape[1], factors.pilot_noise_root.shape[1]
+    channels = np.empty((aps, groups, size, 2, WIDTH), np.float32)  # h of each AP's near UEs
+    combiners = np.empty((aps, factors.estimator.shape[1], size, 2, WIDTH))  # a of each AP's served UEs
+    white = np.zeros((max(groups, pilot_groups), size, 2, WIDTH), np.float32)
+    noise, received = (
+        np.empty((pilot_groups, size, 2, WIDTH), np.float32),
         np.empty((setup.pilots, size), np.complex128),
-        np.zeros((joined, size, 2, WIDTH)),
-        np.zeros((joined, 2, WIDTH)),
-        np.empty((size, size), np.complex128),
-        np.empty((aps, size), np.complex128),
-        np.empty((near, 2, WIDTH), np.float32),
-        np.zeros((ues, 2), np.float32),
-        np.empty(len(aging.share)),
     )
-    start, link_ap, link_row = links_by_ue(moments.ue, moments.served, ues)
-    sinr = np.zeros((len(blocks), ues))
+    signals, powers = np.zeros((combiners.shape[1], size, 2, WIDTH)), np.zeros((combiners.shape[1], 2, WIDTH))
+    matrix, weighted = np.empty((size, size), np.complex128), np.empty((aps, size), np.complex128)
+    projected, gain = np.empty((groups, 2, WIDTH), np.float32), np.zeros((ues, 2), np.float32)
+    disturbance = np.empty(states.share.shape[1])
+    start = link_ap = link_row = np.empty(0, np.int64)
     for index in range(len(blocks)):
-        _receive_everywhere(draw, blocks[index], moments, receivers, signals, setup, pool, direct)
-        _decode_everyone(
-            sinr[index],
-            draw,
-            start,
-            link_ap,
-            link_row,
-            weights,
-            moments,
-            receivers,
-            signals.power_mw,
-            aging,
-            added,
+        state = state_of[index]
+        slots, served, name, power_mw = (
+            states.slot[state],
+            states.served[state],
+            states.name[state],
+            states.power_mw[state],
         )
-    return sinr
+        if index == 0 or state != state_of[index - 1]:
+            start, link_ap, link_row = links_by_ue(states.ue[state], served, ues)
+        for ap in range(aps):
+            if served[ap] == 0:
+                continue
+            slot, key = slots[ap], scramble(scramble(np.int64(0), blocks[index]), ap)  # type: ignore[arg-type]
+            near = factors.ue[slot, : factors.near[slot]]
+            joined = len(near) if setup.combiner == L_MMSE else served[ap]
+            for place in range(len(near)):
+                _pick(white, place, pool, scramble(key, name[near[place]]))
+            _colour(channels[ap], factors.root[slot], white, len(near))
+            for pilot in range(setup.pilots):
+                _pick(white, pilot, pool, scramble(key, -1 - pilot))
+            _colour(noise, factors.pilot_noise_root[slot], white, setup.pilots)
+            _despread(
+                signals, received, noise, channels[ap], near, joined, states.pilot[state], setup.pilot_energy
+            )
+            _transform(combiners[ap], factors.estimator[slot], signals, joined)
+            if direct is not None:
+                for place in range(len(near)):
+                    drawn = scramble(scramble(key, name[near[place]]), 1) % POOL
+                    phase = complex(np.float64(pool[drawn, 0]), np.float64(pool[drawn, 1]))
+                    phase = times(phase, 1 / np.sqrt(squared(phase)))
+                    add_drawn_direct(channels[ap], place, direct[slot, place], phase)
+                    if place < joined:
+                        add_drawn_direct(combiners[ap], place, direct[slot, place], phase)
+            if setup.combiner != MR:
+                for place in range(_groups(joined) * WIDTH):
+                    powers[place // WIDTH, 0, place % WIDTH] = (
+                        power_mw[near[place]] if place < joined else 0.0
+                    )
+                _suppress(combiners[ap], matrix, powers, factors.residual[slot], joined, served[ap])
+
+        for ue in range(ues):
+            own, rows = link_ap[start[ue] : start[ue + 1]], link_row[start[ue] : start[ue + 1]]
+            norm, far = _weigh(weighted, combiners, own, rows, states.weights[state], slots, factors.far_data)
+            if norm > 1e-300:  # Dividing by its root keeps the gains within single precision.
+                _project(
+                    gain,
+                    projected,
+                    weighted,
+                    1 / np.sqrt(norm),
+                    channels,
+                    own,
+                    slots,
+                    factors.ue,
+                    factors.near,
+                )
+                kept, added = states.kept[state], states.added[state, ue]
+                sinr[index, ue] = _over_the_block(
+                    gain, disturbance, ue, 1 + far / norm, power_mw, kept, states.share[state], added
+                )
 
 
-@leaf
+@step
 def _groups(count: int) -> int:
     return (count + WIDTH - 1) // WIDTH
 
 
-@leaf
-def _receive_everywhere(
-    draw: Draw,
-    block: int,
-    moments: Moments,
-    receivers: Receivers,
-    signals: Signals,
-    setup: Setup,
-    pool: Floats,
-    direct: Direct | None,
-) -> None:
-    """Draw the channels and the pilot noise at every AP, and form its combiners."""
-    for ap in range(len(moments.served)):
-        if moments.served[ap] == 0:
-            continue
-        key, near = scramble(scramble(0, block), ap), moments.ue[ap, : moments.near[ap]]
-        for index in range(len(near)):
-            _pick(draw.white, index, pool, scramble(key, signals.name[near[index]]))
-        _colour(draw.channels[ap], receivers.root[ap], draw.white, len(near))
-        for pilot in range(setup.pilots):
-            _pick(draw.white, pilot, pool, scramble(key, -1 - pilot))
-        _colour(draw.noise, receivers.pilot_noise_root[ap], draw.white, setup.pilots)
-
-        joined = len(near) if setup.combiner == L_MMSE else moments.served[ap]
-        _despread(draw, draw.channels[ap], near, joined, signals, np.sqrt(setup.pilot_energy))
-        _transform(draw.combiners[ap], receivers.estimator[ap], draw.signals, joined)
-        if direct is not None:
-            for index in range(len(near)):
-                place = scramble(scramble(key, signals.name[near[index]]), 1) % POOL
-                phase = complex(np.float64(pool[place, 0]), np.float64(pool[place, 1]))
-                phase = times(phase, 1 / np.sqrt(squared(phase)))
-                add_drawn_direct(draw.channels[ap], index, direct.near[ap, index], phase)
-                if index < joined:
-                    add_drawn_direct(draw.combiners[ap], index, direct.near[ap, index], phase)
-        if setup.combiner != MR:
-            _suppress(draw, draw.combiners[ap], receivers.residual[ap], joined, moments.served[ap])
-
-
-@leaf
+@step
 def _pick(white: Floats, index: int, pool: Floats, key: int) -> None:
     """Put a window of the pool into one lane. Unsigned indices spare the checks for negative ones."""
     group, lane, place = np.uint64(index // WIDTH), np.uint64(index % WIDTH), np.uint64(key % POOL)
@@ -162,183 +170,191 @@ def _pick(white: Floats, index: int, pool: Floats, key: int) -> None:
         white[group, row, 0, lane], white[group, row, 1, lane] = pool[place + row, 0], pool[place + row, 1]
 
 
-@leaf
+@step
 def _colour(out: Floats, root: Floats, white: Floats, count: int) -> None:
     """Set out = root·white in `count` lanes, for lower triangular roots."""
     for group in range(_groups(count)):
         for row in range(out.shape[1]):
             entry = splat(out, 0j)
             for column in range(row + 1):
-                entry += load(root, (group, row, column)) * load(white, (group, column))
+                entry = plus_product(entry, load(root, (group, row, column)), load(white, (group, column)))
             store(out, (group, row), entry)
 
 
-@leaf
+@step
 def _transform(out: Floats, matrix: Floats, vector: Floats, count: int) -> None:
     """Set out = matrix·vector in `count` lanes."""
     for group in range(_groups(count)):
         for row in range(out.shape[1]):
             entry = splat(out, 0j)
             for column in range(out.shape[1]):
-                entry += load(matrix, (group, row, column)) * load(vector, (group, column))
+                entry = plus_product(entry, load(matrix, (group, row, column)), load(vector, (group, column)))
             store(out, (group, row), entry)
 
 
-@leaf
+@step
 def _despread(
-    draw: Draw, channels: Floats, near: Ints, joined: int, signals: Signals, amplitude: float
+    signals: Floats,
+    received: Complexes,
+    noise: Floats,
+    channels: Floats,
+    near: Ints,
+    joined: int,
+    pilot_of: Ints,
+    pilot_energy: float,
 ) -> None:
-    """Sum each pilot's signal, and put it and the data power into the lanes of the first `joined` UEs."""
-    received, antennas = draw.received, np.uint64(channels.shape[1])
+    """Sum each pilot's signal, and put it into the lanes of the first `joined` UEs."""
+    antennas, amplitude = np.uint64(channels.shape[1]), np.sqrt(pilot_energy)
     for pilot in range(len(received)):
         group, lane = np.uint64(pilot // WIDTH), np.uint64(pilot % WIDTH)
         for row in range(antennas):
-            received[pilot, row] = complex(draw.noise[group, row, 0, lane], draw.noise[group, row, 1, lane])
+            received[pilot, row] = complex(noise[group, row, 0, lane], noise[group, row, 1, lane])
     for index in range(len(near)):
-        group, lane, own = (
-            np.uint64(index // WIDTH),
-            np.uint64(index % WIDTH),
-            np.uint64(signals.pilot[near[index]]),
-        )
+        group, lane = np.uint64(index // WIDTH), np.uint64(index % WIDTH)
+        own = np.uint64(pilot_of[np.uint64(near[index])])
         for row in range(antennas):
-            channel = complex(
-                np.float64(channels[group, row, 0, lane]), np.float64(channels[group, row, 1, lane])
+            real, imaginary = (
+                np.float64(channels[group, row, 0, lane]),
+                np.float64(channels[group, row, 1, lane]),
             )
-            received[own, row] += times(channel, amplitude)
-    for index in range(_groups(joined) * WIDTH):
-        draw.power_mw[index // WIDTH, 0, index % WIDTH] = (
-            signals.power_mw[near[index]] if index < joined else 0.0
-        )
+            received[own, row] += complex(real * amplitude, imaginary * amplitude)
     for index in range(joined):
-        group, lane, own = (
-            np.uint64(index // WIDTH),
-            np.uint64(index % WIDTH),
-            np.uint64(signals.pilot[near[index]]),
-        )
+        group, lane = np.uint64(index // WIDTH), np.uint64(index % WIDTH)
+        own = np.uint64(pilot_of[np.uint64(near[index])])
         for row in range(antennas):
-            draw.signals[group, row, 0, lane] = received[own, row].real
-            draw.signals[group, row, 1, lane] = received[own, row].imag
+            signals[group, row, 0, lane] = received[own, row].real
+            signals[group, row, 1, lane] = received[own, row].imag
 
 
-@leaf
-def _suppress(draw: Draw, vectors: Floats, residual: Complexes, joined: int, served: int) -> None:
-    """Turn the estimates of the served UEs into their combiners p·Z⁻¹·ĥ, in place."""
-    matrix, antennas = draw.matrix, len(residual)
+@step
+def _suppress(
+    vectors: Floats, matrix: Complexes, power_mw: Floats, residual: Complexes, joined: int, served: int
+) -> None:
+    """Turn the estimates of the served UEs into their combiners p·Z⁻¹·ĥ, in place. `matrix` is room for Z."""
+    antennas = len(matrix)
     for row in range(antennas):
         for column in range(row + 1):
             entry = splat(vectors, 0j)
             for group in range(_groups(joined)):
-                left = scaled(load(vectors, (group, row)), load(draw.power_mw, (group,)))
-                entry += left * conj(load(vectors, (group, column)))
+                left = scaled(load(vectors, (group, row)), load(power_mw, (group,)))
+                entry = plus_product(entry, left, conj(load(vectors, (group, column))))
             matrix[row, column] = residual[row, column] + total(entry)
     cholesky(matrix, 1.0)
     for group in range(_groups(served)):
         for row in range(antennas):
-            entry = scaled(load(vectors, (group, row)), load(draw.power_mw, (group,)))
+            entry = scaled(load(vectors, (group, row)), load(power_mw, (group,)))
             for inner in range(row):
-                entry -= splat(vectors, matrix[row, inner]) * load(vectors, (group, inner))
+                entry = minus_product(
+                    entry, splat(vectors, matrix[row, inner]), load(vectors, (group, inner))
+                )
             store(vectors, (group, row), scaled(entry, splat(vectors, complex(1 / matrix[row, row].real))))
-        for row in range(antennas - 1, -1, -1):
+        for done in range(antennas):
+            row = antennas - 1 - done
             entry = load(vectors, (group, row))
             for inner in range(row + 1, antennas):
-                entry -= conj(splat(vectors, matrix[inner, row])) * load(vectors, (group, inner))
+                left = conj(splat(vectors, matrix[inner, row]))
+                entry = minus_product(entry, left, load(vectors, (group, inner)))
             store(vectors, (group, row), scaled(entry, splat(vectors, complex(1 / matrix[row, row].real))))
 
 
-@leaf
-def _decode_everyone(
-    sinr: Floats,
-    draw: Draw,
-    start: Ints,
-    link_ap: Ints,
-    link_row: Ints,
-    weights: Complexes,
-    moments: Moments,
-    receivers: Receivers,
-    power_mw: Floats,
-    aging: Aging,
-    added: Floats,
-) -> None:
-    gain = draw.gain
-    for ue in range(len(sinr)):
-        aps, rows = link_ap[start[ue] : start[ue + 1]], link_row[start[ue] : start[ue + 1]]
-        norm, far = _weigh(draw.weighted, draw.combiners, aps, rows, weights, receivers.far_data)
-        if norm > 1e-300:
-            scale = 1 / np.sqrt(norm)  # Keeps the gains within single precision.
-            for link in range(len(aps)):
-                near = moments.ue[aps[link], : moments.near[aps[link]]]
-                _project(gain, draw.projected, draw.weighted[link], scale, draw.channels[aps[link]], near)
-            signal = power_mw[ue] * (np.float64(gain[ue, 0]) ** 2 + np.float64(gain[ue, 1]) ** 2)
-            gain[ue, 0] = gain[ue, 1] = 0
-            if len(added):
-                sinr[ue] = _over_the_block(draw, ue, signal, 1 + far / norm, power_mw, aging, added)
-            else:
-                sinr[ue] = signal / (_collect(gain, power_mw) + 1 + far / norm)
-
-
-@leaf
-def _over_the_block(
-    draw: Draw, ue: int, signal: float, noise: float, power_mw: Floats, aging: Aging, added: Floats
-) -> float:
-    """Return the steady SINR that gives a UE's mean SE over the block, and clear the gains."""
-    gain, disturbance = draw.gain, draw.disturbance
-    for time in range(len(disturbance)):
-        disturbance[time] = noise + added[ue, time]
-    for other in range(len(gain)):
-        power = power_mw[other] * (gain[other, 0] * gain[other, 0] + gain[other, 1] * gain[other, 1])
-        gain[other, 0] = gain[other, 1] = 0
-        for time in range(len(disturbance) if power else 0):
-            disturbance[time] += power * aging.kept[other, time]
-    nats = 0.0
-    for time in range(len(disturbance)):
-        nats += aging.share[time] * np.log1p(aging.kept[ue, time] * signal / disturbance[time])
-    return np.expm1(nats)  # type: ignore[no-any-return]
-
-
-@leaf
+@step
 def _weigh(
-    weighted: Complexes, combiners: Floats, aps: Ints, rows: Ints, weights: Complexes, far_data: Complexes
+    weighted: Complexes,
+    combiners: Floats,
+    aps: Ints,
+    rows: Ints,
+    weights: Complexes,
+    slots: Ints,
+    far_data: Complexes,
 ) -> tuple[float, float]:
     """Fill in one UE's c = w·a at each of its APs. Return Σ‖c‖² and Σ cᴴ·far·c."""
     norm = far = 0.0
     for link in range(len(aps)):
         ap, group, lane = np.uint64(aps[link]), np.uint64(rows[link] // WIDTH), np.uint64(rows[link] % WIDTH)
-        weight, has_far = weights[ap, rows[link]], far_data[ap, 0, 0].real > 0
+        weight, slot = weights[ap, rows[link]], np.uint64(slots[ap])
         for row in range(weighted.shape[1]):
             value = weight * complex(combiners[ap, group, row, 0, lane], combiners[ap, group, row, 1, lane])
             weighted[link, row] = value
             norm += squared(value)
-            if has_far:
-                lower = 0j
+        if far_data[slot, 0, 0].real > 0:
+            for row in range(weighted.shape[1]):
+                value, lower = weighted[link, row], 0j
                 for column in range(row):
-                    lower += far_data[ap, row, column] * weighted[link, column]
-                far += squared(value) * far_data[ap, row, row].real + 2 * (np.conj(value) * lower).real
+                    lower += far_data[slot, row, column] * weighted[link, column]
+                far += squared(value) * far_data[slot, row, row].real + 2 * (np.conj(value) * lower).real
     return norm, far
 
 
-@leaf
+@step
 def _project(
-    gain: Floats, projected: Floats, combiner: Complexes, scale: float, channels: Floats, near: Ints
+    gain: Floats,
+    projected: Floats,
+    weighted: Complexes,
+    scale: float,
+    channels: Floats,
+    aps: Ints,
+    slots: Ints,
+    near: Ints,
+    counts: Ints,
 ) -> None:
-    """Add scale·combinerᴴ·h_i to the gain of every near UE i of one AP."""
-    for group in range(_groups(len(near))):
-        store(projected, (group,), splat(channels, 0j))
-    for row in range(len(combiner)):
-        entry = splat(channels, np.conj(times(combiner[row], scale)))
-        for group in range(_groups(len(near))):
-            store(projected, (group,), load(projected, (group,)) + entry * load(channels, (group, row)))
-    for group in range(_groups(len(near))):
-        for lane in range(min(WIDTH, len(near) - group * WIDTH)):
-            ue = np.uint64(near[np.uint64(group * WIDTH + lane)])
-            gain[ue, 0] += projected[group, 0, lane]
-            gain[ue, 1] += projected[group, 1, lane]
+    """Add scale·cᴴ·h_i to the gain of every near UE i, at each AP of one UE."""
+    for link in range(len(aps)):
+        ap = np.uint64(aps[link])
+        slot, used = np.uint64(slots[ap]), False
+        for row in range(weighted.shape[1]):
+            weighted[link, row] = np.conj(times(weighted[link, row], scale))
+            used |= weighted[link, row] != 0
+        if not used:
+            continue
+        for group in range(_groups(counts[slot])):
+            entry = splat(channels, 0j)
+            for row in range(weighted.shape[1]):
+                entry = plus_product(
+                    entry, splat(channels, weighted[link, row]), load(channels, (ap, group, row))
+                )
+            store(projected, (group,), entry)
+        for group in range(_groups(counts[slot])):
+            for lane in range(min(WIDTH, counts[slot] - group * WIDTH)):
+                ue = np.uint64(near[slot, np.uint64(group * WIDTH + lane)])
+                real, imaginary = (
+                    gain[ue, 0] + projected[group, 0, lane],
+                    gain[ue, 1] + projected[group, 1, lane],
+                )
+                gain[ue, 0], gain[ue, 1] = real, imaginary
 
 
-@leaf
-def _collect(gain: Floats, power_mw: Floats) -> float:
-    """Return Σ p_i·|g_i|², and clear the gains."""
-    interference = 0.0
-    for ue in range(len(gain)):
-        interference += power_mw[ue] * (gain[ue, 0] * gain[ue, 0] + gain[ue, 1] * gain[ue, 1])
-        gain[ue, 0] = gain[ue, 1] = 0
-    return interference
+@step
+def _over_the_block(
+    gain: Floats,
+    disturbance: Floats,
+    ue: int,
+    noise: float,
+    power_mw: Floats,
+    kept: Floats,
+    share: Floats,
+    added: Floats,
+) -> float:
+    """Return the steady SINR that gives a UE's mean SE over the block, and clear the gains."""
+    signal = power_mw[ue] * (np.float64(gain[ue, 0]) ** 2 + np.float64(gain[ue, 1]) ** 2)
+    gain[ue, 0] = gain[ue, 1] = 0
+    if len(share) == 1:
+        steady = noise + added[0]
+        for other in range(len(gain)):
+            steady += (
+                kept[other, 0]
+                * power_mw[other]
+                * (gain[other, 0] * gain[other, 0] + gain[other, 1] * gain[other, 1])
+            )
+            gain[other, 0] = gain[other, 1] = 0
+        return kept[ue, 0] * signal / steady  # type: ignore[no-any-return]
+    for time in range(len(share)):
+        disturbance[time] = noise + added[time]
+    for other in range(len(gain)):
+        power = power_mw[other] * (gain[other, 0] * gain[other, 0] + gain[other, 1] * gain[other, 1])
+        gain[other, 0] = gain[other, 1] = 0
+        for time in range(len(share) if power else 0):
+            disturbance[time] += power * kept[other, time]
+    nats = 0.0
+    for time in range(len(share)):
+        nats += share[time] * np.log1p(kept[ue, time] * signal / disturbance[time])
+    return np.expm1(nats)  # type: ignore[no-any-return]

@@ -9,6 +9,7 @@ import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
 from cfaccess.jit import kernel
+from cfaccess.phy.arithmetic.inlining import allocating_step
 from cfaccess.phy.arithmetic.linalg import cholesky, solve_backward, solve_forward, squared
 from cfaccess.phy.state import Moments
 
@@ -38,7 +39,7 @@ def to_se(sinr: Floats, pilots: int, block_samples: int) -> Floats:
     return (1 - pilots / block_samples) * np.log2(1 + sinr)
 
 
-@kernel
+@allocating_step
 def links_by_ue(ue: Ints, served: Ints, ues: int) -> tuple[Ints, Ints, Ints]:
     """Return `start`, `ap` and `row`: UE k is row[j] at ap[j], for j from start[k] to start[k + 1]."""
     start = np.zeros(ues + 2, np.int64)
@@ -126,28 +127,27 @@ def _optimal_weights(
 def uatf_sinr(moments: Moments, weights: Complexes, power_mw: Floats) -> Floats:
     """Return each UE's use-and-then-forget SINR under (L, m) weights; 0 for a UE that nobody decodes."""
     sinr = np.zeros(len(power_mw))
-    update_sinr(sinr, np.ones(len(weights), dtype=bool), moments, weights, power_mw)
+    update_sinr(sinr, np.ones(len(sinr), dtype=bool), moments, weights, power_mw)
     return sinr
 
 
 @kernel
-def update_sinr(sinr: Floats, changed: Bools, moments: Moments, weights: Complexes, power_mw: Floats) -> None:
-    """Compute the SINR anew for the UEs that a `changed` AP serves, and for those whose SINR is NaN."""
+def update_sinr(
+    sinr: Floats, outdated: Bools, moments: Moments, weights: Complexes, power_mw: Floats
+) -> None:
+    """Compute the SINR anew for the UEs that are `outdated`."""
     ues = len(power_mw)
     start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
     coherent, sharers = np.zeros(ues, np.complex128), np.empty(ues, np.int64)
     sharer_of = np.full(ues, -1)
     for ue in range(ues):
-        outdated = np.isnan(sinr[ue])
-        for link in range(start[ue], start[ue + 1]):
-            outdated |= changed[aps[link]]
-        if not outdated:
+        if not outdated[ue]:
             continue
         signal, interference, count = 0.0, 0.0, 0
         for link in range(start[ue], start[ue + 1]):
             ap, row = aps[link], rows[link]
             local = moments.noise[ap, row] + moments.far[ap, row]
-            for index in range(moments.near[ap]):
+            for index in range(moments.near[ap] if weights[ap, row] != 0 else 0):
                 other, mean = moments.ue[ap, index], moments.mean[ap, row, index]
                 local += power_mw[other] * moments.variance[ap, row, index]
                 if mean != 0:

@@ -3,13 +3,13 @@
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.jit import leaf
+from cfaccess.phy.arithmetic.inlining import step
 from cfaccess.phy.arithmetic.linalg import times
 from cfaccess.phy.estimation.pilots import Local
-from cfaccess.phy.state import Channels, Setup, Signals
+from cfaccess.phy.state import Signals
 
 
-@leaf
+@step
 def rank_cells(
     cells: Ints, decoded: Ints, ue: Ints, gain: Floats, name: Ints, limit: int
 ) -> tuple[int, int, int]:
@@ -42,31 +42,38 @@ def rank_cells(
     return served, near, count
 
 
-@leaf
+@step
 def gather(
-    local: Local, sums: Complexes, ap: int, cells: Ints, channels: Channels, signals: Signals, setup: Setup
+    local: Local,
+    sums: Complexes,
+    cells: Ints,
+    owner: Ints,
+    packed: Complexes,
+    signals: Signals,
+    layout: Ints,
+    pilot_energy: float,
 ) -> None:
-    """Fill in the near UEs and the far sums. `sums` is a copy of the background, to add to."""
-    packed, near, pilots = channels.packed[ap], len(local.pilot), setup.pilots
+    """Fill in the near UEs and the far sums from one AP's cells. `sums` is a copy of the background, to add to."""
+    near, pilots = len(local.pilot), len(local.root)
     for index in range(near):
-        ue = channels.ue[ap, cells[index]]
+        ue = owner[cells[index]]
         local.pilot[index], local.power_mw[index] = signals.pilot[ue], signals.power_mw[ue]
-        _unpack(local.corr[index], packed[cells[index]], setup.layout, 1.0)
+        _unpack(local.corr[index], packed[cells[index]], layout, 1.0)
     for index in range(near, len(cells)):
-        ue = channels.ue[ap, cells[index]]
+        ue = owner[cells[index]]
         for entry in range(packed.shape[1]):
             sums[signals.pilot[ue], entry] += packed[cells[index], entry]
             sums[pilots, entry] += times(packed[cells[index], entry], signals.power_mw[ue])
-    _unpack(local.far_data, sums[pilots], setup.layout, 1.0)
+    _unpack(local.far_data, sums[pilots], layout, 1.0)
     for pilot in range(pilots):
-        _unpack(local.pilot_noise[pilot], sums[pilot], setup.layout, setup.pilot_energy)
-        for index in range(len(setup.layout)):
+        _unpack(local.pilot_noise[pilot], sums[pilot], layout, pilot_energy)
+        for index in range(len(local.far_data)):
             local.pilot_noise[pilot, index, index] += 1
 
 
-@leaf
+@step
 def _unpack(matrix: Complexes, packed: Complexes, layout: Ints, factor: float) -> None:
-    for row in range(len(layout)):
-        for column in range(row, len(layout)):
+    for row in range(len(matrix)):
+        for column in range(row, len(matrix)):
             entry = times(packed[layout[row, column]], factor)
             matrix[column, row], matrix[row, column] = np.conj(entry), entry

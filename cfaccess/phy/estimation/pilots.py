@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.jit import leaf
-from cfaccess.phy.arithmetic.linalg import add_scaled, assign, cholesky, conjugate, solve_forward
+from cfaccess.phy.arithmetic.inlining import step
+from cfaccess.phy.arithmetic.linalg import add_scaled, cholesky, times
 
 
 class Local(NamedTuple):
@@ -24,29 +24,35 @@ class Local(NamedTuple):
     far_data: Complexes  # (N, N) Σ p·R over the far UEs
     root: Complexes  # (τp, N, N) G
     shaper: Complexes  # (n, N, N) F
-    error: Complexes  # (n, N, N) C
+    error: Complexes  # (n, N, N) C, of the UEs that are sampled or enter the combiner
 
 
-@leaf
-def estimate(local: Local, pilot_energy: float) -> None:
-    """Fill in G, F and C. `pilot_energy` is τp times the pilot power."""
-    ues, antennas, _ = local.corr.shape
-    for pilot in range(len(local.root)):
-        assign(local.root[pilot], local.pilot_noise[pilot], 1.0)
+@step
+def estimate(root: Complexes, shaper: Complexes, corr: Complexes, pilot: Ints, pilot_energy: float) -> None:
+    """Fill in F, and turn `root` from the covariance of noise and far UEs into G. `pilot_energy` is τp·p."""
+    ues, antennas, _ = corr.shape
     for ue in range(ues):
-        add_scaled(local.root[local.pilot[ue]], local.corr[ue], pilot_energy)
-    for pilot in range(len(local.root)):
-        cholesky(local.root[pilot], 1.0)
-
+        add_scaled(root[pilot[ue]], corr[ue], pilot_energy)
+    for index in range(len(root)):
+        cholesky(root[index], 1.0)
+    amplitude = np.sqrt(pilot_energy)
     for ue in range(ues):
-        shaper, error = local.shaper[ue], local.error[ue]
-        assign(shaper, local.corr[ue], np.sqrt(pilot_energy))
-        conjugate(shaper)
-        solve_forward(local.root[local.pilot[ue]], shaper)
-        conjugate(shaper)
-        for row in range(antennas):
-            for column in range(row + 1):
-                entry = local.corr[ue, row, column]
-                for inner in range(antennas):
-                    entry -= shaper[row, inner] * np.conj(shaper[column, inner])
-                error[row, column], error[column, row] = entry, np.conj(entry)
+        factor = root[pilot[ue]]
+        for column in range(antennas):
+            scale = 1 / factor[column, column].real
+            for row in range(antennas):
+                entry = times(corr[ue, row, column], amplitude)
+                for inner in range(column):
+                    entry -= shaper[ue, row, inner] * np.conj(factor[column, inner])
+                shaper[ue, row, column] = times(entry, scale)
+
+
+@step
+def set_error(error: Complexes, corr: Complexes, shaper: Complexes) -> None:
+    """Set C = R − F·Fᴴ."""
+    for row in range(len(error)):
+        for column in range(row + 1):
+            entry = corr[row, column]
+            for inner in range(len(error)):
+                entry -= shaper[row, inner] * np.conj(shaper[column, inner])
+            error[row, column], error[column, row] = entry, np.conj(entry)

@@ -51,19 +51,15 @@ class CpuLink:
     def measured(self, moments: ApStatistics) -> None:
         """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
         scenario = self._context.scenario
-        if scenario.cpu.decoding == "p-lsfd":
-            watch = self._schedule.watch
-            ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
-            moments = ApStatistics(ue, mean, variance, moments.noise, moments.far)
-        rows = len(moments.noise)
+        watch = self._schedule.watch if scenario.cpu.decoding == "p-lsfd" else moments.ue
+        ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
+        noise, far, rows = moments.noise, moments.far, len(mean)
         if scenario.selects_estimates:  # The CPU has no use for those of an estimate that it does not get.
             unwanted = set(self._schedule.ues).difference(self._schedule.forward)
-            sent = np.array([ue not in unwanted for ue in moments.ue[:rows].tolist()], dtype=bool)
-            ue, mean, variance, noise, far = moments
-            moments = ApStatistics(
-                ue, mean * sent[:, None], variance * sent[:, None], noise * sent, far * sent
-            )
-            rows = int(sent.sum())
+            if unsent := [row for row, each in enumerate(ue[:rows].tolist()) if each in unwanted]:
+                places, rows = np.array(unsent), rows - len(unsent)
+                mean[places] = variance[places] = noise[places] = far[places] = 0
+        moments = ApStatistics(ue, mean, variance, noise, far)
         self._statistics_serial += 1
         bits = scenario.fronthaul.statistics_bits or scenario.fronthaul.bits_per_value
         message = Statistics(self._ap, self._statistics_serial, moments, bits, rows)
