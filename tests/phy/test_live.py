@@ -29,7 +29,7 @@ def live(corr, serving, pilot, power, tau_p, threads=1, **settings):
         phy.evaluate(blocks)
         return recorded[-1]._replace(se_instant=recorded[-1].se_instant())
 
-    phy.values = values
+    phy.values, phy.recorded = values, recorded
     for ue in range(len(pilot)):
         add_ue(phy, corr, ue, pilot[ue], power[ue])
     for ap, row in enumerate(serving):
@@ -137,3 +137,19 @@ def test_switching_ues_draw_uniform_pilots_and_get_the_se_of_each_block():
     first, second, _ = np.transpose(drawn)
     assert np.bincount(first) / 300 == pytest.approx([1 / 3] * 3, abs=0.09)
     assert np.mean(first == second) == pytest.approx(1 / 3, abs=0.09)
+
+
+def test_draws_that_are_read_late_are_those_of_their_own_state():
+    corr, serving, pilot, power, tau_p = state_of("phy_small")
+
+    def drawn(threads, at_once):
+        phy, values = live(corr, serving, pilot, power, tau_p, threads, samples=64), []
+        for step in range(40):  # Enough changes to use every spare slot several times.
+            phy.set_signal(step % 3, (pilot[step % 3] + step) % tau_p, power[step % 3] / (1 + step))
+            phy.evaluate(np.arange(30 * step, 30 * step + 30))
+            values.append(phy.recorded[-1].se_instant() if at_once else phy.recorded[-1].se_instant)
+        return values if at_once else [value() for value in values]
+
+    expected = drawn(1, at_once=True)
+    np.testing.assert_array_equal(drawn(1, at_once=False), expected)
+    np.testing.assert_array_equal(drawn(3, at_once=False), expected)
