@@ -94,7 +94,7 @@ def instant_sinr(
     matrix, weighted = np.empty((size, size), np.complex128), np.empty((aps, size), np.complex128)
     projected, gain = np.empty((groups, 2, WIDTH), np.float32), np.zeros((ues, 2), np.float32)
     disturbance = np.empty(states.share.shape[1])
-    start = link_ap = link_row = np.empty(0, np.int64)
+    start, link_ap, link_row = links_by_ue(states.ue[state_of[0]], states.served[state_of[0]], ues)
     for index in range(len(blocks)):
         state = state_of[index]
         slots, served, name, power_mw = (
@@ -103,7 +103,7 @@ def instant_sinr(
             states.name[state],
             states.power_mw[state],
         )
-        if index == 0 or state != state_of[index - 1]:
+        if index and state != state_of[index - 1]:
             start, link_ap, link_row = links_by_ue(states.ue[state], served, ues)
         for ap in range(aps):
             if served[ap] == 0:

@@ -60,7 +60,7 @@ def aligned_weights(ue: Ints, name: Ints, weighted: Ints, value: Complexes, carr
     """Return the installed `Weights` in the order of each AP's served UEs; 0 if there is none or it is not carried."""
     aligned = np.zeros(carried.shape, np.complex128)
     for ap in range(len(aligned)):
-        for row in range(aligned.shape[1]):
+        for row in range(carried.shape[1]):
             if carried[ap, row]:
                 own, found = name[ue[ap, row]], -1
                 for place in range(weighted.shape[1]):

@@ -211,9 +211,10 @@ class LivePhy:
         downlink = self._downlink(carried, places) if radio.downlink_share else None
         for_draws = None
         if aps.drawing:
-            changing = aps.drawing.factors.slot, moments.served, moments.ue[:, : weights.shape[1]]
-            slot, served, ue, name, pilot, power_mw = (array.copy() for array in (*changing, *signals))
-            for_draws = States(slot, served, ue, weights, name, pilot, power_mw, *aging, added)
+            at_aps = aps.drawing.factors.slot, moments.served, moments.ue[:, : weights.shape[1]]
+            slot, served, ue = (array.copy() for array in at_aps)
+            of_ues = signals.name.copy(), signals.pilot.copy(), signals.power_mw.copy()
+            for_draws = States(slot, served, ue, weights, *of_ues, *aging, added)
         se = self._to_se(sinr[places])
         self._current = _Decoding(aps.version, np.array(ues), places, weights, aging, se, downlink, for_draws)
         return self._current
