@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import downlink, protocol_rate, scaling, snapshot_se, startup, sweep_speedup
+from benchmarks import downlink, learning, protocol_rate, scaling, snapshot_se, startup, sweep_speedup
 
 BENCHMARKS = {
     "startup": startup.main,
@@ -13,6 +13,7 @@ BENCHMARKS = {
     "pilots": scaling.pilots,
     "duration": scaling.duration,
     "huge": scaling.huge,
+    "learning": learning.main,
     "sweep": sweep_speedup.main,
 }
 
