@@ -44,7 +44,8 @@ def bounds_are_installed(copy: Path, python: Path) -> bool:
     installed = {canonicalize_name(row["name"]): Version(row["version"]) for row in json.loads(listing)}
     project = tomllib.loads((copy / "pyproject.toml").read_text(encoding="utf-8"))["project"]
     agree = True
-    for wanted in map(Requirement, project["dependencies"] + project["optional-dependencies"]["cluster"]):
+    extras = project["optional-dependencies"]
+    for wanted in map(Requirement, [*project["dependencies"], *extras["cluster"], *extras["learning"]]):
         version = installed[canonicalize_name(wanted.name)]
         is_bound = any(Version(bound.version) == version for bound in wanted.specifier)
         print(f"{wanted!s:32} {version}{'' if is_bound else '   raise the bound to this'}", flush=True)

@@ -72,7 +72,9 @@ class Snapshot:
         aps, ues = gain.shape
         known = {"ue_ids": self.ue, "pilot": self.pilot, "power_mw": self.data_power_mw}
         given: dict[str, Any] = {name: value.copy() for name, value in known.items() if value is not None}
-        return NetworkView(aps, ues, served, heard, self.ap_xy_m, self.ue_xy_m, self.area, self.scenario, **given)
+        return NetworkView(
+            aps, ues, served, heard, self.ap_xy_m, self.ue_xy_m, self.area, self.scenario, **given
+        )
 
     def select_aps(
         self, policy: str | plugins.Plugin | None = None, *, rescue: str | None = None

@@ -72,7 +72,8 @@ def test_every_rule_is_tried():
 
 
 @pytest.mark.parametrize("name", SETTINGS)
-def test_keys_that_are_called_idle_change_nothing(name):
+def test_keys_that_are_called_idle_change_nothing(name, monkeypatch):
+    monkeypatch.setattr("cfaccess.diagnosis.idle.MOST_NAMED", 99)
     scenario = small({"duration_s": 0.3, **SETTINGS[name]})
     changes = {key: OTHER[key] for rule in holding(scenario) for key in rule.keys}
     if scenario.mobility.speed_mps and scenario.mobility.model == "static":

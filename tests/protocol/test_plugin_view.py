@@ -57,6 +57,13 @@ def test_a_snapshots_view_has_sensible_blanks():
     assert view.power_mw.tolist() == view.se.tolist() == [0] * 3
 
 
+def test_a_snapshots_view_shows_what_has_been_decided():
+    view = cfaccess.snapshot.from_arrays(
+        [[3.0, 5.0]], serving=[[1, 1]], pilot=[4, 2], data_power_mw=[7, 9]
+    ).view
+    assert (view.pilot.tolist(), view.power_mw.tolist()) == ([4, 2], [7, 9])
+
+
 @pytest.mark.parametrize("changes", [{}, {"fronthaul.quantise": True, "radio.downlink_share": 0.4}])
 def test_the_cpus_estimate_is_the_true_se_once_its_statistics_are_fresh(changes):
     simulation, views = watch({**STATIC, **PHY, **PERIODIC, "cpu.decoding": "lsfd", **changes})

@@ -6,11 +6,10 @@ import numpy as np
 
 from cfaccess.algorithms.power import max_min
 from cfaccess.arrays import Ints
-from cfaccess.phy.decoding.impairments import distortion
-from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.values import Weights
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.plan import Plan, outside_dead_band
+from cfaccess.protocol.cpu.weights import reported_terms
 
 EQUAL_SHARE = 0.02
 """SINRs that differ by no more than this share count as equal, and the powers stay."""
@@ -35,12 +34,7 @@ class Balancer:
         if not len(plan.ue):
             return plan
         scenario, moments = plan.view.scenario, knowledge.moments(plan.ue, plan.decoded)
-        ids = plan.ue[moments.ue[:, : plan.decoded.shape[1]]]
-        by_row = ((ids[:, :, None] == weights.ue[:, None, :]) * weights.value[:, None, :]).sum(axis=2)
-        distortions = None
-        if scenario.fronthaul.is_quantised:
-            distortions = np.array([distortion(bits) for bits in plan.bits.tolist()])
-        terms = sinr_terms(moments, by_row, len(plan.ue), distortions)
+        terms = reported_terms(moments, plan.ue, weights, plan.bits, scenario)
 
         measured = plan.ue[terms.b > 0]
         if new or not np.array_equal(measured, self._measured):

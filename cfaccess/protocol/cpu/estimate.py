@@ -5,12 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.decoding.impairments import distortion
-from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.state import Moments
 from cfaccess.phy.values import Weights
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.plan import Plan
+from cfaccess.protocol.cpu.weights import reported_terms
 from cfaccess.scenario import Scenario
 
 
@@ -40,13 +39,8 @@ class SeEstimate:
         return cls(wanted, plan.ue, plan.power_mw, plan.bits, moments, weights, plan.view.scenario)
 
     def __call__(self) -> Floats:
-        weights, radio = self.weights, self.scenario.radio
-        ids = self.ue[self.moments.ue[:, : radio.pilots]]
-        by_row = ((ids[:, :, None] == weights.ue[:, None, :]) * weights.value[:, None, :]).sum(axis=2)
-        distortions = None
-        if self.scenario.fronthaul.is_quantised:
-            distortions = np.array([distortion(bits) for bits in self.bits.tolist()])
-        terms = sinr_terms(self.moments, by_row, len(self.ue), distortions)
+        radio = self.scenario.radio
+        terms = reported_terms(self.moments, self.ue, self.weights, self.bits, self.scenario)
         signal, rest = self.power_mw * terms.b, terms.c @ self.power_mw + terms.n
         sinr = np.divide(signal, rest, out=np.zeros(len(signal)), where=rest > 0)
         place = np.minimum(self.ue.searchsorted(self.wanted), len(self.ue) - 1)

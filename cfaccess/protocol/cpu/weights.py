@@ -2,12 +2,28 @@
 
 import numpy as np
 
+from cfaccess.algorithms.power import SinrTerms
+from cfaccess.arrays import Floats, Ints
 from cfaccess.phy.decoding.impairments import distortion
 from cfaccess.phy.decoding.lsfd import decoding_weights
+from cfaccess.phy.decoding.sinr_terms import sinr_terms
+from cfaccess.phy.state import Moments
 from cfaccess.phy.values import Weights
 from cfaccess.protocol.cpu.knowledge import Knowledge
 from cfaccess.protocol.cpu.plan import Plan
 from cfaccess.scenario import Scenario
+
+
+def distortions_of(bits: Ints, scenario: Scenario) -> Floats | None:
+    """Return each AP's quantisation noise over its estimates' power, if there is any."""
+    return np.array([distortion(each) for each in bits.tolist()]) if scenario.fronthaul.is_quantised else None
+
+
+def reported_terms(moments: Moments, ue: Ints, weights: Weights, bits: Ints, scenario: Scenario) -> SinrTerms:
+    """Return the terms of the SINR of the UEs with these ids, from their reported moments and under these weights."""
+    ids = ue[moments.ue[:, : scenario.radio.pilots]]
+    by_row = ((ids[:, :, None] == weights.ue[:, None, :]) * weights.value[:, None, :]).sum(axis=2)
+    return sinr_terms(moments, by_row, len(ue), distortions_of(bits, scenario))
 
 
 def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Scenario) -> Weights:
@@ -24,16 +40,14 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
         before = ((decoded[:, :, None] == old.ue[:, None, :]) * old.value[:, None, :]).sum(axis=2) * forwarded
         value = np.where(np.isin(place, place[before != 0]), before, value)
 
-    moments, carried, distortions = knowledge.moments(plan.ue, decoded), None, None
+    moments, carried = knowledge.moments(plan.ue, decoded), None
     if scenario.selects_estimates:
         rows = moments.ue[:, : decoded.shape[1]]
         carried = np.zeros(decoded.shape, dtype=bool)
         carried[:, : rows.shape[1]] = ((rows[:, :, None] == place[:, None, :]) & forwarded[:, None, :]).any(
             axis=2
         )
-    if scenario.fronthaul.is_quantised:
-        distortions = np.array([distortion(bits) for bits in plan.bits.tolist()])
-    weights = decoding_weights(moments, plan.power_mw, decoding, carried, distortions)
+    weights = decoding_weights(moments, plan.power_mw, decoding, carried, distortions_of(plan.bits, scenario))
     ap, row = weights.nonzero()
     ue = moments.ue[ap, row]
     has_statistics = np.zeros(len(plan.ue) + 1, dtype=bool)
