@@ -2,15 +2,28 @@
 
 import sys
 
-from benchmarks import downlink, learning, protocol_rate, scaling, snapshot_se, startup, sweep_speedup
+from benchmarks import (
+    downlink,
+    growth,
+    learning,
+    protocol_rate,
+    runs,
+    scaling,
+    snapshot_se,
+    startup,
+    sweep_speedup,
+)
 
 BENCHMARKS = {
     "startup": startup.main,
     "peer": snapshot_se.main,
+    "runs": runs.main,
     "downlink": downlink.main,
     "protocol": protocol_rate.main,
     "size": scaling.size,
     "pilots": scaling.pilots,
+    "antennas": growth.antennas,
+    "switching": growth.switching,
     "duration": scaling.duration,
     "huge": scaling.huge,
     "learning": learning.main,

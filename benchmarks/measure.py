@@ -33,7 +33,7 @@ def peak_mb() -> float:
     return int(match[1]) / 1024
 
 
-def timed_run(name: str, changes: dict[str, Any]) -> dict[str, Any]:
+def timed_run(name: str, changes: dict[str, Any], threads: int | None = None) -> dict[str, Any]:
     """Run a bundled scenario into a folder, after a tiny run that loads the kernels. Return the wall time."""
     import cfaccess
 
@@ -50,7 +50,7 @@ def timed_run(name: str, changes: dict[str, Any]) -> dict[str, Any]:
     loaded_mb = peak_mb()
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
-        summary = cfaccess.run(scenario, Path(folder) / "run").summary
+        summary = cfaccess.run(scenario, Path(folder) / "run", threads=threads).summary
         wall_s = time.perf_counter() - start
     return {
         "wall_s": wall_s,

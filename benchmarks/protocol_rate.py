@@ -8,7 +8,7 @@ import simpy
 
 from benchmarks.measure import apart, timed_run
 
-ROUNDS = 15
+ROUNDS = 7
 
 
 def ping_pong(messages: int = 200_000) -> dict[str, float]:

@@ -16,7 +16,7 @@ def size() -> None:
     print(f"100 APs: {small_s / 4:.2f} s per simulated second, {before['peak_mb']:.0f} MiB")
     print(f"1,024 APs: {large['wall_s'] / 4:.2f} s per simulated second, {large['peak_mb']:.0f} MiB")
     added = (large["peak_mb"] - large["loaded_mb"]) / (before["peak_mb"] - before["loaded_mb"])
-    print(f"  {large['wall_s'] / small_s:.1f} times the time (target 15)")
+    print(f"  {large['wall_s'] / small_s:.1f} times the time (target 12)")
     print(
         f"  {large['peak_mb'] / before['peak_mb']:.1f} times the memory, {added:.1f} without the libraries (target 15)"
     )

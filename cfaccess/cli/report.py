@@ -44,7 +44,7 @@ def report(
     from cfaccess.report.pages.page import write_report
 
     path = write_report(folder, start_s=start_s, end_s=end_s)
-    typer.echo(f"Wrote {printable(str(path))} ({path.stat().st_size / 1e6:.1f} MB). Open it in a browser.")
+    typer.echo(f"Wrote {printable(str(path))} ({path.stat().st_size / 1e3:,.0f} kB). Open it in a browser.")
 
 
 def trace(

@@ -218,11 +218,13 @@ def _table(result: "SweepResult", metrics: dict[str, str], difference: bool = Fa
 
 def _interval(mean: float, high: float, least: float = -math.inf, most: float = math.inf) -> str:
     """Return a mean to the precision of its interval, which gets two digits. One that meets a limit ends there."""
+    from cfaccess.report.pages.standings import number
+
     margin = high - mean
     if math.isnan(mean):
         return "–"
     if not margin > 1e-9 * abs(mean):
-        return f"{mean:.4g}" + ("" if math.isnan(margin) else " ± 0")
+        return number(mean, digits=4) + ("" if math.isnan(margin) else " ± 0")
     decimals = max(0, 1 - math.floor(math.log10(margin)))
     if mean - margin < least or high > most:
         ends = (round(end, decimals) for end in (max(mean - margin, least), min(high, most)))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import tomli_w
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, ValidationInfo, model_validator
 
 from cfaccess import plugins
 from cfaccess.errors import InputError, shown, suggest
@@ -109,11 +109,16 @@ class Scenario(Section, metaclass=_Validating):
         return self.fronthaul.overload != "ignore" or self.fronthaul.min_share > 0
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _consistent(self, info: ValidationInfo) -> Self:
         network = self.network
         if self.traffic.data != "full-buffer" and not self.phy.enabled:
             raise ValueError(f'traffic.data = "{self.traffic.data}" needs the rates of phy.enabled = true')
-        if self.cpu.power_rule == "max-min" and (not self.phy.enabled or self.cpu.decoding == "equal"):
+        saved = (info.context or {}).get("any_plugin")  # Its "max-min" may have been a plug-in of the user's.
+        if (
+            self.cpu.power_rule == "max-min"
+            and not saved
+            and (not self.phy.enabled or self.cpu.decoding == "equal")
+        ):
             raise ValueError(
                 'cpu.power_rule = "max-min" needs the statistics that APs report for LSFD. Set phy.enabled = true '
                 'and cpu.decoding = "p-lsfd" or "lsfd", or choose another cpu.power_rule'
