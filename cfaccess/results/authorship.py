@@ -29,9 +29,12 @@ def run_files(folder: Path) -> list[Path]:
     files = [folder / name for name in RUN_FILES if storage.is_plain_file(folder / name)]
     if b'"cfaccess_version"' not in summary or not any(path.suffix == ".parquet" for path in files):
         return []
+    released = b'"cfaccess_version": "0.1.' in summary
+    if released:  # It wrote no such table, so one that is there is the user's.
+        files = [path for path in files if path.name != "files.parquet"]
     derived = {folder / "report.html": is_report, folder / "overview.png": is_overview}
     files += [path for path, is_ours in derived.items() if is_ours(path)]
-    return files + _input_copies(folder, unlisted=b'"cfaccess_version": "0.1.' in summary)
+    return files + _input_copies(folder, unlisted=released)
 
 
 def list_copies(folder: Path, names: Iterable[str]) -> None:

@@ -30,11 +30,6 @@ def before(changes):
                 {"fronthaul.overload": "compress"},
             ],
         ),
-        (  # A stream of 12 bits takes 456 Mb/s, and one of 4 bits 152.
-            {"fronthaul.overload": "shed", "fronthaul.rate_bps": 4.6e8},
-            "No UE can be decoded",
-            [{"fronthaul.rate_bps": 4.7e8}, {"fronthaul.overload": "compress"}],
-        ),
         (  # 0.25/f_D is 2 ms at 18.7 m/s and 2 GHz.
             {**MOVING, "mobility.speed_mps": 19.0},
             "phy.aging",
@@ -85,3 +80,15 @@ def test_many_unfinished_files():
     assert "20 of 20 are unfinished" in text
     assert after_run(run_small(batch | {"traffic.file_bytes": 100})) == []
     assert after_run(run_small(batch | {"traffic.file_bytes": 10**8, "traffic.initial_ues": 19})) == []
+
+
+def test_links_too_slow_for_one_stream_draw_a_warning():
+    """A stream of 12 bits takes 456 Mb/s, and one of 4 bits 152."""
+    slow = {"fronthaul.overload": "shed", "fronthaul.rate_bps": 4.6e8}
+    (text,) = before(slow)
+    assert text.startswith("No UE can be decoded")
+    assert (
+        before(slow | {"fronthaul.rate_bps": 4.7e8})
+        == before(slow | {"fronthaul.overload": "compress"})
+        == []
+    )

@@ -71,7 +71,7 @@ def test_troubled_networks_settle(seed):
         (lambda nodes: nodes.cpu.knowledge.forget(2), "The CPU has ap:2"),
         (lambda nodes: nodes.context.radio.transmit(0, (0, 1.0)), "ue:0 sends"),
         (
-            lambda nodes: nodes.context.radio.terminals[1].links.gain_db.put(0, 50),
+            lambda nodes: setattr(nodes.ues[1].measurements, "gain_db", lambda ap: 50.0),
             "instead of the stronger ue:1",
         ),
         (lambda nodes: setattr(nodes.transport, "sent", 0), "0 messages were sent"),

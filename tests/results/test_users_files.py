@@ -70,11 +70,21 @@ def test_overwriting_removes_the_old_run_and_nothing_else(result, with_sites, tm
     cfaccess.run(with_sites, folder)
     if as_released:
         (folder / "inputs/copied-by-cfaccess.json").unlink()
+        (folder / "files.parquet").unlink()
         shutil.copy(RELEASED / "summary.json", folder)
     mine = put(folder, "notes", "report.html", "overview.png", "inputs/a.csv", "inputs/positions/b.csv")
     result.save(folder, overwrite=True)
-    assert contents(folder).keys() == contents(RELEASED).keys() | mine.keys()
+    assert contents(folder).keys() == {*contents(RELEASED), "files.parquet", *mine}
     assert mine.items() <= contents(folder).items()
+
+
+def test_a_files_table_in_a_released_run_belongs_to_the_user(result, tmp_path):
+    folder = shutil.copytree(RELEASED, tmp_path / "out")
+    put(folder, "files.parquet")
+    before = contents(folder)
+    with pytest.raises(InputError, match=r"files\.parquet"):
+        result.save(folder, overwrite=True)
+    assert contents(folder) == before
 
 
 def test_an_edited_input_belongs_to_the_user(result, with_sites, tmp_path):
@@ -113,7 +123,7 @@ def test_a_mount_point_is_filled_in_place(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "rename", within_the_volume)
     for overwrite in (False, True):
         assert cfaccess.run(small(), volume, overwrite=overwrite).summary["simulated_s"] == 1
-    assert {path.name for path in volume.iterdir()} == {"lost+found", *contents(RELEASED)}
+    assert {path.name for path in volume.iterdir()} == {"lost+found", "files.parquet", *contents(RELEASED)}
 
 
 def test_a_failed_exchange_keeps_both_runs(released, monkeypatch):

@@ -23,6 +23,6 @@ SETTINGS = {
     },
     "TR 38.901": {"channel.model": "umi"},
     "map": {"channel.map_file": str(Path(__file__).parents[2] / "data" / "two_streets.zip")},
-    "gains": {"channel.gains_file": "gains.npz"},
+    "gains": {"channel.gains_file": "gains.npz", "phy.enabled": True, "phy.combining": "mr"},
     "correlation": {"channel.gains_file": "corr.npz", "phy.enabled": True, "phy.combining": "mr"},
 }
