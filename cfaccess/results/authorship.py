@@ -30,7 +30,7 @@ def run_files(folder: Path) -> list[Path]:
     if b'"cfaccess_version"' not in summary or not any(path.suffix == ".parquet" for path in files):
         return []
     released = b'"cfaccess_version": "0.1.' in summary
-    if released:  # It wrote no such table, so one that is there is the user's.
+    if released and not _is_files_table(folder / "files.parquet"):  # That name was then free for the user.
         files = [path for path in files if path.name != "files.parquet"]
     derived = {folder / "report.html": is_report, folder / "overview.png": is_overview}
     files += [path for path, is_ours in derived.items() if is_ours(path)]
@@ -85,6 +85,11 @@ def ends_of(path: Path) -> bytes:
                 file.seek(max(len(start), path.stat().st_size - _PEEK_BYTES))
                 return start + file.read()
     return b""
+
+
+def _is_files_table(path: Path) -> bool:
+    footer = ends_of(path)
+    return all(column.encode() in footer for column in SCHEMAS["files"].names)
 
 
 def _input_copies(folder: Path, unlisted: bool) -> list[Path]:
