@@ -80,7 +80,10 @@ def _updates_and_blocks(phase: Phase, load: Load) -> Iterator[tuple[str, float]]
     moments_s = (updates + steps) * slots * MOMENTS_S * samples * size * (1 + size) / 2
     yield "lower phy.samples or network.antennas, or set phy.enabled = false", moments_s
     blocks = max(0.0, phase.end_s - max(phase.start_s, scenario.warmup_s)) / scenario.radio.block_s
-    yield "raise radio.block_s, or set phy.enabled = false", blocks * slots * FADING_S * size
+    yield (
+        "raise radio.block_s, or set phy.enabled = false",
+        blocks * slots * FADING_S * size * (1 if phy.instant else 0.05),
+    )
 
 
 def _span(time_s: float) -> str:

@@ -275,8 +275,6 @@ class Radio:
                 self.phy.evaluate(blocks, overhead)
         self._next_block = max(self._next_block, end)
 
-    pass_blocks = catch_up
-
     @property
     def has_blocks(self) -> bool:
         """Whether the blocks that pass now need to be evaluated."""

@@ -287,7 +287,7 @@ class Simulation:
             if clock.run(stop_ns, EVENTS_PER_PULSE):
                 if stop_ns == until_ns:
                     return True
-                radio.pass_blocks()
+                radio.catch_up()
         return False
 
     def _run_to_quiet(self, limit_ns: int) -> bool:
