@@ -111,8 +111,6 @@ class Scenario(Section, metaclass=_Validating):
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
         network = self.network
-        if self.traffic.data != "full-buffer" and not self.phy.enabled:
-            raise ValueError(f'traffic.data = "{self.traffic.data}" needs the rates of phy.enabled = true')
         saved = (info.context or {}).get("any_plugin")  # Its "max-min" may have been a plug-in of the user's.
         if (
             self.cpu.power_rule == "max-min"

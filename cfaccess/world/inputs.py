@@ -76,8 +76,10 @@ class Inputs:
         return cls(sites, gains, listed, radio_map)
 
     def resolve(self, scenario: Scenario) -> Scenario:
-        """Return the scenario with the sizes that the files dictate."""
-        changes: dict[str, int] = {}
+        """Return the scenario with the sizes that the files dictate, and without files that could never be sent."""
+        changes: dict[str, int | str] = {}
+        if not scenario.phy.enabled and scenario.traffic.data != "full-buffer":
+            changes["traffic.data"] = "full-buffer"
         if self.sites:
             changes["network.aps"] = len(self.sites.xy_m)
         if self.map and not self.map.read_paths and scenario.channel.fading == "rician":

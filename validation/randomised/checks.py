@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 import cfaccess
-from cfaccess import Result, Scenario, Simulation
+from cfaccess import Result, Scenario
 from cfaccess.notices import InputWarning
 from cfaccess.phy import spectral_efficiency
+from cfaccess.results.snapshot import snapshot_of
+from cfaccess.world.world import Inputs, World
 from validation.randomised import accounts
 from validation.randomised.accounts import require, require_equal_tables, require_same
 
@@ -158,13 +160,14 @@ def static_se(case: Case) -> bool:
             scenario = scenario.replace(event.set)
     if scenario.cpu.pilot_scheme == "switch":  # No one assignment of pilots gives its SE.
         return False
-    simulation = Simulation(case.scenario.replace({**exact, "settle": True}), threads=1)
-    result = simulation.run()
+    result = run(case.scenario.replace({**exact, "settle": True}))
     final, on = result.final, result.final["transmitting"]
     if not (result.summary["quiet"] and on.any()) or _is_broken(result):
         return False
     radio, phy = scenario.radio, scenario.phy
-    drop = simulation.snapshot()
+    world = World(result.scenario, Inputs.read(result.scenario))
+    ues, xy_m = final["ue"][on].tolist(), np.column_stack([final["x_m"], final["y_m"]])[on]
+    drop = snapshot_of(world, ues, xy_m, map(world.propagation.links, ues, xy_m))
     state = (
         drop.corr,
         final["serving"][:, on],

@@ -24,6 +24,7 @@ RULES = (
             *keys("phy", "combining samples near_ues tolerance aging instant"),
             "radio.max_se",
             "traffic.outage_bps",
+            "traffic.data",
             "fronthaul.quantise",
         ),
         lambda p: not p.scenario.phy.enabled,

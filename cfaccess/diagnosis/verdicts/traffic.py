@@ -4,7 +4,7 @@ from cfaccess.diagnosis.phases import Phase
 from cfaccess.diagnosis.verdicts.rule import Rule, is_plugin, keys
 from cfaccess.world.traffic import is_counted
 
-ALWAYS_READ = (*keys("traffic", "initial_ues vanish_share data"),)
+ALWAYS_READ = (*keys("traffic", "initial_ues vanish_share"),)
 _MOTION = keys("mobility", "speed_mps pause_s memory")
 _MOVE = "Choose a mobility.model with a speed above 0"
 

@@ -5,7 +5,7 @@ from tests.diagnosis.values import MOVING
 OTHER = {
     "traffic": {
         **{"arrivals": "batch", "rate_per_s": 40.0, "rate_profile": [[0.0, 4.0]], "ues": 2, "window_s": 0.1},
-        **{"file_bytes": 1000, "files_per_s": 50.0, "outage_bps": 5e7},
+        **{"data": "ftp-1", "file_bytes": 1000, "files_per_s": 50.0, "outage_bps": 5e7},
         **{"shuffle": True, "mean_holding_s": 0.05, "hot_spots": [{"x_m": 9, "y_m": 9, "share": 1.0}]},
     },
     "mobility": {
