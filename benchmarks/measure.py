@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,8 @@ def timed_run(name: str, changes: dict[str, Any], threads: int | None = None) ->
         "duration_s": 0.2,
         "warmup_s": 0,
     }
-    cfaccess.run(scenario.replace(tiny))
+    with warnings.catch_warnings(action="ignore"):
+        cfaccess.run(scenario.replace(tiny))
     loaded_mb = peak_mb()
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()

@@ -68,6 +68,11 @@ class ControlChannel:
         self._states: list[Floats] = []
         self._sum, self._count = 0.0, 0
 
+    @property
+    def has_ues(self) -> bool:
+        """Whether any UE is present, or is still taking leave."""
+        return bool(self._bits)
+
     def place(self, ue: int, links: Links) -> None:
         """Take a UE's true links."""
         heard = links.gain_db >= self.floor_db

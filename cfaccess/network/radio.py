@@ -278,7 +278,7 @@ class Radio:
     @property
     def has_blocks(self) -> bool:
         """Whether the blocks that pass now need to be evaluated."""
-        return bool((self.phy and self._on_air) or (self._control and self.terminals))
+        return bool((self.phy and self._on_air) or (self._control and self._control.has_ues))
 
     def _placed(self, ue: int) -> None:
         if self._control:
