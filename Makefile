@@ -8,10 +8,15 @@ demo: $(VENV)/installed
 	$(BIN)/cfaccess run paper --out out/demo --overwrite
 	$(BIN)/cfaccess report out/demo
 
-# The short run compiles the kernels once, instead of in every test process.
+# Many tests start a Python of their own, so the bytecode is written first. The short run compiles the kernels once,
+# instead of in every test process, while the other core runs tests that need no physical layer.
+FIRST_TESTS = tests/formats tests/scenario tests/algorithms
+
 test: $(VENV)/installed-dev
-	$(BIN)/python -c "import cfaccess; cfaccess.run(cfaccess.Scenario(duration_s=0.2, traffic={'initial_ues': 2}))"
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	$(BIN)/python -m compileall -q cfaccess
+	$(BIN)/python -W ignore -c "import cfaccess; cfaccess.run(cfaccess.Scenario(duration_s=0.2, traffic={'initial_ues': 2}))" & \
+	$(BIN)/pytest -q $(FIRST_TESTS); status=$$?; wait $$! && exit $$status
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal $(addprefix --ignore=,$(FIRST_TESTS))
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
