@@ -143,8 +143,8 @@ class BlockLog:
             self.net.add(rows, measured // len(rows))
             self.useful += measured // len(rows) * int(np.count_nonzero(rows >= self._outage))
             if stages is not None:
-                sampled = np.count_nonzero(blocks[:measured] % COST_SAMPLING == 0)
-                self._ahead += sampled * np.array([*stages, se.sum(), capped.sum(), rows.sum() / len(rows)])
+                for row in np.flatnonzero(blocks[:measured] % COST_SAMPLING == 0):
+                    self._ahead += [*stages, se.sum(), capped.sum(), rows[min(row, len(rows) - 1)].sum()]
         if self._keep_every:
             kept = slice(-int(blocks[0]) % self._keep_every, None, self._keep_every)
             count = len(blocks[kept])

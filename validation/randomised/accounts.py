@@ -174,7 +174,8 @@ def require_costs(result: Result) -> None:
         spare = room.sub(8 * files.groupby("ue").sent_bytes.sum(), fill_value=0)
         require((spare >= -1e-6 * bits["offered"]).all(), "a UE sent more than its blocks could carry")
 
-    most_bps = np.minimum(blocks.se, scenario.radio.max_se) * scenario.radio.bandwidth_hz
+    cap = scenario.radio.max_se * (1 - scenario.radio.downlink_share)
+    most_bps = np.minimum(blocks.se, cap) * scenario.radio.bandwidth_hz
     least_bps = most_bps * (1 - scenario.air.control_share * (scenario.air.model == "radio"))
     within = blocks.throughput_bps.between(least_bps * (1 - ROUNDING), most_bps * (1 + ROUNDING))
     require(within.all(), "a throughput does not follow from its SE")
