@@ -143,7 +143,7 @@ class BlockLog:
             self.net.add(rows, measured // len(rows))
             self.useful += measured // len(rows) * int(np.count_nonzero(rows >= self._outage))
             if stages is not None:
-                for row in np.flatnonzero(blocks[:measured] % COST_SAMPLING == 0):
+                for row in np.flatnonzero(blocks[:measured] % COST_SAMPLING == 0).tolist():
                     self._ahead += [*stages, se.sum(), capped.sum(), rows[min(row, len(rows) - 1)].sum()]
         if self._keep_every:
             kept = slice(-int(blocks[0]) % self._keep_every, None, self._keep_every)
