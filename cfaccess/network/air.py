@@ -1,14 +1,16 @@
 """Control messages over the air, from one node to another."""
 
 import numpy as np
-import simpy
 
-from cfaccess.network.clock import Clock
+from cfaccess.network.clock import Call, Clock
 from cfaccess.network.control import ControlChannel
 from cfaccess.network.frame import Frame
 from cfaccess.network.transport import LOST, Packet, Transport, uniforms
 from cfaccess.scenario import sections
 from cfaccess.units import to_ns
+
+BURST = 32
+"""So many messages that are sent one after the other, and arrive together, share one event."""
 
 
 class Air:
@@ -23,7 +25,7 @@ class Air:
         control: ControlChannel | None = None,
     ) -> None:
         self.clock, self.transport, self.rng, self.control = clock, transport, rng, control
-        self._chance = uniforms(rng)
+        self._chance, self._burst = uniforms(rng), Call(None, [], 0)
         self.configure(settings)
 
     def configure(self, settings: sections.Air) -> None:
@@ -34,13 +36,21 @@ class Air:
 
     def send(self, message: Frame, src: int, dst: int) -> None:
         """Send a message to one node."""
-        packet = self.transport.accept(message, src, dst)
-        if self._plain and self.transport.tamper is None:
-            self.clock.after(self.latency_ns, self._arrive, packet)
-            return
-        self.carry(packet)
-        if self._duplicate and next(self._chance) < self._duplicate:
-            self.carry(self.transport.accept(message, src, dst))
+        packet, clock, burst = self.transport.accept(message, src, dst), self.clock, self._burst
+        if not self._plain or self.transport.tamper:
+            self.carry(packet)
+            if self._duplicate and next(self._chance) < self._duplicate:
+                self.carry(self.transport.accept(message, src, dst))
+        elif (
+            burst is clock.newest
+            and burst.callbacks
+            and burst.due_ns == clock.now + self.latency_ns
+            and len(burst.value) < BURST
+        ):
+            burst.value.append(packet)
+        else:
+            clock.after(self.latency_ns, self._arrive, [packet])
+            self._burst = clock.newest
 
     def backlog_ns(self, ap: int) -> int:
         """Return how long a message that has just been sent to or from an AP will take to go out."""
@@ -52,7 +62,7 @@ class Air:
         if delay_ns is None or (self.loss and next(self._chance) < self.loss):
             self.transport.close(packet, LOST)
         else:
-            self.clock.after(delay_ns, self._arrive, packet)
+            self.clock.after(delay_ns, self._arrive, [packet])
 
     def delay_ns(self, packet: Packet, queues: bool = True) -> int | None:
         """Draw a packet's delay; None if the control channel or a test loses it."""
@@ -68,5 +78,6 @@ class Air:
         extra_ns = self.transport.tamper(packet)
         return None if extra_ns is None else delay_ns + extra_ns
 
-    def _arrive(self, event: simpy.Timeout) -> None:
-        self.transport.deliver(event.value, event)  # type: ignore[arg-type]
+    def _arrive(self, call: Call) -> None:
+        for packet in call.value:
+            self.transport.deliver(packet, call)

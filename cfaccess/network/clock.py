@@ -1,22 +1,21 @@
 """Simulated time in integer nanoseconds, and whether anything but upkeep is going on."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import simpy
+from msgspec import Struct
+from simpy.events import NORMAL
 
 
-class _Call(simpy.Event):
-    """A timeout that is born with its callback, and whose value is a plain attribute."""
+class Call(Struct, eq=False):
+    """A SimPy timeout, reduced to what the scheduler reads, because one is made for nearly every message."""
 
-    value: Any = None
-    _ok, _value = True, None
-
-    def __init__(
-        self, env: simpy.Environment, delay_ns: int, callback: Callable[[Any], None], value: Any
-    ) -> None:
-        self.env, self.callbacks, self.value = env, [callback], value
-        env.schedule(self, delay=delay_ns)
+    callbacks: list[Callable[["Call"], None]] | None  # None once it has begun.
+    value: Any
+    due_ns: int
+    _ok: ClassVar[bool] = True
+    _value: ClassVar[None] = None
 
 
 class Clock:
@@ -26,11 +25,14 @@ class Clock:
         now: the time.
         pending: how many such messages and timers are outstanding.
         activity_ns: when one last ended, or a node last changed its mind.
+        newest: the call that was scheduled last.
     """
 
     def __init__(self) -> None:
         self.env = simpy.Environment()
         self.now = self.pending = self.activity_ns = self._marked_ns = 0
+        self.newest = Call(None, None, 0)
+        self._schedule: Callable[..., None] = self.env.schedule
         self._when_idle: list[Callable[[], None]] = []
 
     def run(self, until_ns: int, most_events: int) -> bool:
@@ -50,9 +52,10 @@ class Clock:
         """Return the time of the next event; inf if there is none."""
         return self.env.peek()
 
-    def after(self, delay_ns: int, callback: Callable[[Any], None], value: Any = None) -> None:
-        """Call `callback(event)` after a delay; `event.value` is `value`. Equal times keep their order."""
-        _Call(self.env, delay_ns, callback, value)
+    def after(self, delay_ns: int, callback: Callable[[Call], None], value: Any = None) -> None:
+        """Call `callback(call)` after a delay; `call.value` is `value`. Equal times keep their order."""
+        self.newest = call = Call([callback], value, self.now + delay_ns)
+        self._schedule(call, NORMAL, delay_ns)
 
     def finish(self) -> None:
         """Note that one pending message or timer has ended."""

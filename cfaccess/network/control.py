@@ -7,13 +7,14 @@ share·(1 − Π_l (1 − u_l)) of its data samples, and distant APs cost it not
 """
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from cfaccess.arrays import Floats, Ints
+from cfaccess.jit import kernel
 from cfaccess.network.clock import Clock
 from cfaccess.network.frame import ALL_UES, AP
 from cfaccess.network.transport import Packet
@@ -25,10 +26,14 @@ from cfaccess.world.propagation import Links
 MOST_STATES = 256
 
 
-def airtime_ns(scenario: Scenario, channel_uses: float) -> int:
-    """Return how long an AP's control channel takes for so many channel uses."""
-    time_s = channel_uses / (scenario.air.control_share * scenario.radio.bandwidth_hz)
-    return math.ceil(min(time_s, MAX_TIME_S) * NS_PER_S)
+def uses_per_s(scenario: Scenario) -> float:
+    """Return the rate of an AP's control channel."""
+    return scenario.air.control_share * scenario.radio.bandwidth_hz
+
+
+def airtime_ns(rate_per_s: float, channel_uses: float) -> int:
+    """Return how long a control channel takes for so many channel uses."""
+    return math.ceil(min(channel_uses / rate_per_s, MAX_TIME_S) * NS_PER_S)
 
 
 def floor_db(scenario: Scenario) -> float:
@@ -52,7 +57,8 @@ class ControlChannel:
     catch_up: Callable[[], None]
 
     def __init__(self, clock: Clock, scenario: Scenario) -> None:
-        self._clock, self._scenario, radio = clock, scenario, scenario.radio
+        self._clock, radio = clock, scenario.radio
+        self._share, self._uses_per_s = scenario.air.control_share, uses_per_s(scenario)
         self._power_mw, self._least_bits = radio.max_power_mw, bits_per_use(scenario.air.min_snr_db)
         self.floor_db = floor_db(scenario)
         self._queue_ns, self._block_ns = to_ns(scenario.air.queue_s), to_ns(radio.block_s)
@@ -61,9 +67,10 @@ class ControlChannel:
         ]
         # By UE and AP, what a channel use carries, above the floor.
         self._bits: dict[int, dict[int, float]] = {}
-        self._nearby: tuple[list[int], csr_array] | None = None
+        self._nearby: tuple[Ints, Ints, Ints] | None = None
         # All time given out, and when each queue will be empty.
         self._state = np.zeros((2, scenario.network.aps))
+        self._given_ns, self._empty_ns = (row.data for row in self._state)  # Quick to index.
         self._times_ns: list[int] = []  # Block boundaries, with the state that held until each.
         self._states: list[Floats] = []
         self._sum, self._count = 0.0, 0
@@ -100,31 +107,28 @@ class ControlChannel:
 
     def occupy(self, ap: int, channel_uses: float) -> None:
         """Give out some of an AP's channel."""
-        now_ns, state = self._clock.now, self._state
+        now_ns = self._clock.now
         if not self._times_ns or now_ns >= self._times_ns[-1] + self._block_ns:
             self._remember(now_ns - now_ns % self._block_ns)
-        time_ns = airtime_ns(self._scenario, channel_uses)
-        state[0, ap] += time_ns
-        state[1, ap] = max(state.item(1, ap), now_ns) + time_ns
+        time_ns = airtime_ns(self._uses_per_s, channel_uses)
+        self._given_ns[ap] += time_ns
+        self._empty_ns[ap] = now_ns + self.backlog_ns(ap) + time_ns
 
     def backlog_ns(self, ap: int) -> int:
         """Return the time until an AP's queue is empty."""
-        return max(0, int(self._state.item(1, ap)) - self._clock.now)
+        backlog_ns = self._empty_ns[ap] - self._clock.now
+        return int(backlog_ns) if backlog_ns > 0 else 0
 
     def overhead(self, blocks: Ints, ues: list[int]) -> Floats:
         """Return the (blocks, ues) share of the resources that control takes, in consecutive past blocks."""
-        edges_ns = np.arange(blocks[0] - 1, blocks[-1] + 1) * self._block_ns
-        states = [*self._states, self._state]
-        given_ns, empty_ns = np.stack(
-            [states[at] for at in np.searchsorted(self._times_ns, edges_ns)], axis=2
-        )
-        busy = np.diff(given_ns - np.maximum(empty_ns - np.maximum(edges_ns, 0), 0)) / self._block_ns
-        names, nearby = self._nearby = self._nearby or self._nearby_aps()
-        free = nearby @ np.log1p(-busy.clip(0, 1 - 1e-12))
-        share: Floats = self._scenario.air.control_share * -np.expm1(free.T)
-        measured = share[(blocks >= self._window[0]) & (blocks < self._window[1])]
+        first, end, block_ns = blocks.item(0), blocks.item(-1) + 1, self._block_ns
+        places = (bisect.bisect_left(self._times_ns, block * block_ns) for block in range(first - 1, end))
+        states = np.array([self._states[at] if at < len(self._states) else self._state for at in places])
+        names, *nearby = self._nearby = self._nearby or self._nearby_aps()
+        share = _taken_share(states, first - 1, block_ns, *nearby) * self._share
+        measured = share[max(self._window[0] - first, 0) : max(self._window[1] - first, 0)]
         self._sum, self._count = self._sum + float(measured.sum()), self._count + measured.size
-        return share[:, np.searchsorted(names, ues)]
+        return share.take(names.searchsorted(ues), axis=1)
 
     def mean_overhead(self) -> float | None:
         """Return the mean of that share over the blocks and the UEs present."""
@@ -138,8 +142,26 @@ class ControlChannel:
         self._times_ns.append(edge_ns)
         self._states.append(self._state.copy())
 
-    def _nearby_aps(self) -> tuple[list[int], csr_array]:
+    def _nearby_aps(self) -> tuple[Ints, Ints, Ints]:
+        """Return the UEs' ids, and `start` and `aps`: UE k hears aps[start[k] : start[k + 1]]."""
         ues = sorted(self._bits)
-        aps = np.array([ap for ue in ues for ap in self._bits[ue]], dtype=np.int64)
-        starts = np.cumsum([0, *(len(self._bits[ue]) for ue in ues)])
-        return ues, csr_array((np.ones(len(aps)), aps, starts), shape=(len(ues), self._state.shape[1]))
+        aps = np.fromiter(itertools.chain.from_iterable(map(self._bits.__getitem__, ues)), np.int64)
+        return np.array(ues, dtype=np.int64), np.cumsum([0, *(len(self._bits[ue]) for ue in ues)]), aps
+
+
+@kernel
+def _taken_share(states: Floats, first: int, block_ns: int, start: Ints, aps: Ints) -> Floats:
+    """Return 1 − Π_l (1 − u_l) by block and UE, from the channel's states at the block boundaries from `first` on."""
+    taken, free = np.empty((len(states) - 1, len(start) - 1)), np.empty(states.shape[2])
+    for block in range(len(taken)):
+        for ap in range(len(free)):
+            busy_ns = states[block + 1, 0, ap] - states[block, 0, ap]
+            busy_ns -= max(states[block + 1, 1, ap] - max(first + block + 1, 0) * block_ns, 0.0)
+            busy_ns += max(states[block, 1, ap] - max(first + block, 0) * block_ns, 0.0)
+            free[ap] = 1 - min(max(busy_ns / block_ns, 0.0), 1.0)
+        for ue in range(taken.shape[1]):
+            product = 1.0
+            for link in range(start[ue], start[ue + 1]):
+                product *= free[aps[link]]
+            taken[block, ue] = 1 - product
+    return taken

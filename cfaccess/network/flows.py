@@ -1,5 +1,6 @@
 """The streams of data on the fronthaul: one for each estimate that an AP forwards, and with a downlink one back."""
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 
@@ -10,6 +11,31 @@ from cfaccess.network.port import Port
 from cfaccess.scenario import Scenario
 
 Route = tuple[Port, ...]
+
+
+class _Direction:
+    """Each AP's route to or from the CPU, and the rate of the streams that it has on it."""
+
+    def __init__(self, aps: int, rate_bps: Callable[[int], int]) -> None:
+        self.stream_bps = functools.cache(rate_bps)
+        self.routes: list[Route] = [()] * aps
+        self.bps = [0] * aps
+
+    def fitting(self, ap: int, count: int, bits: int) -> int:
+        """Return how many of so many streams the route has room for."""
+        if each_bps := self.stream_bps(bits):
+            for port in self.routes[ap]:
+                count = min(count, (self.bps[ap] + port.data_limit_bps - port.offered_bps) // each_bps)
+        return count
+
+    def carry(self, ap: int, count: int, bits: int, now_ns: int) -> int:
+        """Put so many streams on the route, and return by how much that changes the AP's rate."""
+        change_bps = passed_bps = count * self.stream_bps(bits) - self.bps[ap]
+        if change_bps:
+            self.bps[ap] += change_bps
+            for port in self.routes[ap]:
+                passed_bps = port.add_data(passed_bps, now_ns)
+        return change_bps
 
 
 class DataFlows:
@@ -28,14 +54,13 @@ class DataFlows:
     on_carried: Callable[[int, Sequence[int], int], None]
 
     def __init__(self, clock: Clock, scenario: Scenario, meter: EnergyMeter) -> None:
-        self._clock, self._radio, self._meter = clock, scenario.radio, meter
+        self._clock, self._meter, self._has_downlink = clock, meter, scenario.radio.downlink_share > 0
         self._limited = scenario.fronthaul.overload != "ignore"
         aps = scenario.network.aps
         self._wanted: list[Sequence[int]] = [()] * aps
         self._bits = [scenario.fronthaul.bits_per_value] * aps
-        self._sent_bps, self._received_bps = [0] * aps, [0] * aps
-        self._routes: list[Route] = [()] * aps
-        self._routes_down: list[Route] = [()] * aps
+        self._up = _Direction(aps, functools.partial(stream_bps, scenario.radio))
+        self._down = _Direction(aps, functools.partial(downlink_stream_bps, scenario.radio))
         self._dropped: dict[int, Sequence[int]] = {}
         self._with_data: set[int] = set()  # These two are kept only where UEs can be idle.
         self._aps_of: defaultdict[int, set[int]] | None = None
@@ -52,7 +77,8 @@ class DataFlows:
                     del self._aps_of[ue]
         self._wanted[ap], self._bits[ap] = ues, bits
         self._admit(ap, tell=True)
-        self._retry()
+        if self._dropped:
+            self._retry()
 
     def set_idle(self, ue: int, idle: bool) -> None:
         """Say whether a UE has nothing to send. Its APs then hear no pilot, and forward nothing of it."""
@@ -60,22 +86,23 @@ class DataFlows:
         (self._with_data.discard if idle else self._with_data.add)(ue)
         for ap in sorted(self._aps_of.get(ue, ())):
             self._admit(ap)
-        self._retry()
+        if self._dropped:
+            self._retry()
 
     def reroute(self, routes: list[Route], routes_down: list[Route]) -> None:
         """Move all streams to these routes to and from the CPU, whose ports carry no data yet."""
-        old = zip(self._routes, self._sent_bps, self._received_bps, strict=True)
-        self._meter.link_bps.add(-sum(len(route) * (up + down) for route, up, down in old))
-        self._routes, self._routes_down = routes, routes_down
+        for way, new in ((self._up, routes), (self._down, routes_down)):
+            self._meter.link_bps.add(-sum(len(route) * bps for route, bps in zip(way.routes, way.bps, strict=True)))
+            way.routes, way.bps = new, [0] * len(new)
         self.account()
-        self._sent_bps, self._received_bps, self.data_bps = [0] * len(routes), [0] * len(routes), 0
+        self.data_bps = 0
         for ap in range(len(routes)):
             self._admit(ap)
 
     def capacity(self) -> Capacity:
         """Return the routes and the links' rates for data, which the CPU is taken to know."""
         number: dict[Port, int] = {}
-        routes = [[number.setdefault(port, len(number)) for port in route] for route in self._routes]
+        routes = [[number.setdefault(port, len(number)) for port in route] for route in self._up.routes]
         return Capacity(routes, [port.data_limit_bps for port in number])
 
     def account(self) -> None:
@@ -84,43 +111,24 @@ class DataFlows:
         self._counted_ns = self._clock.now
 
     def _admit(self, ap: int, tell: bool = False) -> None:
-        wanted, route, each_bps = self._wanted[ap], self._routes[ap], stream_bps(self._radio, self._bits[ap])
+        wanted, bits, meter, now_ns = self._wanted[ap], self._bits[ap], self._meter, self._clock.now
         active = wanted if self._aps_of is None else [ue for ue in wanted if ue in self._with_data]
-        count = len(active)
-        if self._limited and route and each_bps:
-            room_bps = self._sent_bps[ap] + min(port.data_limit_bps - port.offered_bps for port in route)
-            count = min(count, room_bps // each_bps)
-        if self._radio.downlink_share:
-            count = self._admit_downlink(ap, count)
-        if change_bps := count * each_bps - self._sent_bps[ap]:
+        count, up, down = len(active), self._up, self._down
+        if self._limited:
+            count = down.fitting(ap, up.fitting(ap, count, bits), bits)
+        if self._has_downlink:
+            meter.set_radiating(ap, bool(count and down.routes[ap]))
+            meter.link_bps.add(down.carry(ap, count, bits, now_ns) * len(down.routes[ap]))
+        if change_bps := up.carry(ap, count, bits, now_ns):
             self.account()
-            self._sent_bps[ap] += change_bps
             self.data_bps += change_bps
-            self._meter.link_bps.add(change_bps * len(route))
-            self._meter.set_forwarding(ap, count > 0)
-            for port in route:
-                change_bps = port.add_data(change_bps, self._clock.now)
+            meter.link_bps.add(change_bps * len(up.routes[ap]))
+            meter.set_forwarding(ap, count > 0)
         before, dropped = self._dropped.pop(ap, ()), tuple(active[count:])
         if dropped:
             self._dropped[ap] = dropped
         if tell or dropped != before:
-            self.on_carried(
-                ap, [ue for ue in wanted if ue not in dropped] if dropped else wanted, self._bits[ap]
-            )
-
-    def _admit_downlink(self, ap: int, count: int) -> int:
-        """Send an AP the data of `count` UEs, or of as many as fit, and return how many."""
-        route, each_bps = self._routes_down[ap], downlink_stream_bps(self._radio, self._bits[ap])
-        if self._limited and route and each_bps:
-            room_bps = self._received_bps[ap] + min(port.data_limit_bps - port.offered_bps for port in route)
-            count = min(count, room_bps // each_bps)
-        self._meter.set_radiating(ap, bool(count and route))
-        if change_bps := count * each_bps - self._received_bps[ap]:
-            self._received_bps[ap] += change_bps
-            self._meter.link_bps.add(change_bps * len(route))
-            for port in route:
-                change_bps = port.add_data(change_bps, self._clock.now)
-        return count
+            self.on_carried(ap, [ue for ue in wanted if ue not in dropped] if dropped else wanted, bits)
 
     def _retry(self) -> None:
         for ap in sorted(self._dropped):

@@ -4,10 +4,9 @@ import itertools
 
 import networkx as nx
 import numpy as np
-import simpy
 
 from cfaccess.arrays import Bools
-from cfaccess.network.clock import Clock
+from cfaccess.network.clock import Call, Clock
 from cfaccess.network.flows import DataFlows, Route
 from cfaccess.network.frame import CPU, Frame, ap_address
 from cfaccess.network.port import Port, Transit
@@ -146,8 +145,8 @@ class Fronthaul:
         arrival_ns = transit.done_ns + transit.route[0].latency_ns + transit.extra_ns
         self._clock.after(arrival_ns - self._clock.now, self._leave, transit)
 
-    def _leave(self, event: simpy.Timeout) -> None:
-        transit: Transit = event.value  # type: ignore[assignment]
+    def _leave(self, call: Call) -> None:
+        transit: Transit = call.value
         if transit.void:
             return
         packet, route = transit.packet, transit.route
@@ -159,7 +158,7 @@ class Fronthaul:
         if len(route) > 1:
             self._enter(packet, route[1:])
         else:
-            self._transport.deliver(packet, event)
+            self._transport.deliver(packet, call)
 
     def _lose(self, packet: Packet, port: Port) -> None:
         port.lost_bytes += packet.size

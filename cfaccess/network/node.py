@@ -2,10 +2,12 @@
 
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
+from functools import partial
+from typing import Any
 
 import simpy
 
-from cfaccess.network.clock import Clock
+from cfaccess.network.clock import Call, Clock
 from cfaccess.network.frame import Frame
 
 Mail = Frame | Callable[[], None]
@@ -22,7 +24,7 @@ class Mailbox:
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self.wakeup = clock, clock.env.event()
-        self._sleeping = self.wakeup.callbacks  # SimPy puts the reader's resumption here when it yields.
+        self._sleeping: list[Any] = self.wakeup.callbacks  # SimPy puts the reader's resumption here.
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:
@@ -31,11 +33,11 @@ class Mailbox:
         if self._sleeping:
             self._clock.after(0, self._sleeping.pop())
 
-    def hand(self, mail: Mail, event: simpy.Event) -> None:
-        """Add mail from a callback of `event`, and wake the reader within it. That saves a second event."""
+    def hand(self, mail: Mail, call: Call) -> None:
+        """Add mail from the callback of `call`, and wake the reader within it. That saves a second event."""
         self.items.append(mail)
         if self._sleeping:
-            self._sleeping.pop()(event)
+            self._sleeping.pop()(call)
 
 
 class Timer:
@@ -103,19 +105,18 @@ class Timer:
             if not self._upkeep:
                 self._clock.finish()
 
-    def _ring(self, event: simpy.Event) -> None:
-        serial = event.value
+    def _ring(self, call: Call) -> None:
+        if call.value != self._serial:
+            return
+        if self._mailbox is None:
+            self._go_off(call.value)
+        else:
+            self._mailbox.hand(partial(self._go_off, call.value), call)
 
-        def go_off() -> None:
-            if serial == self._serial:  # Mail that was ahead in the box may have cancelled the timer.
-                self.cancel()
-                self._action()
-
-        if serial == self._serial:
-            if self._mailbox is None:
-                go_off()
-            else:
-                self._mailbox.hand(go_off, event)
+    def _go_off(self, serial: int) -> None:
+        if serial == self._serial:  # Mail that was ahead in the box may have cancelled the timer.
+            self.cancel()
+            self._action()
 
 
 class Node:
@@ -169,7 +170,7 @@ class Node:
             try:
                 while items:
                     mail = items.popleft()
-                    if isinstance(mail, Frame):
+                    if not callable(mail):
                         self.handle(mail)
                     elif self.up:
                         mail()

@@ -10,7 +10,7 @@ from cfaccess.scenario import sections
 from cfaccess.units import NS_PER_S, to_ns
 
 
-class Transit(Struct, eq=False, gc=False):
+class Transit(Struct, eq=False):
     """A packet on the first link of what is left of its route."""
 
     packet: Packet
@@ -80,16 +80,19 @@ class Port:
         if elapsed_ns := now_ns - self._counted_ns:
             self.offered_bit_ns += self.offered_bps * elapsed_ns
             self.carried_bit_ns += self.carried_bps * elapsed_ns
-            self.overloaded_ns += elapsed_ns * (self.offered_bps > self.carried_bps)
-            self.peak_bps = max(self.peak_bps, self.offered_bps)
-            self.peak_load = max(self.peak_load, self.offered_bps / self.rate_bps)
+            if self.offered_bps > self.carried_bps:
+                self.overloaded_ns += elapsed_ns
+            if self.offered_bps > self.peak_bps:
+                self.peak_bps = self.offered_bps
+            if (load := self.offered_bps / self.rate_bps) > self.peak_load:
+                self.peak_load = load
             self._counted_ns = now_ns
         self.offered_bps += change_bps
         before, self.carried_bps = self.carried_bps, min(self.offered_bps, self.data_limit_bps)
         return self.carried_bps - before
 
     def _append(self, transit: Transit, size: float, now_ns: int) -> None:
-        transit.start_ns = max(self._free_ns, now_ns)
+        transit.start_ns = self._free_ns if self._free_ns > now_ns else now_ns
         sending_ns = math.ceil(8 * size * NS_PER_S / (self.rate_bps - self.carried_bps))
         transit.done_ns = self._free_ns = transit.start_ns + sending_ns
         self._queue.append(transit)

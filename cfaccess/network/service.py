@@ -1,6 +1,5 @@
 """Which UEs are really being decoded, whatever they believe."""
 
-from collections import Counter
 from collections.abc import Callable, Collection, Iterable
 
 import numpy as np
@@ -22,8 +21,9 @@ class Service:
         self._forwarded: list[Collection[int]] = [()] * aps
         self._weighted = np.full((aps, pilots), -1)
         self._cut_off: Bools = np.zeros(aps, dtype=bool)
-        self._counted: list[frozenset[int]] = [frozenset()] * aps
-        self._links: Counter[int] = Counter()
+        self._usable: list[set[int]] = [set() for _ in range(aps)]  # Weighted, at an AP that is not cut off.
+        self._counted: list[set[int]] = [set() for _ in range(aps)]  # Those of them that are forwarded.
+        self._links: dict[int, int] = {}
         self._power_mw: dict[int, float] = {}
         self._status: dict[int, str] = {}
 
@@ -48,25 +48,31 @@ class Service:
     def weigh(self, weights: Weights) -> None:
         """Say which estimates the CPU uses."""
         old, self._weighted = self._weighted, np.where(weights.value != 0, weights.ue, -1)
-        self._recount((old != self._weighted).any(axis=1).nonzero()[0].tolist())
+        self._renew((old != self._weighted).any(axis=1))
 
     def cut_off(self, aps: Bools) -> None:
         """Say which APs have no route to the CPU."""
         old, self._cut_off = self._cut_off, aps
-        self._recount((old != aps).nonzero()[0].tolist())
+        self._renew(old != aps)
+
+    def _renew(self, concerned: Bools) -> None:
+        aps = concerned.nonzero()[0].tolist()
+        for ap, ues in zip(aps, np.where(self._cut_off[:, None], -1, self._weighted)[concerned].tolist(), strict=True):
+            self._usable[ap] = set(ues)
+        self._recount(aps)
 
     def _recount(self, aps: Iterable[int]) -> None:
-        links, touched = self._links, set[int]()
+        links, turned = self._links, []
         for ap in aps:
-            forwarded = frozenset(() if self._cut_off[ap] else self._forwarded[ap])
-            old, new = self._counted[ap], forwarded.intersection(self._weighted[ap].tolist())
+            old, new = self._counted[ap], self._usable[ap].intersection(self._forwarded[ap])
             self._counted[ap] = new
             for ue in old ^ new:
-                links[ue] += 1 if ue in new else -1
-                touched.add(ue)
-        for ue in sorted(touched):
-            if not links[ue]:
-                del links[ue]
+                count = links.pop(ue, 0) + (1 if ue in new else -1)
+                if count:
+                    links[ue] = count
+                if count <= 1:
+                    turned.append(ue)
+        for ue in sorted(turned):
             self._review(ue)
 
     def _review(self, ue: int) -> None:

@@ -3,10 +3,9 @@
 from collections.abc import Callable, Iterator
 
 import numpy as np
-import simpy
 from msgspec import Struct
 
-from cfaccess.network.clock import Clock
+from cfaccess.network.clock import Call, Clock
 from cfaccess.network.frame import Frame
 from cfaccess.network.node import Node
 
@@ -48,11 +47,11 @@ class Transport:
             self._clock.pending += 1
         return packet
 
-    def deliver(self, packet: Packet, arrival: simpy.Event) -> None:
-        """Hand a packet to its addressee, from a callback of `arrival`. It is lost if that node is gone or down."""
+    def deliver(self, packet: Packet, arrival: Call) -> None:
+        """Hand a packet to its addressee, from the callback of `arrival`. It is lost if that node is gone or down."""
         node = self.nodes.get(packet.dst)
         if node is not None and node.up:
-            self.close(packet, self._clock.now)
+            self.close(packet, arrival.due_ns)
             node.mailbox.hand(packet.message, arrival)
         else:
             self.close(packet, LOST)

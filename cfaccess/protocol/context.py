@@ -9,7 +9,7 @@ from cfaccess.arrays import Floats
 from cfaccess.network.air import Air
 from cfaccess.network.broadcasts import Broadcasts
 from cfaccess.network.clock import Clock
-from cfaccess.network.control import airtime_ns, bits_per_use
+from cfaccess.network.control import airtime_ns, bits_per_use, uses_per_s
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.preambles import PreambleChannel
 from cfaccess.network.radio import Radio
@@ -75,7 +75,7 @@ class Timing:
         self.timeout_ns = self.round_trip_ns + to_ns(0.001)
         self.queue_ns = 0
         if air.model == "radio":
-            self.timeout_ns += 2 * airtime_ns(scenario, TYPICAL_BITS / bits_per_use(air.min_snr_db))
+            self.timeout_ns += 2 * airtime_ns(uses_per_s(scenario), TYPICAL_BITS / bits_per_use(air.min_snr_db))
             self.queue_ns = to_ns(air.queue_s)
         self.measure_ns = to_ns(access.measure_interval_s)
         self.trigger_ns = to_ns(access.time_to_trigger_s)

@@ -5,14 +5,15 @@ authority on its slots: a UE believes the last thing that the AP told it. An ann
 """
 
 from math import nan
-from typing import Annotated, ClassVar
+from operator import attrgetter
+from typing import Annotated, Any, ClassVar
 
 from msgspec import Struct
 
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.frame import HEADER_BYTES, Contest, Frame
 from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.sizes import layout_of
+from cfaccess.protocol.sizes import LAYOUTS
 
 NO_PILOT = -2
 
@@ -20,6 +21,8 @@ ApId = Annotated[int, 24]
 Serial = Annotated[int, 12]
 Gain = Annotated[float, 16]
 Pilot = Annotated[int, 11]
+
+_KIND_OF_BODY: Any = property(attrgetter("body.kind"))
 
 
 class Survey(Struct, frozen=True, eq=False):
@@ -39,7 +42,7 @@ class SizedFrame(Frame, frozen=True):
     """A frame whose size follows from its fields."""
 
     def size(self) -> int:
-        fixed, variable = layout_of(type(self))
+        fixed, variable = LAYOUTS[type(self)]
         return HEADER_BYTES + (fixed + (variable(self) if variable else 0) + 7) // 8
 
 
@@ -47,10 +50,7 @@ class Carrier(SizedFrame, frozen=True):
     """A frame that holds one of the policy's messages, and is recorded under that message's kind."""
 
     body: Message
-
-    @property
-    def kind(self) -> str:  # type: ignore[override]
-        return self.body.kind
+    kind = _KIND_OF_BODY
 
     def contest(self) -> Contest:
         return _contest(self.body, nan)
@@ -91,10 +91,7 @@ class Request(Claim, frozen=True):
     number: Annotated[int, 5]
     session: Annotated[int, 5]
     body: Message
-
-    @property
-    def kind(self) -> str:  # type: ignore[override]
-        return self.body.kind
+    kind = _KIND_OF_BODY
 
 
 class Report(Claim, frozen=True):
@@ -236,10 +233,7 @@ class Invitation(FromAp, frozen=True):
     """Carries a policy's message to a UE that holds no slot. The UE's next request confirms it."""
 
     body: Message
-
-    @property
-    def kind(self) -> str:  # type: ignore[override]
-        return self.body.kind
+    kind = _KIND_OF_BODY
 
     def contest(self) -> Contest:
         return _contest(self.body, nan)

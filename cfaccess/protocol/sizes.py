@@ -26,8 +26,19 @@ class Layout(NamedTuple):
 
 def bits(message: Struct) -> int:
     """Return the size of a message's fields."""
-    fixed, variable = layout_of(type(message))
+    fixed, variable = LAYOUTS[type(message)]
     return fixed + variable(message) if variable else fixed
+
+
+class _Layouts(dict[type, tuple[int, Callable[[Any], int] | None]]):
+    """The `layout_of` each class that has been sent, as a plain tuple, which unpacks faster."""
+
+    def __missing__(self, kind: type) -> tuple[int, Callable[[Any], int] | None]:
+        layout = layout_of(kind)
+        return self.setdefault(kind, (layout.fixed, layout.variable))
+
+
+LAYOUTS = _Layouts()
 
 
 @functools.cache

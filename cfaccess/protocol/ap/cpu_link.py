@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cfaccess.network.frame import Frame, ue_address
+from cfaccess.network.frame import ue_address
 from cfaccess.network.node import Node
 from cfaccess.network.radio import REPORT_LEAD
 from cfaccess.phy.live.bookkeeping import watched_columns
@@ -15,7 +15,6 @@ from cfaccess.protocol.cpu.frames import (
     NO_WATCH_LIST,
     Association,
     Heartbeat,
-    Resend,
     Schedule,
     Statistics,
 )
@@ -75,20 +74,24 @@ class CpuLink:
         if ue in self._schedule.ues:
             self._relay(ue, version)
 
-    def handle(self, message: Frame) -> None:
-        """React to a message from the CPU."""
-        if isinstance(message, Resend):
-            self.slots_changed()
+    def report_again(self) -> None:
+        """Send the association and the statistics again, because the CPU lacks them."""
+        self.slots_changed()
+        self._context.radio.ask_for_statistics(self._ap)
+
+    def follow(self, schedule: Schedule) -> None:
+        """Carry out a schedule, unless a newer one has come."""
+        old = self._schedule
+        if schedule.serial <= old.serial:
+            return
+        watches_others = schedule.watch is not NO_WATCH_LIST and schedule.watch is not old.watch
+        if watches_others or (schedule.forward and set(schedule.forward).intersection(old.ues).difference(old.forward)):
             self._context.radio.ask_for_statistics(self._ap)
-        elif isinstance(message, Schedule) and message.serial > self._schedule.serial:
-            old = self._schedule
-            watches_others = message.watch is not NO_WATCH_LIST and message.watch is not old.watch
-            if watches_others or set(message.forward).intersection(old.ues).difference(old.forward):
-                self._context.radio.ask_for_statistics(self._ap)
-            self._schedule = message
+        self._schedule = schedule
+        if schedule.bits or schedule.muted or old.muted or self._forwarding is None:
             self._decode()
-            for ue in message.relay:
-                self._relay(ue, 0)
+        for ue in schedule.relay:
+            self._relay(ue, 0)
 
     def _relay(self, ue: int, held_version: int) -> None:
         schedule = self._schedule
@@ -98,20 +101,23 @@ class CpuLink:
             self._context.air.send(config, self._address, ue_address(ue))
 
     def _report(self) -> None:
-        served = self._served()
-        self._ues = [each.ue for each in served]
-        self._started = [each.ue for each in served if each.assisted or each.power_mw is not None]
+        served, pilots, surveys, powered = self._served(), {}, {}, []
+        self._ues, self._started, gains_db = [], [], []
+        for each in served:
+            self._ues.append(each.ue)
+            gains_db.append(each.gain_db)
+            if each.pilot >= 0:
+                pilots[each.ue] = each.pilot
+            if each.survey:
+                surveys[each.ue] = each.survey
+            if each.power_mw is not None:
+                powered.append(each.ue)
+            if each.assisted or each.power_mw is not None:
+                self._started.append(each.ue)
         self._decode()
         self._association_serial += 1
-        report = Association(
-            self._ap,
-            self._association_serial,
-            tuple(self._ues),
-            tuple([each.gain_db for each in served]),
-            {each.ue: each.pilot for each in served if each.pilot >= 0},
-            {each.ue: each.survey for each in served if each.survey},
-            tuple([each.ue for each in served if each.power_mw is not None]),
-        )
+        slots = tuple(self._ues), tuple(gains_db)
+        report = Association(self._ap, self._association_serial, *slots, pilots, surveys, tuple(powered))
         self._context.fronthaul.to_cpu(report, self._ap)
 
     def _decode(self) -> None:

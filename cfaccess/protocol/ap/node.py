@@ -1,6 +1,8 @@
 """The AP: its slots and leases, and its side of the air protocol."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +15,14 @@ from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.ap.cpu_link import CpuLink
 from cfaccess.protocol.ap.notices import Notices
 from cfaccess.protocol.context import WAITING_FACTOR, Context
+from cfaccess.protocol.cpu.frames import Resend, Schedule
 from cfaccess.protocol.host import Host
 from cfaccess.protocol.interface.ap import Ap
 from cfaccess.protocol.interface.message import Message
 from cfaccess.protocol.peers import Digest, Peers, Refresh, Told
 from cfaccess.units import NS_PER_S
+
+_REASONS = range(256)
 
 
 class ApNode(Host[Ap]):
@@ -95,31 +100,20 @@ class ApNode(Host[Ap]):
     # Frames.
 
     def handle(self, frame: Frame) -> None:
-        if isinstance(frame, frames.FromUe):
-            known = self.contexts.get(frame.ue)
-            if known is not None and frame.serial <= known.serial:
-                return
-        match frame:
-            case frames.Request():
-                self._on_request(frame, known)
-            case frames.Release():
-                self._forget(frame.ue)
-                if not self.context.reliable:
-                    self.send(frames.Released(self.id, self.next_serial(), 0), frame.ue)
-            case frames.Report():
-                self._on_report(frame, known)
-            case frames.Preamble():
-                self._admission.handle(frame)
-            case frames.Confirm():
-                self.notices.confirmed(frame)
-            case Told() | Digest() | Refresh():
-                self.peers.handle(frame)
-            case _:
-                self.link.handle(frame)
+        _HANDLERS[type(frame)](self, frame)
         self.after_policy()
 
-    def _on_request(self, request: frames.Request, known: UeContext | None) -> None:
-        ue = request.ue
+    def _on_release(self, release: frames.Release) -> None:
+        known = self.contexts.get(release.ue)
+        if known is None or release.serial > known.serial:
+            self._forget(release.ue)
+            if not self.context.reliable:
+                self.send(frames.Released(self.id, self.next_serial(), 0), release.ue)
+
+    def _on_request(self, request: frames.Request) -> None:
+        ue, known = request.ue, self.contexts.get(request.ue)
+        if known is not None and request.serial <= known.serial:
+            return
         if not request.body.idempotent:
             if (
                 known is not None and known.session != request.session
@@ -140,11 +134,13 @@ class ApNode(Host[Ap]):
         if context.owed:
             self._acknowledge(context)
 
-    def _on_report(self, report: frames.Report, known: UeContext | None) -> None:
-        ue = report.ue
+    def _on_report(self, report: frames.Report) -> None:
+        ue, known = report.ue, self.contexts.get(report.ue)
+        if known is not None and report.serial <= known.serial:
+            return
         if known is None and self.context.reliable:  # It crossed an eviction, which will answer it.
             return
-        news = known is None or known.gain_db != report.gain_db or report.survey not in (None, known.survey)
+        news = known is None or known.gain_db != report.gain_db or bool(report.survey and report.survey is not known.survey)
         agreed = (
             known is not None
             and not known.invitations
@@ -187,7 +183,7 @@ class ApNode(Host[Ap]):
             context.ue,
             (-1, math.nan) if rival is None else (rival, self._context_of(rival).gain_db),
         )
-        if reason not in range(256):
+        if reason not in _REASONS:
             raise ValueError(f"A reason must be a whole number from 0 to 255, not {reason!r}.")
         kind = frames.Evict if self._vacate(context) and not context.owed else frames.Reject
         context.owed, context.refusal = False, (rival, reason)
@@ -280,11 +276,11 @@ class ApNode(Host[Ap]):
             context.gain_db = gain_db
             if ue in self.slots:
                 self.link.gains_changed()
-        if claim.survey not in (None, context.survey):
+        if claim.survey and claim.survey is not context.survey:
             context.survey = claim.survey
             if ue in self.slots:
                 self.link.gains_changed()
-        if isinstance(claim, frames.Request) and claim.number != context.request:
+        if type(claim) is frames.Request and claim.number != context.request:
             context.invitation = None
         context.serial, context.heard_ns, context.moving = claim.serial, self.clock.now, claim.moving
         return context
@@ -323,3 +319,15 @@ class ApNode(Host[Ap]):
         self.link.beat()
         self.peers.keep_up()
         self.after_policy()
+
+
+_HANDLERS: dict[type[Frame], Callable[[ApNode, Any], None]] = {
+    frames.Request: ApNode._on_request,
+    **dict.fromkeys((frames.Release, frames.Withdraw), ApNode._on_release),
+    **dict.fromkeys((frames.Report, frames.Renew), ApNode._on_report),
+    **dict.fromkeys((frames.Preamble, frames.RepeatedPreamble), lambda ap, frame: ap._admission.handle(frame)),
+    frames.Confirm: lambda ap, frame: ap.notices.confirmed(frame),
+    **dict.fromkeys((Told, Digest, Refresh), lambda ap, frame: ap.peers.handle(frame)),
+    Schedule: lambda ap, frame: ap.link.follow(frame),
+    Resend: lambda ap, _: ap.link.report_again(),
+}

@@ -37,10 +37,12 @@ class Association(Frame, frozen=True):
     kind = "association"
 
     def size(self) -> int:
-        surveys = sum(map(Survey.size, self.surveys.values()))
-        small = len(self.ues) <= 16 and max(self.pilots.values(), default=0) < 16
-        pilots = len(self.pilots) * (1 if small else 3)  # The numbers of a slot and of a pilot.
-        return HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + pilots + surveys + len(self.started)
+        size = HEADER_BYTES + 6 + (ID_BYTES + 2) * len(self.ues) + len(self.started)
+        if self.surveys:
+            size += sum(map(Survey.size, self.surveys.values()))
+        if self.pilots:  # The numbers of a slot and of a pilot.
+            size += len(self.pilots) * (1 if len(self.ues) <= 16 and max(self.pilots.values()) < 16 else 3)
+        return size
 
 
 class Statistics(Frame, frozen=True):

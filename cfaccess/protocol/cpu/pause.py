@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from simpy.events import URGENT
 
+from cfaccess.network.clock import Call
 from cfaccess.network.node import Mail, Node
 
 
@@ -41,7 +42,7 @@ class Pause:
         """Do the action that was put off, and read the mail that was behind it."""
         held, self._held = self._held, []
         self._mailbox.items.extend(held[:-1])
-        self._mailbox.hand(held[-1], self._env.timeout(0))
+        self._mailbox.hand(held[-1], Call(None, None, 0))
 
 
 def _stop(_: object) -> None:

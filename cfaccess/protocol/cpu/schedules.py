@@ -1,13 +1,14 @@
 """Turning the CPU's plan into messages for the APs whose part of it has changed."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from cfaccess.algorithms.partners import partners, watched
 from cfaccess.algorithms.view import LinkList
-from cfaccess.arrays import Ints
+from cfaccess.arrays import Bools, Ints
 from cfaccess.protocol.cpu.frames import Schedule
 from cfaccess.protocol.cpu.plan import Plan
 
@@ -48,25 +49,23 @@ class Schedules:
         ue, version, pilot, power_mw = (
             tuple(array[chosen].tolist()) for array in (plan.ue, plan.version, plan.pilot, plan.power_mw)
         )
+        aps, forwarding = differs.nonzero()[0].tolist(), self._forwarding(plan, differs)
         schedules, start = {}, 0
-        for ap, end in zip(
-            differs.nonzero()[0].tolist(), held[differs].sum(axis=1).cumsum().tolist(), strict=True
-        ):
-            configs = ue[start:end], version[start:end], pilot[start:end], power_mw[start:end]
-            watch = watches.get(ap, self.last[ap].watch)
-            schedules[ap] = Schedule(
-                serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *self._forwarding(plan, ap)
-            )
-            start = end
+        for ap, end, estimates in zip(aps, held[differs].sum(axis=1).cumsum().tolist(), forwarding, strict=True):
+            part, watch, start = slice(start, end), watches.get(ap, self.last[ap].watch), end
+            configs = ue[part], version[part], pilot[part], power_mw[part]
+            schedules[ap] = Schedule(serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates)
         return schedules
 
     @staticmethod
-    def _forwarding(plan: Plan, ap: int) -> tuple[list[int], int | None]:
+    def _forwarding(plan: Plan, aps: Bools) -> Sequence[tuple[Sequence[int], int | None]]:
+        """Return `forward` and `bits` for each of the masked APs."""
         if not plan.view.scenario.selects_estimates:
-            return [], None
-        useful = plan.useful[ap]
-        order = np.argsort(-useful, kind="stable")[: np.count_nonzero(useful)]
-        return plan.decoded[ap, order].tolist(), int(plan.bits[ap])
+            return [((), None)] * int(aps.sum())
+        useful = plan.useful[aps]
+        ranked = np.take_along_axis(plan.decoded[aps], np.argsort(-useful, kind="stable"), axis=1).tolist()
+        counts, bits = np.count_nonzero(useful, axis=1).tolist(), plan.bits[aps].tolist()
+        return [(ues[:count], each) for ues, count, each in zip(ranked, counts, bits, strict=True)]
 
     def _new_watch_lists(self, plan: Plan) -> dict[int, Ints]:
         """Return, for the APs where it has changed, the union of P_k over their UEs, by the forwarded links."""

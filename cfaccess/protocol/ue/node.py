@@ -151,7 +151,7 @@ class UeNode(Host[Ue]):
 
     def _on_refusal(self, refusal: frames.Refusal) -> None:
         ap, arq = refusal.ap, self.arq
-        if isinstance(refusal, frames.Reject):
+        if type(refusal) is frames.Reject:
             arq.answered(refusal)
         self._lose(ap, "eviction")
         if ap not in arq.contacted:
