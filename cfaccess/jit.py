@@ -1,4 +1,4 @@
-"""The two ways in which kernels are compiled: on first use, with the machine code cached on disk.
+"""The ways in which kernels are compiled: on first use, with the machine code cached on disk.
 
 Numba caches beside the source, or in the user's cache folder if the package is read-only. Where neither can be
 written, each process compiles for itself.
@@ -15,13 +15,18 @@ from types import ModuleType
 from typing import Any, ParamSpec, TypeVar, cast
 
 import llvmlite.binding as llvm
-import numba
+import numba.extending
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import register_pass
+from numba.core.lowering import Lower
 from numba.core.runtime import rtsys
+from numba.core.typed_passes import NativeLowering
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Unrolled = tuple[int, ...]
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 FAST_MATH = ("reassoc", "contract", "nsz", "arcp")
@@ -40,6 +45,24 @@ def leaf(function: Callable[P, R]) -> Callable[P, R]:
     return _compiled(function, _nrt=False)
 
 
+def step(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a `leaf` that only kernels call. Code to call it from Python would take as long to compile as itself."""
+    return _compiled(function, _nrt=False, no_cpython_wrapper=True, pipeline_class=_StepCompiler)
+
+
+def allocating_step(function: Callable[P, R]) -> Callable[P, R]:
+    """Compile a `kernel` that only kernels call."""
+    return _compiled(function, _nrt=True, no_cpython_wrapper=True, pipeline_class=_StepCompiler)
+
+
+def unrolled(antennas: int) -> Unrolled:
+    """Return a tuple of this length, or an empty one for a number that gets no machine code of its own.
+
+    A tuple's length is part of its type. A kernel that sizes its work arrays by it has their loops unrolled.
+    """
+    return (0,) * antennas if antennas in (1, 4) else ()
+
+
 def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
     options |= {"nogil": True, "error_model": "numpy", "fastmath": set(FAST_MATH), "no_cfunc_wrapper": True}
     # A callee that is not inlined exists in several copies that round differently. Which one runs would depend on
@@ -54,6 +77,35 @@ def _compiled(function: Callable[P, R], **options: Any) -> Callable[P, R]:
         with contextlib.suppress(RuntimeError):  # No folder can be written.
             compiled._cache = _Cache(function)
     return cast(Callable[P, R], compiled)
+
+
+class _LowerSmall(Lower):  # type: ignore[misc]
+    def setup_function(self, description: Any) -> None:
+        super().setup_function(description)
+        self.function.attributes.add("optsize")
+        self.function.attributes.add("minsize")
+
+
+class _SmallLowering(NativeLowering):  # type: ignore[misc]
+    _name, lowering_class = "cfaccess_small_lowering", _LowerSmall
+
+
+register_pass(mutates_CFG=True, analysis_only=False)(_SmallLowering)
+
+
+class _StepCompiler(CompilerBase):  # type: ignore[misc]
+    """Leaves a step's loops as they are, to be unrolled once, in the kernel that knows their lengths.
+
+    Numba first optimises each function alone. That takes time, and LLVM does not unroll a loop a second time.
+    """
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [
+            (_SmallLowering if kind is NativeLowering else kind, text) for kind, text in pipeline.passes
+        ]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class _Cache(FunctionCache):  # type: ignore[misc]
@@ -95,11 +147,8 @@ def _compiled_from(value: object) -> str | None:
     if not isinstance(home, str) or not home.startswith("cfaccess."):
         return None
     named_tuple = isinstance(value, type) and issubclass(value, tuple)
-    return (
-        home
-        if named_tuple or re.search(rb"(?m)^(from|import) (numba|cfaccess\.jit)", _source(home))
-        else None
-    )
+    compiles = re.search(rb"(?m)^(from|import) (numba|cfaccess\.jit)", _source(home))
+    return home if named_tuple or compiles or numba.extending.is_jitted(value) else None
 
 
 @functools.cache

@@ -7,7 +7,8 @@ FILES = {
     "constants.py": "STEP = 1\n",
     "plain.py": "def helper():\n    return 1\n",
     "inner/__init__.py": "",
-    "inner/callee.py": "from cfaccess.jit import leaf\nfrom cfaccess.extra.constants import STEP\n\n"
+    "decorators.py": "from cfaccess.jit import leaf\n",
+    "inner/callee.py": "from cfaccess.extra.decorators import leaf\nfrom cfaccess.extra.constants import STEP\n\n"
     "@leaf\ndef callee():\n    return 10 + STEP\n",
     "caller.py": "from cfaccess.jit import leaf\nfrom cfaccess.extra.inner.callee import callee\n"
     "from cfaccess.extra.plain import helper\n\n@leaf\ndef caller():\n    return callee()\n",

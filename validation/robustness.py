@@ -7,12 +7,14 @@ matrix is then compared with the τp strongest UEs of each AP, worked out here f
 """
 
 import sys
+import warnings
 from collections import Counter
 from typing import Any
 
 import numpy as np
 
 import cfaccess
+from cfaccess.notices import InputWarning
 
 
 def troubled_scenario(seed: int) -> cfaccess.Scenario:
@@ -108,6 +110,7 @@ def check(scenario: cfaccess.Scenario) -> str:
 
 def main(seeds: int = 1000, first: int = 0) -> int:
     """Check the seeds, print the tally, and return the number of failures."""
+    warnings.simplefilter("ignore", InputWarning)  # Many of the drawn keys have no effect.
     tally: Counter[str] = Counter()
     for seed in range(first, first + seeds):
         try:

@@ -77,11 +77,17 @@ def fit(view: NetworkView, useful: Floats, wanted: Bools, capacity: Capacity) ->
     ]
     bits = np.maximum(np.searchsorted(np.array(rates_bps, float), fair_bps, side="right") - 1, least)
 
-    kept, each_bps = wanted.copy(), [rates_bps[each] for each in bits.tolist()]
+    each_bps, left_out = [rates_bps[each] for each in bits.tolist()], []
     order = np.argsort(-useful, kind="stable")
     order = order[wanted[order]]
     for index, ap in zip(order.tolist(), view.served.ap[order].tolist(), strict=True):
-        kept[index] = fits = all(room_bps[link] >= each_bps[ap] for link in routes[ap])
-        for link in routes[ap] if fits else ():
-            room_bps[link] -= each_bps[ap]
+        for link in routes[ap]:
+            if room_bps[link] < each_bps[ap]:
+                left_out.append(index)
+                break
+        else:
+            for link in routes[ap]:
+                room_bps[link] -= each_bps[ap]
+    kept = wanted.copy()
+    kept[left_out] = False
     return kept, bits

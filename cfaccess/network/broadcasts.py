@@ -65,14 +65,12 @@ class Broadcasts:
 
     def tune(self, ue: int, aps: Ints, level_db: Floats) -> None:
         """Wake a UE for broadcasts of `aps` at or below its levels, and for no others."""
-        if ue in self._tuned.cells:
-            self._tuned.remove(ue)
-        else:
+        if ue not in self._tuned.cells:
             heard = self._in_range(ue)
-            self._audible.add(ue, heard, np.zeros(len(heard)))
+            self._audible.set(ue, heard, np.zeros(len(heard)))
             if len(heard) < len(aps):
                 self._partly_deaf.add(ue)
-        self._tuned.add(ue, aps, level_db)
+        self._tuned.set(ue, aps, level_db)
 
     def moved(self, ue: int) -> None:
         """Follow the APs that come into a UE's range, or leave it."""
@@ -80,14 +78,13 @@ class Broadcasts:
             heard := self._in_range(ue), self._audible.cells[ue][0]
         ):
             since_ns = np.minimum(self._heard_since_ns(ue, heard), self._air.clock.now)
-            self._audible.remove(ue)
-            self._audible.add(ue, heard, since_ns)
+            self._audible.set(ue, heard, since_ns)
             self._partly_deaf.add(ue)
 
     def retune(self, ue: int, link: int, level_db: float) -> None:
         """Change one of the levels given to `tune`."""
         aps, columns = self._tuned.cells[ue]
-        self._tuned.value[aps[link], columns[link]] = level_db
+        self._tuned.value[aps.item(link), columns.item(link)] = level_db
 
     def retain(self, ue: int, aps: Ints) -> None:
         """Give a UE other APs to tune to. Those that it had keep their levels, and the new ones do not wake it."""
@@ -144,7 +141,8 @@ class Broadcasts:
                     array[ap, 1:] = array[ap, :-1]
                 recent.key[ap, 0], recent.loss[ap, 0] = air.rng.integers(2**63), air.loss
             recent.level_db[ap, 0], recent.arrival_ns[ap, 0] = level_db, air.clock.now
-            for ue in sorted(self._tuned.owner[ap][self._tuned.value[ap] >= max(level_db, -1e300)].tolist()):
+            woken = self._tuned.owner[ap][self._tuned.value[ap] >= max(level_db, -1e300)].tolist()
+            for ue in sorted(woken):
                 if not self._age(ue, ap):
                     air.transport.nodes[ue_address(ue)].mailbox.put(packet.message)
             received = any(not self._age(ue, ap) for ue in audience)

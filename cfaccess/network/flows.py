@@ -92,7 +92,9 @@ class DataFlows:
     def reroute(self, routes: list[Route], routes_down: list[Route]) -> None:
         """Move all streams to these routes to and from the CPU, whose ports carry no data yet."""
         for way, new in ((self._up, routes), (self._down, routes_down)):
-            self._meter.link_bps.add(-sum(len(route) * bps for route, bps in zip(way.routes, way.bps, strict=True)))
+            self._meter.link_bps.add(
+                -sum(len(route) * bps for route, bps in zip(way.routes, way.bps, strict=True))
+            )
             way.routes, way.bps = new, [0] * len(new)
         self.account()
         self.data_bps = 0

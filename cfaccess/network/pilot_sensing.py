@@ -25,7 +25,7 @@ class PilotSensing:
             self._senders[old].remove(ue)
         if pilot is not None:
             self.pilot_of[ue] = pilot
-            self._senders[pilot].add(ue, aps, gain_db)
+            self._senders[pilot].set(ue, aps, gain_db)
             touched.append((pilot, aps))
         return sorted({ap for index, heard_at in touched for ap in self._update(index, heard_at)})
 

@@ -107,7 +107,6 @@ class Radio:
         self.carried: list[Collection[int]] = [[] for _ in range(aps)]
         self._service = Service(aps, scenario.radio.pilots, on_service)
         self._silent_aps: set[int] = set()
-        self._on_air = 0  # The number of UEs that send.
         self.phy = None
         if scenario.phy.enabled:
             self.phy = LivePhy(scenario, aps, world.propagation.layout, world.streams, on_blocks, threads)
@@ -168,7 +167,9 @@ class Radio:
             xy_m = self._world.area.fold(
                 terminal.profile.path.at((self._clock.now - terminal.arrival_ns) / NS_PER_S)
             )
-            if not np.array_equal(xy_m, terminal.xy_m):
+            if xy_m.tolist() == terminal.xy_m.tolist():
+                self._follow_speed(ue)
+            else:
                 terminal.xy_m, terminal.links = xy_m, self._world.propagation.links(ue, xy_m)
                 terminal.error_db = terminal.measurement = None
                 self._placed(ue)
@@ -176,7 +177,6 @@ class Radio:
                     self._set_channel(ue, terminal)
                 self.send_pilot(ue, self.sensing.pilot_of.get(ue))
                 moved.append((ue, xy_m))
-            self._follow_speed(ue)
         if moved:
             self._clock.mark_activity()
         return moved
@@ -278,7 +278,7 @@ class Radio:
     @property
     def has_blocks(self) -> bool:
         """Whether the blocks that pass now need to be evaluated."""
-        return bool((self.phy and self._on_air) or (self._control and self._control.has_ues))
+        return bool((self.phy and self.phy.has_ues) or (self._control and self._control.has_ues))
 
     def _placed(self, ue: int) -> None:
         if self._control:
@@ -306,9 +306,7 @@ class Radio:
         if (signal := terminal.on_air) == before:
             return
         self._meter.change_signal(before, signal)
-        phy = self._before_change()
-        self._on_air += (before is None) - (signal is None)
-        if phy:
+        if phy := self._before_change():
             if signal is None:
                 phy.remove(ue)
                 return

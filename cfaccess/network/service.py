@@ -57,7 +57,9 @@ class Service:
 
     def _renew(self, concerned: Bools) -> None:
         aps = concerned.nonzero()[0].tolist()
-        for ap, ues in zip(aps, np.where(self._cut_off[:, None], -1, self._weighted)[concerned].tolist(), strict=True):
+        for ap, ues in zip(
+            aps, np.where(self._cut_off[:, None], -1, self._weighted)[concerned].tolist(), strict=True
+        ):
             self._usable[ap] = set(ues)
         self._recount(aps)
 

@@ -75,7 +75,9 @@ class Timing:
         self.timeout_ns = self.round_trip_ns + to_ns(0.001)
         self.queue_ns = 0
         if air.model == "radio":
-            self.timeout_ns += 2 * airtime_ns(uses_per_s(scenario), TYPICAL_BITS / bits_per_use(air.min_snr_db))
+            self.timeout_ns += 2 * airtime_ns(
+                uses_per_s(scenario), TYPICAL_BITS / bits_per_use(air.min_snr_db)
+            )
             self.queue_ns = to_ns(air.queue_s)
         self.measure_ns = to_ns(access.measure_interval_s)
         self.trigger_ns = to_ns(access.time_to_trigger_s)

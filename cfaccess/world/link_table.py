@@ -24,12 +24,17 @@ class LinkTable:
         self._free: Ints = np.empty((aps, 0), dtype=np.int32)  # A stack of empty cells for each AP.
         self._spare: Ints = np.zeros(aps, dtype=np.int64)
 
-    def add(self, owner: int, aps: Ints, value: Floats) -> tuple[Ints, Ints]:
-        """Give `owner` a cell at each of the distinct `aps`, and return the index of those cells."""
+    def set(self, owner: int, aps: Ints, value: Floats) -> tuple[Ints, Ints]:
+        """Give `owner` a cell at each of the distinct `aps`, and at no other. Return the index of those cells."""
+        if cells := self.cells.get(owner):
+            if cells[0].tobytes() == aps.tobytes():
+                self.value[cells] = value
+                return cells
+            self.remove(owner)
         if not self._spare[aps].all():
             self._grow()
         self._spare[aps] -= 1
-        self.cells[owner] = cells = aps, self._free[aps, self._spare[aps]]
+        self.cells[owner] = cells = aps, self._free[aps, self._spare[aps]].astype(np.int64)
         self.owner[cells] = owner
         self.value[cells] = value
         return cells

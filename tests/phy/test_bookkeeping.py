@@ -44,6 +44,10 @@ def test_a_change_concerns_serving_aps_near_ones_and_those_that_have_drifted(nea
     expected[aps] = (decoded[aps] == 7).any(axis=1) | np.where(far, drifted, near_ones)
 
     stale, changed = np.zeros(60, dtype=bool), np.zeros(60, dtype=bool)
-    mark_concerned(aps, gain, 7, 0.5, near_ones, decoded, floor, interference, 0.7, stale, changed, drift)
+    cells, gains = rng.integers(3, size=40), rng.random((60, 3))
+    gains[aps, cells] = gain
+    mark_concerned(
+        aps, cells, gains, 7, 0.5, near_ones, decoded, floor, interference, 0.7, stale, changed, drift
+    )
     np.testing.assert_array_equal([stale, changed], [expected, expected])
     np.testing.assert_allclose(drift, expected_drift)

@@ -84,18 +84,20 @@ def test_grid_aps_stand_at_cell_centres_and_real_edges_reflect():
 
 def test_the_link_table_holds_what_a_dictionary_would():
     rng, table, expected = np.random.default_rng(0), LinkTable(6), {}
+    most = 0
     for step in range(400):
+        most = max(most, *(sum(ap in links for links in expected.values()) for ap in range(6)))
         if expected and rng.random() < 0.4:
             table.remove(owner := int(rng.choice(list(expected))))
             del expected[owner]
         else:
-            expected[step] = dict(
-                zip(rng.choice(6, 3, replace=False).tolist(), rng.random(3).tolist(), strict=True)
-            )
-            table.add(step, np.array(list(expected[step])), np.array(list(expected[step].values())))
+            owner = int(rng.choice(list(expected))) if expected and rng.random() < 0.2 else step
+            aps = list(expected[owner]) if owner != step and step % 2 else rng.choice(6, 3, False).tolist()
+            expected[owner] = dict(zip(aps, rng.random(3).tolist(), strict=True))
+            table.set(owner, np.array(aps), np.array(list(expected[owner].values())))
     held = {
         (table.owner[cell], cell[0], table.value[cell])
         for cell in zip(*np.nonzero(table.owner != NOBODY), strict=True)
     }
     assert held == {(owner, ap, value) for owner, links in expected.items() for ap, value in links.items()}
-    assert table.owner.shape[1] < len(expected)
+    assert table.owner.shape[1] <= most + 16

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfaccess.arrays import Complexes
-from cfaccess.phy.arithmetic.inlining import step
+from cfaccess.jit import step
 
 
 @step

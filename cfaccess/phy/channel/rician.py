@@ -9,7 +9,7 @@ independent of it, and its g·gᴴ counts like an estimation error.
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.arithmetic.inlining import step
+from cfaccess.jit import step
 from cfaccess.phy.arithmetic.lanes import WIDTH, conj, load, splat, store, total
 from cfaccess.phy.arithmetic.linalg import squared, times
 from cfaccess.phy.estimation.pilots import Local

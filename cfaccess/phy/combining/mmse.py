@@ -8,7 +8,7 @@ any number of antennas. A *chunk* of samples is BATCHES such values, whose work 
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.arithmetic.inlining import allocating_step, step
+from cfaccess.jit import allocating_step, step
 from cfaccess.phy.arithmetic.lanes import (
     WIDTH,
     conj,
@@ -27,6 +27,8 @@ from cfaccess.phy.channel.rician import add_sampled_direct, squared_norm, sum_di
 from cfaccess.phy.state import Direct
 
 BATCHES = 4
+FAINTEST = 1e-10
+"""A UE enters Z with at least this power over the noise, so that single precision cannot underflow."""
 
 
 @allocating_step
@@ -59,43 +61,44 @@ def sample_combiners(
         direct: the direct parts, which enter the joined UEs' estimates. Their `mean` at `ap` is filled in.
     """
     served, antennas, count = len(outer), outer.shape[1], len(sampled)
-    estimates = np.empty((count, antennas, BATCHES, 2, WIDTH), samples.dtype)
-    combiner = np.empty((antennas, BATCHES, 2, WIDTH), samples.dtype)
+    vectors = np.empty((joined + 1, antennas, BATCHES, 2, WIDTH), samples.dtype)  # The last is spare.
     matrix = np.empty((antennas, antennas, BATCHES, 2, WIDTH), samples.dtype)
     unit, scale = np.empty((count, antennas, antennas, 2), samples.dtype), np.empty(count)
-    weight = np.empty(joined, samples.dtype)
-    for index in range(count):  # At unit scale, single precision cannot overflow or underflow.
+    pairs = np.zeros((count, served + 1))  # |ĥ_kᴴ·Z⁻¹·ĥ_i|² is the same with k and i exchanged.
+    for index in range(count):  # The joined UEs' estimates are scaled by √p, and the others' to unit size.
         size = inner_product(shaper[sampled[index]], shaper[sampled[index]]).real
         if direct is not None:  # noqa: SIM102
             if index < joined:
                 size += squared_norm(direct.near[ap, index])
-        scale[index] = max(np.sqrt(size), 1e-150)
-        if index < joined:
-            weight[index] = power_mw[index] * scale[index] ** 2
+        size = max(size, 1e-290)
+        factor = np.sqrt(max(power_mw[index], FAINTEST / size) if index < joined else 1 / size)
+        scale[index] = 1 / factor
         for row in range(antennas):
             for column in range(antennas):
-                entry = times(shaper[sampled[index], row, column], 1 / scale[index])
+                entry = times(shaper[sampled[index], row, column], factor)
                 unit[index, row, column, 0], unit[index, row, column, 1] = entry.real, entry.imag
 
-    share = 1 / (len(samples) * BATCHES * WIDTH)
+    share, spare = 1 / (len(samples) * BATCHES * WIDTH), vectors[joined]
     for chunk in range(len(samples)):
         white = samples[chunk]
-        _estimate(estimates, unit, white, source, sampled)
-        if direct is not None:
-            for ue in range(joined):
-                add_sampled_direct(estimates[ue], direct.near[ap, ue], scale[ue], white, source, ue)
-        _factorise(matrix, estimates, weight, residual)
-        for ue in range(served):
-            _solve(combiner, matrix, estimates, ue)
+        for ue in range(joined):
+            _estimate(vectors[ue], unit[ue], white, source[ue])
+            if direct is not None:
+                add_sampled_direct(vectors[ue], direct.near[ap, ue], scale[ue], white, source, ue)
+        _factorise(matrix, vectors, joined, residual)
+        for done in range(served):  # Each combiner takes the place of its estimate, which saves cache.
+            ue = served - 1 - done
+            _solve(spare, matrix, vectors, ue)
             if direct is not None:
                 mean, parts = direct.mean[ap, ue], direct.near[ap, :joined]
-                sum_direct_means(mean, combiner, parts, white, source, ue, power_mw[ue] * scale[ue] * share)
-            _sum_own(outer, cross, ue, combiner, white, source[ue])
-            _sum_pairs(second, ue, combiner, estimates, sampled)
+                sum_direct_means(mean, spare, parts, white, source, ue, power_mw[ue] * scale[ue] * share)
+            _sum_pairs(pairs[ue], spare, vectors, ue + 1)
+            _sum_own(outer, cross, vectors, ue, spare, white, source[ue])
+        for index in range(served, count):
+            if index >= joined:
+                _estimate(spare, unit[index], white, source[sampled[index]])
+            _sum_pairs(pairs[index], vectors[min(index, joined)], vectors, served)
 
-    for ue in range(served):  # |ĥ_kᴴ·Z⁻¹·ĥ_i|² is the same with k and i exchanged.
-        for other in range(ue):
-            second[other, ue] = second[ue, other]
     for ue in range(served):
         length = power_mw[ue] * scale[ue]
         for row in range(antennas):
@@ -103,46 +106,49 @@ def sample_combiners(
                 cross[ue, row, column] = times(cross[ue, row, column], length * share)
                 outer[ue, row, column] = times(outer[ue, row, column], length * length * share)
         for index in range(count):
-            second[ue, sampled[index]] *= (length * scale[index]) ** 2 * share
+            summed = pairs[max(ue, index), min(ue, index)]
+            second[ue, sampled[index]] = summed * (length * scale[index]) ** 2 * share
 
 
 @step
-def _estimate(estimates: Floats, unit: Floats, white: Floats, source: Ints, sampled: Ints) -> None:
-    """Set ĥ = F·z for every sampled UE."""
-    antennas = estimates.shape[1]
-    for index in range(len(estimates)):
-        own = source[sampled[index]]
-        for row in range(antennas):
-            for batch in range(0, BATCHES, 2):
-                one = two = splat(white, 0j)
-                for column in range(antennas):
-                    entry = splat(white, complex(unit[index, row, column, 0], unit[index, row, column, 1]))
-                    one = plus_product(one, entry, load(white, (own, column, batch)))
-                    two = plus_product(two, entry, load(white, (own, column, batch + 1)))
-                store(estimates, (index, row, batch), one)
-                store(estimates, (index, row, batch + 1), two)
+def _estimate(out: Floats, unit: Floats, white: Floats, own: int) -> None:
+    """Set ĥ = F·z."""
+    for row in range(len(out)):
+        for batch in range(0, BATCHES, 2):
+            one = two = splat(white, 0j)
+            for column in range(len(out)):
+                entry = splat(white, complex(unit[row, column, 0], unit[row, column, 1]))
+                one = plus_product(one, entry, load(white, (own, column, batch)))
+                two = plus_product(two, entry, load(white, (own, column, batch + 1)))
+            store(out, (row, batch), one)
+            store(out, (row, batch + 1), two)
 
 
 @step
-def _factorise(matrix: Floats, estimates: Floats, weight: Floats, residual: Complexes) -> None:
+def _factorise(matrix: Floats, estimates: Floats, joined: int, residual: Complexes) -> None:
     """Set the lower triangle to the Cholesky factor of Z ≥ I, whose diagonal is stored inverted."""
     for row in range(len(matrix)):
-        for batch in range(BATCHES):
-            for column in range(row):
-                entry = splat(matrix, residual[row, column])
-                for ue in range(len(weight)):
-                    term = load(estimates, (ue, row, batch)) * conj(load(estimates, (ue, column, batch)))
-                    entry += scaled(term, splat(matrix, complex(weight[ue])))
+        for column in range(row + 1):
+            for batch in range(0, BATCHES, 2):
+                one = two = splat(matrix, residual[row, column])
+                for ue in range(joined):
+                    right = conj(load(estimates, (ue, column, batch)))
+                    one = plus_product(one, load(estimates, (ue, row, batch)), right)
+                    right = conj(load(estimates, (ue, column, batch + 1)))
+                    two = plus_product(two, load(estimates, (ue, row, batch + 1)), right)
+                store(matrix, (row, column, batch), one)
+                store(matrix, (row, column, batch + 1), two)
+            for batch in range(BATCHES):
+                entry = load(matrix, (row, column, batch))
                 for inner in range(column):
                     right = conj(load(matrix, (column, inner, batch)))
                     entry = minus_product(entry, load(matrix, (row, inner, batch)), right)
-                store(matrix, (row, column, batch), scaled(entry, load(matrix, (column, column, batch))))
-            entry = splat(matrix, residual[row, row])
-            for ue in range(len(weight)):
-                entry += scaled(power(load(estimates, (ue, row, batch))), splat(matrix, complex(weight[ue])))
-            for inner in range(row):
-                entry -= power(load(matrix, (row, inner, batch)))
-            store(matrix, (row, row, batch), inverse_root(entry))
+                entry = (
+                    scaled(entry, load(matrix, (column, column, batch)))
+                    if column < row
+                    else inverse_root(entry)
+                )
+                store(matrix, (row, column, batch), entry)
 
 
 @step
@@ -165,8 +171,10 @@ def _solve(out: Floats, root: Floats, estimates: Floats, ue: int) -> None:
 
 
 @step
-def _sum_own(outer: Complexes, cross: Complexes, ue: int, combiner: Floats, white: Floats, own: int) -> None:
-    """Add a chunk's a·zᴴ, and the lower triangle of its a·aᴴ."""
+def _sum_own(
+    outer: Complexes, cross: Complexes, vectors: Floats, ue: int, combiner: Floats, white: Floats, own: int
+) -> None:
+    """Add a chunk's a·zᴴ and the lower triangle of its a·aᴴ, and keep a among the `vectors`."""
     for row in range(len(combiner)):
         for column in range(len(combiner)):
             result = splat(white, 0j)
@@ -181,23 +189,21 @@ def _sum_own(outer: Complexes, cross: Complexes, ue: int, combiner: Floats, whit
         result = splat(white, 0j)
         for batch in range(BATCHES):
             result += power(load(combiner, (row, batch)))
+            store(vectors, (ue, row, batch), load(combiner, (row, batch)))
         outer[ue, row, row] += total(result).real
 
 
 @step
-def _sum_pairs(second: Floats, ue: int, combiner: Floats, estimates: Floats, sampled: Ints) -> None:
-    """Add a chunk's |aᴴ·ĥ_i|², but not for the served UEs that follow this one."""
-    for index in range(len(estimates)):
-        if ue < index < len(second):
-            continue
-        result = splat(combiner, 0j)
-        for batch in range(0, BATCHES, 2):
-            one = two = splat(combiner, 0j)
-            for row in range(len(combiner)):
-                one = plus_product(
-                    one, load(estimates, (index, row, batch)), conj(load(combiner, (row, batch)))
-                )
-                right = conj(load(combiner, (row, batch + 1)))
-                two = plus_product(two, load(estimates, (index, row, batch + 1)), right)
-            result += power(one) + power(two)
-        second[ue, sampled[index]] += total(result).real
+def _sum_pairs(sums: Floats, vector: Floats, others: Floats, count: int) -> None:
+    """Add a chunk's |vectorᴴ·other|² for so many others. They go two at a time, so one more may be added."""
+    for index in range(0, count, 2):
+        first = second = splat(vector, 0j)
+        for batch in range(BATCHES):
+            one = two = splat(vector, 0j)
+            for row in range(len(vector)):
+                left = conj(load(vector, (row, batch)))
+                one = plus_product(one, left, load(others, (index, row, batch)))
+                two = plus_product(two, left, load(others, (index + 1, row, batch)))
+            first, second = first + power(one), second + power(two)
+        sums[index] += total(first).real
+        sums[index + 1] += total(second).real

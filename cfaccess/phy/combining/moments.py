@@ -7,15 +7,15 @@ mean and variance are needed. With h_i = ĥ_i + h̃_i and A_k = E{a_k·a_kᴴ}:
     variance  = E|a_kᴴ·ĥ_i|² − |mean|² + tr(A_k·C_i)
 
 For MR, a_k = ĥ_k gives A_k = B_k, mean = tr(F_i·F_kᴴ) and variance = tr(A_k·R_i). That is the paper's Lemma 2,
-with no inverse of R. The same variance serves for UEs whose estimate is too weak to shape an MMSE combiner.
+with no inverse of R. Under an MMSE combiner, the same variance is exact for a UE whose pilot does not enter the
+combiner, and it also serves for a UE whose estimate is very weak.
 `channel.rician` says what a direct part adds.
 """
 
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel
-from cfaccess.phy.arithmetic.inlining import Unrolled, step, unrolled
+from cfaccess.jit import Unrolled, kernel, step, unrolled
 from cfaccess.phy.arithmetic.linalg import (
     add_scaled,
     assign,
@@ -168,10 +168,18 @@ def _weigh(local: Local, residual: Complexes, joined: int) -> tuple[float, float
 
 @step
 def _choose(sampled: Ints, local: Local, joined: int, least_mw: float) -> int:
-    """List the joined UEs and those whose estimate is stronger than `least_mw`. Return their number."""
+    """List the UEs to be sampled, and return their number.
+
+    They are the joined ones, and those on their pilots whose estimate is stronger than `least_mw`.
+    """
     count = 0
     for ue in range(len(sampled)):
         if ue >= joined:
+            shares = False
+            for other in range(joined):
+                shares |= local.pilot[other] == local.pilot[ue]
+            if not shares:
+                continue
             if local.power_mw[ue] * inner_product(local.shaper[ue], local.shaper[ue]).real <= least_mw:
                 continue
             set_error(local.error[ue], local.corr[ue], local.shaper[ue])

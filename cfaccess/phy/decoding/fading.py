@@ -13,8 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.jit import kernel, leaf
-from cfaccess.phy.arithmetic.inlining import Unrolled, step
+from cfaccess.jit import Unrolled, kernel, leaf, step
 from cfaccess.phy.arithmetic.lanes import (
     WIDTH,
     conj,

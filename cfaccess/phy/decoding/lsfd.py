@@ -8,8 +8,7 @@ matter. That system is as small as the pilot group, however many APs serve the U
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel
-from cfaccess.phy.arithmetic.inlining import allocating_step
+from cfaccess.jit import allocating_step, kernel
 from cfaccess.phy.arithmetic.linalg import cholesky, solve_backward, solve_forward, squared
 from cfaccess.phy.state import Moments
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.arithmetic.inlining import step
+from cfaccess.jit import step
 from cfaccess.phy.arithmetic.linalg import times
 from cfaccess.phy.estimation.pilots import Local
 from cfaccess.phy.state import Signals

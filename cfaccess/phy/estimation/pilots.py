@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.phy.arithmetic.inlining import step
+from cfaccess.jit import step
 from cfaccess.phy.arithmetic.linalg import add_scaled, cholesky, times
 
 

@@ -72,11 +72,11 @@ class AccessPoints:
     ) -> None:
         """See `LivePhy.set_channel`."""
         if ue in self.index:
-            self._unlink(self.index[ue])
+            self._touch(self.index[ue], self.signals.power_mw[self.index[ue]], near_ones=True)
         else:
             self.index[ue] = self._new_index(ue)
         index = self.index[ue]
-        cells = self.links.add(index, aps, gain)
+        cells = self.links.set(index, aps, gain)
         self.links.extra[cells] = packed
         if los is not None and self._direct is None:
             self._allocate_direct(np.zeros((len(self._stale), 0, los.shape[1]), dtype=np.complex128))
@@ -105,7 +105,9 @@ class AccessPoints:
     def remove(self, ue: int) -> None:
         """Let a UE fall silent."""
         index = self.index.pop(ue)
-        self._unlink(index)
+        self._touch(index, self.signals.power_mw[index], near_ones=True)
+        self.links.remove(index)
+        self._background.set(index, 0.0)
         self.signals.name[index], self.signals.power_mw[index] = -2, 0.0
         self.switching.discard(index)
         self._spare.append(index)
@@ -196,16 +198,11 @@ class AccessPoints:
             self._stale[drifted] = self._changed[drifted] = True
 
     def _touch(self, index: int, change_mw: float, near_ones: bool) -> None:
-        aps, columns = self.links.cells[index]
-        change = self.links.value[aps, columns], self.signals.name.item(index), float(change_mw), near_ones
+        cells = *self.links.cells[index], self.links.value
+        change = self.signals.name.item(index), float(change_mw), near_ones
         limits = self._decoded, self.receivers.near_floor, self.receivers.interference, self._setup.tolerance
-        mark_concerned(aps, *change, *limits, self._stale, self._changed, self._drift)
+        mark_concerned(*cells, *change, *limits, self._stale, self._changed, self._drift)
         self.version += 1
-
-    def _unlink(self, index: int) -> None:
-        self._touch(index, self.signals.power_mw[index], near_ones=True)
-        self.links.remove(index)
-        self._background.set(index, 0.0)
 
     def _new_index(self, ue: int) -> int:
         if not self._spare:

@@ -9,7 +9,8 @@ from cfaccess.jit import kernel, leaf
 @leaf
 def mark_concerned(
     aps: Ints,
-    gain: Floats,
+    cells: Ints,
+    gains: Floats,
     name: int,
     change_mw: float,
     near_ones: bool,
@@ -23,11 +24,11 @@ def mark_concerned(
 ) -> None:
     """Mark the APs that serve a UE, those that it is near if `near_ones`, and those whose far sum has drifted."""
     for link in range(len(aps)):
-        ap = aps[link]
-        near = gain[link] >= near_floor[ap]
+        ap, gain = aps[link], gains[aps[link], cells[link]]
+        near = gain >= near_floor[ap]
         concerned = near and near_ones
-        if gain[link] <= near_floor[ap]:
-            drift[ap] += change_mw * gain[link]
+        if gain <= near_floor[ap]:
+            drift[ap] += change_mw * gain
             concerned |= drift[ap] / interference[ap] >= tolerance
         for place in range(decoded.shape[1]):
             concerned |= decoded[ap, place] == name

@@ -11,7 +11,7 @@ from functools import partial
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.phy.arithmetic.inlining import unrolled
+from cfaccess.jit import unrolled
 from cfaccess.phy.arithmetic.workers import Job, Workers, finish
 from cfaccess.phy.decoding.fading import States, instant_sinr
 from cfaccess.phy.state import Factors, Moments, Setup

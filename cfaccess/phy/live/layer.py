@@ -98,6 +98,11 @@ class LivePhy:
         """The UEs that transmit, in increasing order."""
         return sorted(self._aps.index)
 
+    @property
+    def has_ues(self) -> bool:
+        """Whether any UE transmits."""
+        return bool(self._aps.index)
+
     def is_transmitting(self, ue: int) -> bool:
         """Return whether a UE has a channel."""
         return ue in self._aps.index

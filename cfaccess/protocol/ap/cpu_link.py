@@ -85,7 +85,9 @@ class CpuLink:
         if schedule.serial <= old.serial:
             return
         watches_others = schedule.watch is not NO_WATCH_LIST and schedule.watch is not old.watch
-        if watches_others or (schedule.forward and set(schedule.forward).intersection(old.ues).difference(old.forward)):
+        if watches_others or (
+            schedule.forward and set(schedule.forward).intersection(old.ues).difference(old.forward)
+        ):
             self._context.radio.ask_for_statistics(self._ap)
         self._schedule = schedule
         if schedule.bits or schedule.muted or old.muted or self._forwarding is None:

@@ -140,7 +140,11 @@ class ApNode(Host[Ap]):
             return
         if known is None and self.context.reliable:  # It crossed an eviction, which will answer it.
             return
-        news = known is None or known.gain_db != report.gain_db or bool(report.survey and report.survey is not known.survey)
+        news = (
+            known is None
+            or known.gain_db != report.gain_db
+            or bool(report.survey and report.survey is not known.survey)
+        )
         agreed = (
             known is not None
             and not known.invitations
@@ -325,7 +329,9 @@ _HANDLERS: dict[type[Frame], Callable[[ApNode, Any], None]] = {
     frames.Request: ApNode._on_request,
     **dict.fromkeys((frames.Release, frames.Withdraw), ApNode._on_release),
     **dict.fromkeys((frames.Report, frames.Renew), ApNode._on_report),
-    **dict.fromkeys((frames.Preamble, frames.RepeatedPreamble), lambda ap, frame: ap._admission.handle(frame)),
+    **dict.fromkeys(
+        (frames.Preamble, frames.RepeatedPreamble), lambda ap, frame: ap._admission.handle(frame)
+    ),
     frames.Confirm: lambda ap, frame: ap.notices.confirmed(frame),
     **dict.fromkeys((Told, Digest, Refresh), lambda ap, frame: ap.peers.handle(frame)),
     Schedule: lambda ap, frame: ap.link.follow(frame),

@@ -31,9 +31,7 @@ class Newcomers:
             return self._computed
         is_new = np.isin(slots, list(self._ues))
         self._ues = set(slots[is_new].tolist())
-        ue, value = self._computed.ue.copy(), self._computed.value.copy()
-        for ap in np.flatnonzero(is_new.any(axis=1)):
-            old = dict(zip(ue[ap].tolist(), value[ap].tolist(), strict=True))
-            ue[ap] = slots[ap]
-            value[ap] = np.where(is_new[ap], 1, [old.get(each, 0) for each in slots[ap].tolist()])
+        aps, (ue, value) = is_new.any(axis=1), (array.copy() for array in self._computed)
+        kept = ((slots[aps][:, :, None] == ue[aps][:, None, :]) * value[aps][:, None, :]).sum(axis=2)
+        ue[aps], value[aps] = slots[aps], np.where(is_new[aps], 1, kept)
         return Weights(ue, value)

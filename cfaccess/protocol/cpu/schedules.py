@@ -51,10 +51,14 @@ class Schedules:
         )
         aps, forwarding = differs.nonzero()[0].tolist(), self._forwarding(plan, differs)
         schedules, start = {}, 0
-        for ap, end, estimates in zip(aps, held[differs].sum(axis=1).cumsum().tolist(), forwarding, strict=True):
+        for ap, end, estimates in zip(
+            aps, held[differs].sum(axis=1).cumsum().tolist(), forwarding, strict=True
+        ):
             part, watch, start = slice(start, end), watches.get(ap, self.last[ap].watch), end
             configs = ue[part], version[part], pilot[part], power_mw[part]
-            schedules[ap] = Schedule(serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates)
+            schedules[ap] = Schedule(
+                serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates
+            )
         return schedules
 
     @staticmethod

@@ -49,9 +49,21 @@ class CompetitiveAp(CompetingAp):
             self.unprotected[ue] = None
 
     def review(self, cause: str) -> None:
+        strongest_hold = not self.free_slots and self._ranking[-self.capacity] == min(
+            self.incumbents.values()
+        )
+        challengers = [] if strongest_hold else self._offer_slots(cause)
+        for ue in self._trigger.due(challengers):
+            self.offer(ue, "movement")
+        if challengers and (wait_s := self._trigger.wait_s) is not None:
+            self._recheck.within(wait_s)
+        self.offer_protection()
+
+    def _offer_slots(self, cause: str) -> list[int]:
+        """Make an offer to each waiting UE that would win. Return the moving ones, whose lead must first last."""
         free, holding, protected = self.free_slots, self.incumbents, self.protected
         beatable = sorted([standing for ue, standing in holding.items() if ue not in protected], reverse=True)
-        challengers = []  # Moving UEs, whose lead must last.
+        challengers = []
         for standing in reversed(self._ranking):
             ue = -standing[1]
             if ue in holding:
@@ -70,12 +82,7 @@ class CompetitiveAp(CompetingAp):
                     self.offer(ue, cause)
                 elif ue not in self.offered:
                     challengers.append(ue)
-
-        for ue in self._trigger.due(challengers):
-            self.offer(ue, "movement")
-        if challengers and (wait_s := self._trigger.wait_s) is not None:
-            self._recheck.within(wait_s)
-        self.offer_protection()
+        return challengers
 
 
 class Competitive(Algorithm1):

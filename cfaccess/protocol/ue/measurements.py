@@ -3,8 +3,6 @@
 import math
 import sys
 
-import numpy as np
-
 from cfaccess.algorithms.selection import by_strength
 from cfaccess.arrays import Bools, Ints
 from cfaccess.network.radio import Measurement
@@ -18,6 +16,8 @@ class _Gains(dict[int, float]):
 
     def __init__(self, measurement: Measurement) -> None:
         self._measurement = measurement
+        if len(measurement.aps) <= SURVEY_APS:
+            self.update(zip(measurement.aps.tolist(), measurement.gain_db.tolist(), strict=True))
 
     def __missing__(self, ap: int) -> float:
         gain_db = self._measurement.of(ap)
@@ -69,14 +69,15 @@ class Measurements:
         self._take(new)
         self._count += 1
         before, now = (each.aps[each.gain_db >= self._floor_db] for each in (old, new))
-        if np.array_equal(before, now):
+        if before.tobytes() == now.tobytes():
             return {}, {}
-        return _causes(np.setdiff1d(before, now), new), _causes(np.setdiff1d(now, before), old)
+        were, are = set(before.tolist()), set(now.tolist())
+        return _causes(were - are, new), _causes(are - were, old)
 
 
-def _causes(aps: Ints, unheard_in: Measurement) -> dict[int, str]:
+def _causes(aps: set[int], unheard_in: Measurement) -> dict[int, str]:
     """An AP that is in range but wholly silent has failed."""
     return {
         ap: "failure" if unheard_in.link(ap) is not None and unheard_in.of(ap) == -math.inf else "movement"
-        for ap in aps.tolist()
+        for ap in sorted(aps)
     }

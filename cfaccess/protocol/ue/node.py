@@ -361,7 +361,7 @@ class UeNode(Host[Ue]):
             for ap, cause in found.items():
                 self.behaviour.on_found(ap, cause)
         for ap, reported_db in self.serving.gain_db.items():
-            if (gain_db := measured.of(ap)) != reported_db and ap not in self.arq.open:
+            if (gain_db := self.measurements.gain_db(ap)) != reported_db and ap not in self.arq.open:
                 self.serving.gain_db[ap] = gain_db
                 self._report(frames.Report, ap)
         self.serving.review()

@@ -34,7 +34,7 @@ class BroadcastReceiver:
         """Follow a new measurement, which may be of other APs."""
         if self._all_db is not None:
             self.tune(self._all_db, None)
-        elif self._listening and not np.array_equal(old_aps, aps := self._measurements.last.aps):
+        elif self._listening and old_aps.tobytes() != (aps := self._measurements.last.aps).tobytes():
             self._broadcasts.retain(self._ue, aps)
 
     def last_message(self, ap: int) -> Message | None:
