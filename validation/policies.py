@@ -1,9 +1,9 @@
 """A deep check of every shipped policy, of the settings that change what it does, and of the guide's example.
 
-    python validation/policies.py [RANDOM_RUNS=100] [FAULTS=2]
+    python validation/policies.py [RANDOM_RUNS=100] [FAULTS=1]
 
-Each gets every single fault in all tiny cases, and the random runs. It then gets every set of FAULTS faults in the
-smallest case. The exit code is 3 if there is a finding.
+Each gets every single fault in all tiny cases, and the random runs. With FAULTS=2, it then gets every pair of faults in
+the smallest case, which takes hours. The exit code is 3 if there is a finding.
 """
 
 import sys
@@ -24,7 +24,7 @@ VARIANTS: list[tuple[str, dict[str, Any]]] = [
 ]
 
 
-def main(random_runs: int = 100, faults: int = 2) -> int:
+def main(random_runs: int = 100, faults: int = 1) -> int:
     """Print what each check covered or found, and return the exit code."""
     plugins.load_file(Path(__file__).parents[1] / "scenarios" / "own_protocol.py")
     findings = 0

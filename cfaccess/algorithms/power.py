@@ -13,6 +13,9 @@ from cfaccess.errors import InputError
 SINR_TOLERANCE = 0.01
 """The textbook's max-min iteration ends when no two SINRs differ by more."""
 MAX_ITERATIONS = 2000
+FEWEST_UES = 8
+"""Fewer UEs say too little about a rule of the CPU."""
+COLLAPSED_SHARE, AMPLE_SNR_DB = 0.01, 20.0
 
 
 class SinrTerms(NamedTuple):
@@ -40,6 +43,15 @@ def fractional(view: NetworkView) -> Floats:
         ratio = summed[served].min() / summed[served]
         power_mw[served] = view.scenario.radio.max_power_mw * ratio**view.scenario.cpu.theta
     return power_mw
+
+
+def have_collapsed(power_mw: Floats, best_gain: Floats, limit_mw: float) -> bool:
+    """Return whether most UEs that send have almost no power, although their strongest links call for more."""
+    sending = power_mw > 0
+    faint = sending & (power_mw < COLLAPSED_SHARE * limit_mw)
+    if sending.sum() < FEWEST_UES or 2 * faint.sum() <= sending.sum():
+        return False
+    return bool(np.median((power_mw * best_gain)[sending]) < 10 ** (AMPLE_SNR_DB / 10))
 
 
 def local_fractional(view: NetworkView) -> Floats:

@@ -25,10 +25,13 @@ def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
     ]
 
 
-def after_run(result: Result) -> list[str]:
-    """Return the warnings that follow from the summary and the final state, and so not from `[record]`."""
+def after_run(result: Result, collapsed_share: float = 0.0) -> list[str]:
+    """Return the warnings that follow from the summary and the final state, and so not from `[record]`.
+
+    `collapsed_share` is the share of the measured time for which the powers had collapsed.
+    """
     return [
-        *outcome.collapsed_powers(result),
+        *outcome.collapsed_powers(result, collapsed_share),
         *outcome.unequal_pilots(result),
         *outcome.still_filling(result),
         *propagation.out_of_coverage(result),

@@ -14,14 +14,14 @@ from cfaccess.scenario import lookup
 LONG_S = 3 * 3600.0
 """A run that is expected to take longer draws a warning."""
 
-MESSAGE_S = 20e-6
+MESSAGE_S = 30e-6
 ARRIVAL_S = 300e-6
 MOVE_S = 100e-6  # One UE's step, or its measurement.
 LINK_S = 0.2e-6  # What each of its links adds to an arrival or a step.
 UPDATE_S = 1e-3
 ROW_S = 30e-6
-MOMENTS_S = 300e-6  # One AP with the paper's 4 antennas, 10 pilots and 384 samples.
-FADING_S = 4e-6  # One block at such an AP.
+MOMENTS_S = 120e-6  # One AP with the paper's 4 antennas, 10 pilots and 384 samples.
+FADING_S = 3e-6  # One block at such an AP.
 
 
 def long_run(phases: Sequence[Phase]) -> Iterator[str]:

@@ -5,36 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import bdtrc
 
+from cfaccess.algorithms.power import COLLAPSED_SHARE, FEWEST_UES, have_collapsed
 from cfaccess.diagnosis.phases import changed, events_within
 from cfaccess.diagnosis.population import UNSTEADY_SHARE
 from cfaccess.protocol.choice import policy_of
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
+from cfaccess.units import from_db
 from cfaccess.world.traffic import is_counted
 
-FEWEST_UES = 8
-"""Fewer UEs say too little about a rule of the CPU."""
-COLLAPSED_SHARE = 0.01
-AMPLE_SNR_DB = 20.0
+LASTING_SHARE = 0.1
+"""A collapse that is over by the end draws a warning if it took this share of the measured time."""
 CROWDED_FACTOR = 6
 BY_CHANCE = 1e-3
 
 
-def collapsed_powers(result: Result) -> Iterator[str]:
+def collapsed_powers(result: Result, share_of_time: float) -> Iterator[str]:
     """Yield a warning if fractional power control has left most UEs with almost no power, and they need it."""
-    scenario, final = _last_settings(result), result.final
-    sending = final["data_power_mw"] > 0
-    if scenario.cpu.power_rule != "fractional" or sending.sum() < FEWEST_UES:
+    scenario, power_mw = _last_settings(result), result.final["data_power_mw"]
+    best_gain = from_db(result.final["gain_db"].max(axis=0, initial=-np.inf))
+    limit_mw = scenario.radio.max_power_mw
+    if scenario.cpu.power_rule == "fractional" and have_collapsed(power_mw, best_gain, limit_mw):
+        sign = f"at the end the median UE sends {np.median(power_mw[power_mw > 0]):.2g} mW"
+    elif share_of_time >= LASTING_SHARE:
+        sign = f"for {share_of_time:.0%} of the time the median UE sends under {COLLAPSED_SHARE:.0%}"
+    else:
         return
-    power_mw, limit_mw = final["data_power_mw"][sending], scenario.radio.max_power_mw
-    median_mw = np.median(power_mw)
-    snr_db = np.median(final["gain_db"].max(axis=0)[sending] + 10 * np.log10(power_mw))
-    if median_mw < COLLAPSED_SHARE * limit_mw and snr_db < AMPLE_SNR_DB:
-        yield (
-            f"The powers have collapsed under cpu.theta: at the end the median UE sends {median_mw:.2g} mW of "
-            f"{limit_mw:g} mW, because all are scaled down to match the UE with the weakest serving APs. "
-            "Lower cpu.theta, or keep UEs off distant APs with access.min_gain_db or more radio.pilots."
-        )
+    yield (
+        f"The powers have collapsed under cpu.theta: {sign} of {limit_mw:g} mW, because all are scaled down to match "
+        "the UE with the weakest serving APs. Lower cpu.theta, or keep UEs off distant APs with access.min_gain_db "
+        "or more radio.pilots."
+    )
 
 
 def unequal_pilots(result: Result) -> Iterator[str]:

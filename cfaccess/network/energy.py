@@ -9,16 +9,16 @@ class Level:
     """A quantity that changes in steps, summed over the time between the warm-up and the run's end."""
 
     def __init__(self, clock: Clock, scenario: Scenario, value: float = 0.0) -> None:
-        self._clock, self._value, self._sum = clock, value, 0.0
+        self._clock, self.value, self._sum = clock, value, 0.0
         self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
         self._counted_ns = self._start_ns
 
     def add(self, change: float) -> None:
         """Change the quantity now."""
         if (now_ns := min(self._clock.now, self._end_ns)) > self._counted_ns:
-            self._sum += self._value * (now_ns - self._counted_ns)
+            self._sum += self.value * (now_ns - self._counted_ns)
             self._counted_ns = now_ns
-        self._value += change
+        self.value += change
 
     def mean(self) -> float | None:
         """Return the mean so far; None during the warm-up."""

@@ -54,6 +54,7 @@ class Update(NamedTuple):
     power_changes: int
     cost: DecodingCost
     compute_ns: int
+    collapsed: bool  # Whether fractional control has left the UEs with almost no power.
 
 
 class Journal(Protocol):

@@ -12,6 +12,7 @@ import pyarrow.parquet as pq
 
 from cfaccess.arrays import Floats
 from cfaccess.network.clock import Clock
+from cfaccess.network.energy import Level
 from cfaccess.network.fronthaul import Fronthaul
 from cfaccess.network.transport import IN_FLIGHT, Transport
 from cfaccess.protocol.context import Update
@@ -40,6 +41,7 @@ class Recorder:
 
     Attributes:
         listeners: callbacks by kind of event. They run just after the event, outside any node.
+        collapsed: 1 while the powers that the CPU has given have collapsed, and otherwise 0.
     """
 
     def __init__(self, clock: Clock, world: World, folder: Path | None) -> None:
@@ -55,6 +57,7 @@ class Recorder:
         self._sinks["aps"].add_columns(np.arange(len(world.ap_xy_m)), world.ap_names, *world.ap_xy_m.T)
         self.listeners: defaultdict[str, list[Callable[[Event], None]]] = defaultdict(list)
         self.cpu: Counter[str] = Counter()
+        self.collapsed = Level(clock, scenario)
         self._steps = 0
         self._sampled = np.zeros(7)
 
@@ -82,6 +85,7 @@ class Recorder:
         if self._keep.updates and self.cpu["updates"] % self._keep.updates == 0:
             time_s, compute_s = self._clock.now / NS_PER_S, update.compute_ns / NS_PER_S
             self._sinks["updates"].add_row(time_s, *update[:4], compute_s, *update.cost)
+        self.collapsed.add(update.collapsed - self.collapsed.value)
         self.cpu.update(updates=1, pilot_changes=update.pilot_changes, power_changes=update.power_changes)
         self.cpu.update({name: round(value) for name, value in update.cost._asdict().items()})
 

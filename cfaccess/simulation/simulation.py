@@ -141,7 +141,7 @@ class Simulation:
                 warnings=warnings,
             )
             self._result = Result(self.scenario, summary, tables, final)
-            summary["warnings"] += diagnosis.after_run(self._result)
+            summary["warnings"] += diagnosis.after_run(self._result, self._recorder.collapsed.mean() or 0.0)
         return self._result
 
     # Looking.

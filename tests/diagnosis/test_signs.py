@@ -63,6 +63,17 @@ def test_collapsed_powers_and_crowded_pilots_go_with_their_mends():
     assert after_run(crowded({"traffic.ues": 12})) == []
 
 
+def test_a_collapse_that_is_over_by_the_end_draws_a_warning_if_it_lasted():
+    def warnings(mended_s):
+        events = [{"at_s": mended_s, "set": {"cpu.theta": 0.25}}]
+        result = crowded({"duration_s": 1.0, "cpu.pilot_scheme": "ib-km", "events": events})
+        return result.summary["warnings"]
+
+    (text,) = warnings(0.44)  # From the first update, at 50 ms, to the one at 450 ms.
+    assert "for 40% of the time the median UE sends under 1% of 100 mW" in text
+    assert warnings(0.09) == []
+
+
 def test_the_warnings_do_not_depend_on_what_is_recorded():
     nothing = dict.fromkeys(("messages", "blocks", "events", "positions", "updates", "ues"), 0)
     assert crowded({"record": {**nothing, "timeline_s": INF}}).summary["warnings"] == after_run(crowded())

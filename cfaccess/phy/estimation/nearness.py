@@ -20,11 +20,13 @@ def rank_cells(
     served = count = 0
     for cell in range(len(ue)):
         if ue[cell] >= 0:
+            own, wanted = name[ue[cell]], False
+            for place in range(len(decoded)):
+                wanted |= decoded[place] == own
             cells[count] = cell
-            for wanted in decoded:
-                if wanted == name[ue[cell]]:
-                    cells[count], cells[served] = cells[served], cell
-                    served += 1
+            if wanted:
+                cells[count], cells[served] = cells[served], cell
+                served += 1
             count += 1
     near = count if count <= 2 * limit else max(limit, served)  # Lumping a few would save little.
     low, high = served, count - 1

@@ -213,7 +213,9 @@ class CpuNode(Host[Cpu]):
         work = {"lsfd": plan.cost.lsfd_multiplications, "p-lsfd": plan.cost.p_lsfd_multiplications}
         compute_ns = self._compute(work.get(settings.decoding, 0))
         changes = (plan.pilot_changes, plan.power_changes) if decided else (0, 0)
-        context.journal.update(Update(len(plan.ue), full and replan, *changes, plan.cost, compute_ns))
+        context.journal.update(
+            Update(len(plan.ue), full and replan, *changes, plan.cost, compute_ns, plan.collapsed)
+        )
 
     def _compute(self, multiplications: float) -> int:
         """Finish the update after so many multiplications, and return how long they take."""

@@ -10,7 +10,7 @@ from cfaccess.algorithms.cost import DecodingCost, decoding_cost
 from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.pilots import assign_pilots
 from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated, relabel
-from cfaccess.algorithms.power import set_powers, summed_gain
+from cfaccess.algorithms.power import have_collapsed, set_powers, summed_gain
 from cfaccess.algorithms.selection import one_ue_per_pilot
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Floats, Ints
@@ -49,6 +49,14 @@ class Plan:
     cost: DecodingCost
     pilot_changes: int = 0
     power_changes: int = 0
+
+    @property
+    def collapsed(self) -> bool:
+        """Whether fractional control has left most UEs with almost no power."""
+        scenario, links, best_gain = self.view.scenario, self.view.served, np.zeros(len(self.ue))
+        np.maximum.at(best_gain, links.ue, links.gain)
+        fractional = scenario.cpu.power_rule == "fractional"
+        return fractional and have_collapsed(self.power_mw, best_gain, scenario.radio.max_power_mw)
 
 
 class Draft(NamedTuple):
