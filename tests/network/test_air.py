@@ -11,7 +11,6 @@ from cfaccess.scenario import sections
 
 class Numbered(Frame, frozen=True):
     number: int
-    kind = "numbered"
 
 
 @pytest.mark.parametrize("latency_ns", [0, 1000])
