@@ -198,10 +198,10 @@ class AccessPoints:
             self._stale[drifted] = self._changed[drifted] = True
 
     def _touch(self, index: int, change_mw: float, near_ones: bool) -> None:
-        cells = *self.links.cells[index], self.links.value
-        change = self.signals.name.item(index), float(change_mw), near_ones
+        aps, cells = self.links.cells[index]
+        change = self.links.value, self.signals.name.item(index), float(change_mw), near_ones
         limits = self._decoded, self.receivers.near_floor, self.receivers.interference, self._setup.tolerance
-        mark_concerned(*cells, *change, *limits, self._stale, self._changed, self._drift)
+        mark_concerned(aps, cells, *change, *limits, self._stale, self._changed, self._drift)
         self.version += 1
 
     def _new_index(self, ue: int) -> int:

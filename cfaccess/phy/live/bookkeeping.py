@@ -92,3 +92,13 @@ def watched_columns(
             kept_mean[row, column] = mean[row, kept[column]]
             kept_variance[row, column] = variance[row, kept[column]]
     return kept_ue, kept_mean, kept_variance
+
+
+@leaf
+def clear_rows(rows: Ints, mean: Complexes, variance: Floats, noise: Floats, far: Floats) -> None:
+    """Set some rows of one AP's statistics to zero."""
+    for index in range(len(rows)):
+        row = rows[index]
+        noise[row] = far[row] = 0.0
+        for column in range(mean.shape[1]):
+            mean[row, column] = variance[row, column] = 0.0

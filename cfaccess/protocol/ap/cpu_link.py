@@ -7,7 +7,7 @@ import numpy as np
 from cfaccess.network.frame import ue_address
 from cfaccess.network.node import Node
 from cfaccess.network.radio import REPORT_LEAD
-from cfaccess.phy.live.bookkeeping import watched_columns
+from cfaccess.phy.live.bookkeeping import clear_rows, watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.context import Context
@@ -56,8 +56,8 @@ class CpuLink:
         if scenario.selects_estimates:  # The CPU has no use for those of an estimate that it does not get.
             unwanted = set(self._schedule.ues).difference(self._schedule.forward)
             if unsent := [row for row, each in enumerate(ue[:rows].tolist()) if each in unwanted]:
-                places, rows = np.array(unsent), rows - len(unsent)
-                mean[places] = variance[places] = noise[places] = far[places] = 0
+                rows -= len(unsent)
+                clear_rows(np.array(unsent), mean, variance, noise, far)
         moments = ApStatistics(ue, mean, variance, noise, far)
         self._statistics_serial += 1
         bits = scenario.fronthaul.statistics_bits or scenario.fronthaul.bits_per_value
