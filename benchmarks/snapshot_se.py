@@ -47,12 +47,15 @@ def peak_rate() -> dict[str, float]:
     return {"flops": 2 * len(matrix) ** 3 / min(times_s)}
 
 
-def sampling_flops(samples: int, aps: int = 100, ues: int = 50, served: int = 10, n: int = 4) -> float:
+def sampling_flops(samples: int) -> float:
     """Return the real operations of the sampling kernel, at eight for a complex multiply-add."""
+    case = np.load(CASE)
+    n, pilot, serving = case["corr"].shape[-1], case["pilot"], case["serving"].astype(bool)
+    served, sampled = serving.sum(axis=1), np.array([np.isin(pilot, pilot[row]).sum() for row in serving])
     triangle = n * (n + 1) / 2
-    estimates, matrix, solves = ues * n**2, served * triangle + n**3 / 6, served * n**2
-    own, pairs = served * (n**2 + triangle), served * ues * (n + 0.5)
-    return 8 * aps * samples * (estimates + matrix + solves + own + pairs)
+    estimates, matrix, solves = sampled * n**2, served * triangle + n**3 / 6, served * n**2
+    own, pairs = served * (n**2 + triangle), served * (sampled - (served - 1) / 2) * (n + 0.5)
+    return 8 * samples * float(np.sum(estimates + matrix + solves + own + pairs))
 
 
 def peer() -> dict[str, Any] | None:
