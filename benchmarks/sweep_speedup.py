@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+import warnings
 
 import cfaccess
 
@@ -16,7 +17,7 @@ TARGET = 1.7
 def timed(jobs: int, replications: int) -> tuple[float, list[str]]:
     """Return the wall time of a sweep into a new folder, with the workers' start, and its fingerprints."""
     vary = {"traffic.rate_per_s": RATES_PER_S}
-    with tempfile.TemporaryDirectory() as out:
+    with tempfile.TemporaryDirectory() as out, warnings.catch_warnings(action="ignore"):
         start = time.perf_counter()
         result = cfaccess.sweep(SCENARIO, out, vary=vary, replications=replications, jobs=jobs)
         elapsed_s = time.perf_counter() - start

@@ -34,7 +34,7 @@ class LinkTable:
         if not self._spare[aps].all():
             self._grow()
         self._spare[aps] -= 1
-        self.cells[owner] = cells = aps, self._free[aps, self._spare[aps]].astype(np.int64)
+        self.cells[owner] = cells = aps, self._free[aps, self._spare[aps]]
         self.owner[cells] = owner
         self.value[cells] = value
         return cells
