@@ -52,13 +52,16 @@ def _check_cpu(context: Context, ues: Mapping[int, UeNode], aps: Sequence[ApNode
     for ap, is_cut_off, row in zip(aps, cut_off, cpu.knowledge.ue.tolist(), strict=True):
         known, true = set(row) - {-1}, set() if is_cut_off else {each.ue for each in ap.decoded()}
         require(known == true, f"The CPU has ap:{ap.id} serving {sorted(known)}, not {sorted(true)}.")
+    # The CPU cannot learn of a pilot that was given by an AP with no route to it.
+    givers = [ap for ap in aps if cut_off[ap.id] and context.policy.assigns_pilots]
+    untold = {name for ap in givers for name, slot in ap.slots.items() if slot.pilot >= 0}
     if plan := cpu.plan:
         for name, pilot, power_mw in zip(
             plan.ue.tolist(), plan.pilot.tolist(), plan.power_mw.tolist(), strict=True
         ):
             signal = context.radio.terminals[name].signal
             require(
-                signal == (pilot, power_mw),
+                signal is not None and signal[1] == power_mw and (signal[0] == pilot or name in untold),
                 f"ue:{name} sends {signal}, but the CPU has it on {(pilot, power_mw)}.",
             )
     for name, ue in ues.items() if not cut_off.any() else ():

@@ -299,6 +299,16 @@ def test_a_scalable_ue_gets_its_pilot_from_its_master_and_joins_aps_within_40_db
     assert (net.ue(0).pilot, net.ue(1).pilot) == (0, 1)
 
 
+def test_a_pilot_from_a_master_that_is_cut_off_from_the_cpu_breaks_no_invariant():
+    net = TinyNetwork([[2, 6], [7, 3]], 2, {"access.policy": "scalable", "check_invariants": True})
+    net.arrive(0)
+    net.fail(("ap:0", "cpu"))
+    net.arrive(1)
+    net.settle()
+    assert {net.ue(0).pilot, net.ue(1).pilot} == {0, 1}
+    assert (net.ue(1).master, net.ue(1).serving) == (0, (0, 1))
+
+
 def test_expect_shows_what_was_sent_instead():
     net = network([[9], [8]])
     net.arrive(0)
