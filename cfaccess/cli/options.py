@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 
-def _require_equals(changes: list[str] | None) -> list[str] | None:
+def _require_equals(changes: list[str] | None) -> list[str]:
     """Speak before the parser does, which would call the value in `--set key value` an extra argument."""
     from cfaccess.errors import InputError
 
@@ -14,7 +14,7 @@ def _require_equals(changes: list[str] | None) -> list[str] | None:
             raise InputError(
                 f"--set {text}: write key=value, joined by = without spaces, such as --set traffic.rate_per_s=20."
             )
-    return changes
+    return changes or []  # Typer 0.16 converts the result again, and fails on None.
 
 
 Source = Annotated[str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a bundled scenario's name.")]
