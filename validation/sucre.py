@@ -144,7 +144,7 @@ def show(label: str, ours: tuple[float, float], expected: tuple[float, float], j
     """Print one point, and return whether it is a miss."""
     miss = judged and not agrees(ours, expected)
     figures = f"attempts {ours[0]:6.3f} ({expected[0]:.3f})  gave up {ours[1]:.3f} ({expected[1]:.3f})"
-    print(f"  {label:34}{figures}{'  MISS' if miss else ''}", flush=True)
+    print(f"  {label:38}{figures}{'  MISS' if miss else ''}", flush=True)
     return miss
 
 
