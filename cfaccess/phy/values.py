@@ -18,6 +18,11 @@ class Weights(NamedTuple):
     ue: Ints
     value: Complexes
 
+    def of(self, ue: Ints) -> Complexes:
+        """Return the weights of the UEs in each AP's row of `ue`; 0 for one that has none there."""
+        value: Complexes = ((ue[:, :, None] == self.ue[:, None, :]) * self.value[:, None, :]).sum(axis=2)
+        return value
+
 
 class ApStatistics(NamedTuple):
     """One AP's rows of `Moments`, with UEs by id: n near ones, of which it serves the first m."""

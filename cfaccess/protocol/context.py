@@ -85,7 +85,6 @@ class Timing:
         self.ping_pong_ns = to_ns(access.ping_pong_s)
         self.renew_ns = to_ns(access.renew_interval_s)
         self.lease_ns = to_ns(access.lease_s)
-        self.beacon_ns = to_ns(access.beacon_interval_s)
         self.update_ns = to_ns(scenario.cpu.update_interval_s)
 
     def patience_ns(self, repeats: int, backlog_ns: int) -> int:

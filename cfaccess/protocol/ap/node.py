@@ -100,20 +100,20 @@ class ApNode(Host[Ap]):
     # Frames.
 
     def handle(self, frame: Frame) -> None:
+        if isinstance(frame, frames.FromUe):
+            known = self.contexts.get(frame.ue)
+            if known is not None and frame.serial <= known.serial:
+                return
         _HANDLERS[type(frame)](self, frame)
         self.after_policy()
 
     def _on_release(self, release: frames.Release) -> None:
-        known = self.contexts.get(release.ue)
-        if known is None or release.serial > known.serial:
-            self._forget(release.ue)
-            if not self.context.reliable:
-                self.send(frames.Released(self.id, self.next_serial(), 0), release.ue)
+        self._forget(release.ue)
+        if not self.context.reliable:
+            self.send(frames.Released(self.id, self.next_serial(), 0), release.ue)
 
     def _on_request(self, request: frames.Request) -> None:
         ue, known = request.ue, self.contexts.get(request.ue)
-        if known is not None and request.serial <= known.serial:
-            return
         if not request.body.idempotent:
             if (
                 known is not None and known.session != request.session
@@ -136,8 +136,6 @@ class ApNode(Host[Ap]):
 
     def _on_report(self, report: frames.Report) -> None:
         ue, known = report.ue, self.contexts.get(report.ue)
-        if known is not None and report.serial <= known.serial:
-            return
         if known is None and self.context.reliable:  # It crossed an eviction, which will answer it.
             return
         news = (

@@ -32,6 +32,6 @@ class Newcomers:
         is_new = np.isin(slots, list(self._ues))
         self._ues = set(slots[is_new].tolist())
         aps, ue, value = is_new.any(axis=1), self._computed.ue.copy(), self._computed.value.copy()
-        kept = ((slots[aps][:, :, None] == ue[aps][:, None, :]) * value[aps][:, None, :]).sum(axis=2)
+        kept = Weights(ue[aps], value[aps]).of(slots[aps])
         ue[aps], value[aps] = slots[aps], np.where(is_new[aps], 1, kept)
         return Weights(ue, value)

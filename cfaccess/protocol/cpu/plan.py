@@ -53,10 +53,12 @@ class Plan:
     @property
     def collapsed(self) -> bool:
         """Whether fractional control has left most UEs with almost no power."""
-        scenario, links, best_gain = self.view.scenario, self.view.served, np.zeros(len(self.ue))
+        scenario, links = self.view.scenario, self.view.served
+        if scenario.cpu.power_rule != "fractional":
+            return False
+        best_gain = np.zeros(len(self.ue))
         np.maximum.at(best_gain, links.ue, links.gain)
-        fractional = scenario.cpu.power_rule == "fractional"
-        return fractional and have_collapsed(self.power_mw, best_gain, scenario.radio.max_power_mw)
+        return have_collapsed(self.power_mw, best_gain, scenario.radio.max_power_mw)
 
 
 class Draft(NamedTuple):

@@ -22,8 +22,7 @@ def distortions_of(bits: Ints, scenario: Scenario) -> Floats | None:
 def reported_terms(moments: Moments, ue: Ints, weights: Weights, bits: Ints, scenario: Scenario) -> SinrTerms:
     """Return the terms of the SINR of the UEs with these ids, from their reported moments and under these weights."""
     ids = ue[moments.ue[:, : scenario.radio.pilots]]
-    by_row = ((ids[:, :, None] == weights.ue[:, None, :]) * weights.value[:, None, :]).sum(axis=2)
-    return sinr_terms(moments, by_row, len(ue), distortions_of(bits, scenario))
+    return sinr_terms(moments, weights.of(ids), len(ue), distortions_of(bits, scenario))
 
 
 def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Scenario) -> Weights:
@@ -37,7 +36,7 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
         return Weights(decoded, value)
     place = plan.ue.searchsorted(decoded)
     if scenario.traffic.data == "ftp-3":
-        before = ((decoded[:, :, None] == old.ue[:, None, :]) * old.value[:, None, :]).sum(axis=2) * forwarded
+        before = old.of(decoded) * forwarded
         value = np.where(np.isin(place, place[before != 0]), before, value)
 
     moments, carried = knowledge.moments(plan.ue, decoded), None
