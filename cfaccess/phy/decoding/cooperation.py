@@ -1,9 +1,10 @@
 """Decoding by several CPUs. Each UE has a master CPU, to which the others send what their APs have of it.
 
 * `full`: each of their APs' estimates. The master weights them as one CPU would.
-* `two-level`: one stream, which they have weighted by their own P-LSFD. Its scale is its mean over its interference
-  power, so the master only adds the streams up, and needs no statistics. That second level is the optimal one, but
-  for the pilot contamination that is common to two CPUs.
+* `two-level`: one stream, which they have weighted themselves. Its scale is its mean over its interference power,
+  so the master only adds the streams up, and needs no statistics. That equals `full`, but for the pilot
+  contamination that is common to two CPUs. Under P-LSFD, every CPU must count the same interferers: the UEs that
+  share any AP with the UE, whichever CPU has that AP. Otherwise a stream that is jammed would pass for a clean one.
 * `none`: nothing.
 
 What goes from one CPU to another is quantised a second time.
@@ -52,10 +53,11 @@ class Split(NamedTuple):
         if self.cooperation == "full":
             distortions = distortions + ~own_aps * self.distortion * (1 + distortions)
             return decoding_weights(moments, power_mw, decoding, carried & rows, distortions)
-        local, carried = moments._replace(served=moments.served * own_aps), carried & own_aps[:, None]
+        carried = carried & own_aps[:, None]
         if self.cooperation == "none":
+            local = moments._replace(served=moments.served * own_aps)
             return decoding_weights(local, power_mw, decoding, carried & rows, distortions)
-        return decoding_weights(local, power_mw, decoding, carried, distortions, ~own_ues * self.distortion)
+        return decoding_weights(moments, power_mw, decoding, carried, distortions, ~own_ues * self.distortion)
 
     def noise(self, moments: Moments, weights: Complexes, power_mw: Floats, distortions: Floats) -> Floats:
         """Return the (K,) power that the second quantisation adds to each UE's combined signal."""

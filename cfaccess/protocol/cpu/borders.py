@@ -25,7 +25,7 @@ class Border(Message, frozen=True):
 
     Attributes:
         own: its UEs, each with the number of its choice and, once there is one, its setting.
-        guests: under full cooperation, the other UEs that its APs serve.
+        guests: if the CPUs cooperate, the other UEs that its APs serve.
         slots: the reports of those of its APs that serve a UE which the neighbour has named.
     """
 
@@ -157,7 +157,9 @@ class Borders:
         node, shared = self._node, self.shared()
         own = tuple((ue, number, self._settings.get(ue)) for ue, number in sorted(shared.own.items()))
         reports = [self._slots[ap] for ap in sorted(self._slots)]
-        guests = {ue for report in reports for ue in report.ues}.difference(shared.own) if self._full else ()
+        guests: set[int] = set()
+        if node.common.scenario.cpu.cooperation != "none":
+            guests = {ue for report in reports for ue in report.ues}.difference(shared.own)
         self._readers = {}
         for cpu in node.port.neighbours:
             border = self._heard.get(cpu, Border((), (), ()))

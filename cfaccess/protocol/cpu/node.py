@@ -210,6 +210,8 @@ class CpuNode(Host[Cpu]):
         if self.borders.masters != masters:
             self._install()
         if new_pilots:
+            # Only the later of two CPUs gives way, or both could move to the same pilot for ever.
+            self._agenda.outdated |= cpu < self.id
             self._following.within(GATHERING_NS)
 
     def _follow(self) -> None:

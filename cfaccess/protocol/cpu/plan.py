@@ -303,9 +303,9 @@ def _own_cost(view: NetworkView, partner_sets: Sets, own: Bools, shared: Shared)
     of_own_ues, at_own_aps = own[view.served.ue], shared.own_aps[view.served.ap]
     if (cooperation := view.scenario.cpu.cooperation) == "full":
         return decoding_cost(only(of_own_ues), partner_sets)
-    return decoding_cost(
-        only(at_own_aps & (of_own_ues | (cooperation != "none"))), partners(only(at_own_aps))
-    )
+    if cooperation == "two-level":
+        return decoding_cost(only(at_own_aps), partner_sets)
+    return decoding_cost(only(at_own_aps & of_own_ues), partners(only(at_own_aps)))
 
 
 def _pilots(view: NetworkView, own: Bools, drawn: bool, full: bool, rules: Rules, version: int) -> Ints:
@@ -320,5 +320,5 @@ def _pilots(view: NetworkView, own: Bools, drawn: bool, full: bool, rules: Rules
     rng = streams.get("pilots")  # The same stream every time, so that the same network gives the same groups.
     if rules.shared is None:
         return relabel(assign_pilots(view, scheme, rng), old, view.tau_p)
-    old[own] = named_groups(view, own, assign_pilots(own_part(view, own), scheme, rng))
+    old[own] = named_groups(view, rules.shared, own, assign_pilots(own_part(view, own), scheme, rng))
     return old

@@ -84,6 +84,8 @@ class Schedules:
         view, partner_sets = plan.decoding, plan.partners
         if scenario.selects_estimates:
             forwarded = plan.useful[plan.decoded >= 0] > 0
+            if plan.shared and scenario.cpu.cooperation == "two-level":  # Their own CPUs weight these links.
+                forwarded |= ~plan.shared.own_aps[view.served.ap]
             view = replace(view, served=LinkList._make(array[forwarded] for array in view.served))
             partner_sets = partners(view)
         sets = watched(view, partner_sets)

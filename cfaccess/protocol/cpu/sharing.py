@@ -14,7 +14,12 @@ from cfaccess.arrays import Bools, Floats, Ints
 CHOICE_SHIFT = 28
 """A version's bits above these are the number of the UE's choice, so that a new master overrules the old one."""
 CHANGE_COST = 0.1
-"""A UE gets another pilot only if that lowers its contamination by this share of its own gain."""
+"""A UE gets another pilot only if that lowers its contamination by this share of its own gain.
+
+That does not hold for a move from a pilot that a neighbour uses to one that none does.
+"""
+TIE_COST = 1e-6
+"""What a neighbour's UE on a pilot costs even if nothing is known of its gains. It only settles ties."""
 
 
 class Setting(NamedTuple):
@@ -71,10 +76,12 @@ def own_part(view: NetworkView, own: Bools) -> NetworkView:
     )
 
 
-def named_groups(view: NetworkView, own: Bools, groups: Ints) -> Ints:
+def named_groups(view: NetworkView, shared: Shared, own: Bools, groups: Ints) -> Ints:
     """Return the pilots for the groups of the own UEs that suffer least from the others, whose pilots are given.
 
     UE k suffers Σ_l β_kl·β_il / Σ_l β_kl² from UE i, over its serving APs, and at most 1 from all on one pilot.
+    Of equal pilots, a group takes the one that the neighbours use least. Each CPU then begins at a pilot of its
+    own, since those that decide at the same time cannot know of each other's choices.
     """
     served, heard, tau_p = view.served, view.heard, view.tau_p
     load, suffered = np.zeros((view.aps, tau_p)), np.zeros((view.ues, tau_p))
@@ -82,10 +89,16 @@ def named_groups(view: NetworkView, own: Bools, groups: Ints) -> Ints:
     np.add.at(load, (heard.ap[others], view.pilot[heard.ue[others]]), heard.gain[others])
     np.add.at(suffered, served.ue, served.gain[:, None] * load[served.ap])
     suffered /= np.maximum(np.bincount(served.ue, served.gain**2, view.ues), 1e-300)[:, None]
-    old, cost = view.pilot[own, None], np.zeros((tau_p, tau_p))
-    np.add.at(
-        cost, groups, np.minimum(suffered[own], 1) + CHANGE_COST * ((old >= 0) & (old != np.arange(tau_p)))
-    )
+    in_use = [setting.pilot for setting in shared.foreign.values() if setting.pilot >= 0]
+    users = np.bincount(np.array(in_use, dtype=np.int64), minlength=tau_p)
+    old = view.pilot[own, None]
+    is_change = (old >= 0) & (old != np.arange(tau_p))
+    is_escape = (users[old] > 0) & (users == 0)
+    cost = np.zeros((tau_p, tau_p))
+    np.add.at(cost, groups, np.minimum(suffered[own], 1) + CHANGE_COST * (is_change & ~is_escape))
+    first = shared.cpu * tau_p // (shared.cpu_of_ap.max() + 1)
+    turn = (np.arange(tau_p) - first) % tau_p
+    cost[np.unique(groups)] += TIE_COST * (users + turn / tau_p)
     pilot: Ints = linear_sum_assignment(cost)[1][groups]
     return pilot
 

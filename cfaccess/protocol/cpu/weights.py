@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfaccess.algorithms.power import SinrTerms
-from cfaccess.arrays import Floats, Ints
+from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.phy.decoding.cooperation import Split
 from cfaccess.phy.decoding.impairments import distortion
 from cfaccess.phy.decoding.lsfd import decoding_weights
@@ -56,6 +56,8 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
         onward = distortion(scenario.fronthaul.bits_per_value) * scenario.fronthaul.is_quantised
         split = Split(scenario.cpu.cooperation, shared.cpu_of_ap, np.where(plan.own, shared.cpu, -1), onward)
         distortions = np.zeros(len(carried)) if distortions is None else distortions
+        if split.cooperation == "two-level":
+            moments = _with_slots(moments, np.where(decoded >= 0, place, -1), ~shared.own_aps)
         weights = split.weights_of(shared.cpu, moments, plan.power_mw, decoding, carried, distortions)
     else:
         weights = decoding_weights(moments, plan.power_mw, decoding, carried, distortions)
@@ -66,3 +68,11 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
     value[has_statistics[place]] = 0
     value[ap, (decoded[ap] == plan.ue[ue, None]).argmax(axis=1)] = weights[ap, row]
     return Weights(decoded, value)
+
+
+def _with_slots(moments: Moments, slots: Ints, aps: Bools) -> Moments:
+    """Return the moments with the (L, τp) slots of the masked APs, of which there are no statistics."""
+    width = slots.shape[1]
+    ue = np.pad(moments.ue, ((0, 0), (0, max(width - moments.ue.shape[1], 0))), constant_values=-1)
+    ue[aps, :width] = slots[aps]
+    return moments._replace(ue=ue, served=np.where(aps, width, moments.served))
