@@ -69,6 +69,7 @@ class Backhaul:
         self._nobody = Weights.none(scenario.network.aps, scenario.radio.pilots)
         self._decoders = [Decoder(self._nobody, {}, self._nobody)] * scenario.network.cpus
         self._links = [link for link in fronthaul.links.values() if link.is_backhaul]
+        self._cpu_named = {name: cpu for cpu, name in enumerate(fronthaul.layout.cpus)}
         self._joining = Timer(clock, self._join)
         self._joined: tuple[Joint, dict[tuple[int, int, int, int], list[tuple[int, int]]]] | None = None
         self._withheld = self._nobody.ue
@@ -159,7 +160,7 @@ class Backhaul:
         for link in self._links:
             if change_bps := load_bps[link] - link.offered_bps:
                 link.add_data(change_bps, self._clock.now)
-                self._meter.link_bps.add(change_bps)
+                self._meter.add_backhaul(self._cpu_named.get(link.dst), change_bps)
         carried = routes.total()
         fitting = sum(
             count * min(1.0, *(link.data_limit_bps / load_bps[link] for link in route))

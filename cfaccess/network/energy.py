@@ -10,16 +10,22 @@ from cfaccess.units import to_ns
 
 
 class Level:
-    """A quantity that changes in steps, summed over the time between the warm-up and the run's end."""
+    """A quantity that changes in steps, summed over the time between the warm-up and the run's end.
 
-    def __init__(self, clock: Clock, scenario: Scenario, value: float = 0.0) -> None:
+    A change counts from the next multiple of `grid_ns`.
+    """
+
+    def __init__(self, clock: Clock, scenario: Scenario, value: float = 0.0, grid_ns: int = 1) -> None:
         self._clock, self.value, self._sum = clock, value, 0.0
+        self._grid_ns = grid_ns
         self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
         self._counted_ns = self._start_ns
 
     def add(self, change: float) -> None:
         """Change the quantity now."""
-        if (now_ns := min(self._clock.now, self._end_ns)) > self._counted_ns:
+        now_ns = self._clock.now
+        now_ns = min(now_ns + -now_ns % self._grid_ns, self._end_ns)
+        if now_ns > self._counted_ns:
             self._sum += self.value * (now_ns - self._counted_ns)
             self._counted_ns = now_ns
         self.value += change
@@ -40,32 +46,38 @@ class _Clouds:
 
     def __init__(self, clock: Clock, scenario: Scenario, cpu_of_ap: Sequence[int]) -> None:
         self._gops, self._cpu_of_ap, cpus = o_ran.Gops.of(scenario), cpu_of_ap, range(scenario.network.cpus)
-        self._of_aps = [(1, 0, 0)] * len(cpu_of_ap)  # Whether it is active, its links and its data.
-        self._loads = [[cpu_of_ap.count(cpu), 0, 0] for cpu in cpus]
+        self._samples_bps = o_ran.samples_bps(scenario)
+        self._of_aps = [(False, 0)] * len(cpu_of_ap)  # Whether it is active, and its links.
+        self._aps = [0 for _ in cpus]
+        self._links = [0 for _ in cpus]
+        self.backhaul_bps = [0 for _ in cpus]
         self.ues, self.up = [0 for _ in cpus], [True for _ in cpus]
         self.cpus_w, self.wavelengths_w = ([Level(clock, scenario) for _ in cpus] for _ in range(2))
-        for cpu in cpus:
-            self.update(cpu)
+        for ap in range(len(cpu_of_ap)):
+            self.set_ap(ap, True, 0)
 
-    def set_ap(self, ap: int, *load: int) -> None:
-        """Take whether an AP is active, its links and its data."""
-        cpu, old = self._cpu_of_ap[ap], self._of_aps[ap]
-        if load != old:
-            self._loads[cpu] = [
-                all_ + new - was for all_, new, was in zip(self._loads[cpu], load, old, strict=True)
-            ]
-            self._of_aps[ap] = load[0], load[1], load[2]
+    def set_ap(self, ap: int, active: bool, links: int) -> None:
+        """Take whether an AP is active, and its links."""
+        was_active, old_links = self._of_aps[ap]
+        if (active, links) != (was_active, old_links):
+            cpu = self._cpu_of_ap[ap]
+            self._aps[cpu] += active - was_active
+            self._links[cpu] += links - old_links
+            self._of_aps[ap] = active, links
             self.update(cpu)
 
     def update(self, cpu: int) -> None:
         """Follow a change of a CPU's load."""
-        aps, links, data_bps = self._loads[cpu]
-        self.cpus_w[cpu].set(self.up[cpu] * self._gops.cpu_w(aps, links, self.ues[cpu]))
-        self.wavelengths_w[cpu].set(o_ran.wavelengths_w(data_bps))
+        up, aps = self.up[cpu], self._aps[cpu]
+        self.cpus_w[cpu].set(up * self._gops.cpu_w(aps, self._links[cpu], self.ues[cpu]))
+        self.wavelengths_w[cpu].set(up * o_ran.wavelengths_w(aps, self._samples_bps, self.backhaul_bps[cpu]))
 
 
 class EnergyMeter:
-    """Follows what is switched on. A failed AP draws nothing, and neither does a silent UE."""
+    """Follows what is switched on. A failed AP draws nothing, and neither does a silent UE.
+
+    A UE sends in whole blocks, so it draws nothing while it waits for the next to begin.
+    """
 
     def __init__(
         self,
@@ -82,13 +94,14 @@ class EnergyMeter:
         self._awake = Level(clock, scenario, aps * self._idle_share)
         self._radiating: set[int] = set()
         self._amplifiers = Level(clock, scenario)  # How many APs send in the downlink.
-        self._ues_w, self.link_bps = Level(clock, scenario), Level(clock, scenario)
+        self._ues_w = Level(clock, scenario, grid_ns=to_ns(scenario.radio.block_s))
+        self.link_bps = Level(clock, scenario)
 
     def set_ap(self, ap: int, up: bool, off: bool, links: int, data_bps: int) -> None:
         """Say whether an AP works, whether it is switched off, and what gets from it to its CPU."""
         share = 1.0 if data_bps else (self._scenario.energy.sleep_share if off else self._idle_share) * up
         if self._clouds:
-            self._clouds.set_ap(ap, up and not off, links, data_bps)
+            self._clouds.set_ap(ap, up and not off, links)
         if share != self._shares[ap]:
             self._awake.add(share - self._shares[ap])
             self._shares[ap] = share
@@ -97,6 +110,13 @@ class EnergyMeter:
         """Say whether a CPU works."""
         if self._clouds:
             self._clouds.up[cpu] = up
+            self._clouds.update(cpu)
+
+    def add_backhaul(self, cpu: int | None, change_bps: int) -> None:
+        """Take a change of the data on a backhaul link, which leads to this CPU or else to a switch."""
+        self.link_bps.add(change_bps)
+        if self._clouds and cpu is not None:
+            self._clouds.backhaul_bps[cpu] += change_bps
             self._clouds.update(cpu)
 
     def set_ues(self, counts: Mapping[int, int]) -> None:

@@ -109,6 +109,13 @@ class Fronthaul:
             self._between[src] = [self._along(paths.get(name, ())) for name in self.layout.cpus]
         return self._between[src][dst]
 
+    def data_latency_ns(self, ap: int, cpu: int | None) -> int:
+        """Return how long an AP's data takes to a CPU, by default its own. Data flows, and never queues."""
+        route = self.up[ap]
+        if cpu is not None:
+            route += self.between(self._cpu_of_ap[ap], cpu)
+        return sum(link.latency_ns for link in route)
+
     def cut_off(self) -> Bools:
         """Return the (L,) mask of APs that have no route to their CPUs."""
         return np.array([not route for route in self.up])

@@ -1,7 +1,8 @@
 """The power of an O-RAN network, after Demir, Masoudi, Björnson and Cavdar (IEEE JSAC, 2024).
 
-All processing is at the CPUs, as in their functional split 8. Their figures are for the downlink in 20 MHz. We take
-them for the uplink too, scale the processing with the bandwidth, and reckon every UE at an SE of 2.
+It is their functional split 8: an active AP sends its antennas' samples, and all processing is at the CPUs. Their
+figures are for the downlink in 20 MHz. We take them for the uplink too, scale the processing and the samples with the
+bandwidth, and reckon every UE at an SE of 2. They have one CPU. We give the backhaul wavelengths of the same kind.
 """
 
 import math
@@ -12,6 +13,7 @@ from cfaccess.scenario import Scenario
 USUAL_SE = 2.0
 PROCESSOR_GOPS, PROCESSOR_IDLE_W, PROCESSOR_LOAD_W, COOLING = 180.0, 20.8, 74.0, 0.9
 CLOUD_W, WAVELENGTH_W, WAVELENGTH_BPS = 120.0, 20.0, 10e9
+SAMPLES_PER_HZ = 30.72 / 20
 AMPLIFIER_FACTOR = 4.0
 """An AP draws so many times what it radiates."""
 
@@ -49,6 +51,19 @@ def ap_w(antennas: int) -> float:
     return 6.8 * antennas + 7.7
 
 
-def wavelengths_w(data_bps: float) -> float:
-    """Return the power of the wavelengths on which a CPU receives so much."""
-    return math.ceil(data_bps / WAVELENGTH_BPS) * WAVELENGTH_W / COOLING
+def samples_bps(scenario: Scenario) -> float:
+    """Return the rate of the complex samples of one AP's antennas."""
+    samples_per_s = SAMPLES_PER_HZ * scenario.radio.bandwidth_hz * scenario.network.antennas
+    return samples_per_s * 2 * scenario.fronthaul.bits_per_value
+
+
+def wavelengths_w(aps: int, ap_bps: float, backhaul_bps: float) -> float:
+    """Return the power of the wavelengths on which a CPU receives from so many active APs, and from other CPUs.
+
+    An AP is not divided between two wavelengths, unless it is too much for one.
+    """
+    if ap_bps <= WAVELENGTH_BPS:
+        fronthaul = math.ceil(aps / math.floor(WAVELENGTH_BPS / ap_bps))
+    else:
+        fronthaul = aps * math.ceil(ap_bps / WAVELENGTH_BPS)
+    return (fronthaul + math.ceil(backhaul_bps / WAVELENGTH_BPS)) * WAVELENGTH_W / COOLING

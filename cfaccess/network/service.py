@@ -1,7 +1,7 @@
 """Which UEs are really being decoded, whatever they believe."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Set
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,6 +33,10 @@ class Service:
     def forget(self, ue: int) -> None:
         """Forget a UE, without a report."""
         self._status.pop(ue, None)
+
+    def aps_of(self, ue: int) -> Set[int]:
+        """Return the APs whose estimates of a UE reach a CPU and have a weight there."""
+        return self._aps.get(ue, frozenset())
 
     def reweigh(self) -> None:
         """Follow a change of the weights, or of the APs that are cut off."""

@@ -80,6 +80,7 @@ class Uplink:
         self.off: set[int] = set()
         self.holes = Holes(clock, scenario, channel)
         self._arriving: list[Sequence[int]] = [[] for _ in range(aps)]
+        self._masters: Mapping[int, int] = {}
         self.backhaul = None
         if scenario.network.cpus > 1:
             self.backhaul = Backhaul(clock, scenario, fronthaul, meter, self._arriving, self._install_joint)
@@ -96,6 +97,15 @@ class Uplink:
         """Return the UEs whose estimates the fronthaul takes from an AP whenever they send."""
         dropped = self.dropped.get(ap)
         return [ue for ue in self.forwarded[ap] if ue not in dropped] if dropped else self.forwarded[ap]
+
+    def decoding_delay_ns(self, ue: int) -> int:
+        """Return how long after a block the CPU that decodes a UE has the last of its estimates.
+
+        If the UE has lost all its APs during the block, the slowest route of all stands in for theirs.
+        """
+        aps = self._service.aps_of(ue) or range(len(self.decoded))
+        master = self._masters.get(ue)
+        return max(self._fronthaul.data_latency_ns(ap, master) for ap in aps)
 
     # UEs.
 
@@ -205,6 +215,7 @@ class Uplink:
         self._admit(ap)
 
     def _install_joint(self, joint: Joint) -> None:
+        self._masters = joint.masters
         self.install(joint.weights)
         if self._phy:
             self._phy.share(self._fronthaul.layout.cpu_of_ap, joint.masters, joint.withheld)

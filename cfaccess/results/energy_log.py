@@ -22,6 +22,7 @@ class EnergyLog:
     def __init__(self, clock: Clock, scenario: Scenario) -> None:
         self._clock, self._scenario = clock, scenario
         self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._block_ns = to_ns(scenario.radio.block_s)
         self._sending: dict[int, tuple[float, int]] = {}  # By UE, its power for data and since when.
         # By UE: the seconds spent asleep and awake, its preambles, its control bytes, and its joules for data.
         initial = sum(view.traffic.initial_ues for view in views(scenario).values())
@@ -29,8 +30,9 @@ class EnergyLog:
         self._class = np.zeros(initial, dtype=np.int32)
 
     def set_data_w(self, ue: int, power_w: float) -> None:
-        """Say what a UE draws for its pilots and data from now on."""
-        now_ns = min(max(self._clock.now, self._window_ns[0]), self._window_ns[1])
+        """Say what a UE draws for its pilots and data from the next block on."""
+        now_ns = self._clock.now + -self._clock.now % self._block_ns
+        now_ns = min(max(now_ns, self._window_ns[0]), self._window_ns[1])
         old_w, since_ns = self._sending.pop(ue, (0.0, now_ns))
         if old_w:
             self._rows(ue)[ue, 4] += old_w * (now_ns - since_ns) / NS_PER_S

@@ -66,7 +66,7 @@ class FileLog:
         self.measured_bits += measured_bits
 
     def complete(self, file: File, time_ns: int) -> None:
-        """Record when a file's last bit was sent."""
+        """Record when a file reaches the CPU. For one that was sent in the last blocks, that can be after the run."""
         self._close(file, "completed", time_ns)
 
     def abandon(self, file: File) -> None:

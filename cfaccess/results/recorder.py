@@ -79,7 +79,7 @@ class Recorder:
         self.collapsed = Level(clock, scenario)
         self.cpu_of_ap: Ints = np.zeros(len(world.ap_xy_m), dtype=np.int64)
         self._steps = 0
-        self._sampled = np.zeros(7)
+        self._sampled = np.zeros(8)
 
     def logs_of(self, cohort: Cohort) -> list[Logs]:
         """Return the logs in which a UE of this class counts."""
@@ -151,7 +151,9 @@ class Recorder:
         """Add a row to the timeline, for the time since the last."""
         transport, fronthaul = network.transport, network.fronthaul
         air_bytes = transport.sent_bytes - fronthaul.sent_bytes
-        counts = [self.ues.accesses, transport.sent, air_bytes, fronthaul.sent_bytes]
+        backhaul_bytes = fronthaul.between_cpus_bytes
+        fronthaul_bytes = fronthaul.sent_bytes - backhaul_bytes
+        counts = [self.ues.accesses, transport.sent, air_bytes, fronthaul_bytes, backhaul_bytes]
         present = self._clock.now / NS_PER_S, self.ues.awake_now, self.ues.served_now
         rates_bps = float(network.flows.data_bps), float(fronthaul.delivered_bps())
 

@@ -70,6 +70,7 @@ class Result:
         self.scenario, self.summary, self._tables, self._final = scenario, summary, tables, final
         self._histograms = histogram.take_out(summary)  # Only a sweep keeps these.
         self._origin: tuple[Path, str] | None = None  # The summary's file and its text.
+        self._counts_backhaul = True  # Up to release 0.3, the timeline had it among the fronthaul's bytes.
 
     @classmethod
     def load(cls, folder: str | Path) -> "Result":
@@ -90,6 +91,9 @@ class Result:
         lacking = {} if "accesses" in summary else ADDED_COLUMNS
         if released:
             tables["files"] = SCHEMAS["files"].empty_table()
+        with _reading(tables["timeline"]):
+            counts_backhaul = "backhaul_bytes" in pq.read_schema(tables["timeline"]).names
+        lacking = lacking | {"timeline": ["backhaul_bytes"]}
         for name in (name for name in SCHEMAS if isinstance(tables[name], Path)):
             with _reading(tables[name]):
                 missing = {*SCHEMAS[name].names} - {
@@ -100,6 +104,7 @@ class Result:
                     raise KeyError(min(missing))
         result = cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
         result._origin = folder / MARKER, text
+        result._counts_backhaul = counts_backhaul
         for warning in release_warnings(summary, result.scenario):
             notices.warn(warning)
         return result
@@ -170,6 +175,9 @@ class Result:
         schema, added = SCHEMAS.get(name), {}
         if name == "blocks" and "throughput_bps" not in self.summary:  # Release 0.1 had no costs.
             added = {"throughput_bps": ds.field("se") * self.scenario.radio.bandwidth_hz}
+        elif name == "timeline" and not self._counts_backhaul:
+            backhaul_bytes = 0 if self.scenario.network.cpus == 1 else None
+            added = {"backhaul_bytes": ds.scalar(pa.scalar(backhaul_bytes, pa.int64()))}
         elif schema and "accesses" not in self.summary:
             known = {"class": "", "accesses": 1, "cpu": 0}
             for column in ADDED_COLUMNS.get(name, ()):

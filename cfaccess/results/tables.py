@@ -21,8 +21,8 @@ _COLUMNS = {
     "files": "ue:i status:s arrival_s:f end_s:f latency_s:f bytes:i sent_bytes:f",
     "events": "time_s:f kind:s ue:i ap:i detail:s value:f",
     "positions": "time_s:f ue:i x_m:f y_m:f",
-    "timeline": "time_s:f ues:i served:i arrivals:i messages:i air_bytes:i fronthaul_bytes:i data_bps:f "
-    "delivered_bps:f se:f se_instant:f",
+    "timeline": "time_s:f ues:i served:i arrivals:i messages:i air_bytes:i fronthaul_bytes:i "
+    "backhaul_bytes:i data_bps:f delivered_bps:f se:f se_instant:f",
     "updates": "time_s:f ues:i full:b pilot_changes:i power_changes:i compute_s:f lsfd_scalars:f "
     "p_lsfd_scalars:f lsfd_multiplications:f p_lsfd_multiplications:f",
     "links": "src:s dst:s rate_bps:f messages:i offered_bytes:i delivered_bytes:i lost_bytes:i mean_wait_s:f "

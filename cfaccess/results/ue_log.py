@@ -41,6 +41,10 @@ class _Access:
     since_ns: int = 0
     first_ns: dict[str, int] = field(default_factory=dict)  # When each kind of step first happened.
     spent_ns: list[int] = field(default_factory=lambda: [0, 0, 0])  # In the states ahead of the policy.
+    aps: int = 0
+    held_ns: int = (
+        0  # Since when it has had an AP, up to its first service. From then on it waits for the CPU.
+    )
     preambles: int = 0
     dropped: bool = False  # Whether movement or a failure, and no refusal, took the AP that it lost last.
 
@@ -48,11 +52,10 @@ class _Access:
         """Return those of the delays that have ended, and with the access delay its parts."""
         first_ns, delays_ns = self.first_ns, {}
         if "served" in first_ns:
-            selected_ns = min(first_ns.get("selected", first_ns["served"]), first_ns["served"])
             parts_ns = (
                 *self.spent_ns,
-                selected_ns - self.start_ns - sum(self.spent_ns),
-                first_ns["served"] - selected_ns,
+                self.held_ns - self.start_ns - sum(self.spent_ns),
+                first_ns["served"] - self.held_ns,
             )
             delays_ns = {f"part_{name}": part for name, part in zip(DELAY_PARTS, parts_ns, strict=True)}
             delays_ns["access"] = first_ns["served"] - self.start_ns
@@ -137,13 +140,18 @@ class UeLog:
         measured = self._window_ns[0] <= now_ns < self._window_ns[1]
         self.measured_events[kind] += measured
         stay = self.present.get(ue)
-        if stay is None or kind == "add":
+        if stay is None:
             return
         if kind == "state":
             self._change_state(now_ns, stay, detail)
         elif access := stay.access:
             match kind:
+                case "add":
+                    if not access.aps and "served" not in access.first_ns:
+                        access.held_ns = now_ns
+                    access.aps += 1
                 case "drop" if detail != "departure":
+                    access.aps -= 1
                     access.dropped = detail in ("movement", "failure")
                 case "service":
                     self._serve(now_ns, stay, access, detail)
@@ -203,10 +211,11 @@ class UeLog:
         elif state == "idle":
             self._end(now_ns, stay, left=True)
         elif access := stay.access:
-            if access.state in _PART_OF_STATE and not access.first_ns.keys() & {"selected", "served"}:
+            if access.state in _PART_OF_STATE and "served" not in access.first_ns:
                 access.spent_ns[_PART_OF_STATE[access.state]] += now_ns - access.state_ns
             access.state, access.state_ns = state, now_ns
             if state == "reconnecting":
+                access.aps = 0
                 self._serve(now_ns, stay, access, UNDECODED)
 
     def _serve(self, now_ns: int, stay: _Stay, access: _Access, service: str) -> None:

@@ -27,12 +27,14 @@ class DataTraffic:
     """Each UE sends its files first in, first out, at its throughput in each block.
 
     A block serves the files that were waiting when it began. A UE whose queue is empty at its end falls silent.
+    A file arrives when its last block has ended, and has reached the CPU that decodes it.
     Time goes from one change to the next: nothing is done until a file could have ended, even at the peak rate.
     """
 
     def __init__(self, network: Network, on_data: Callable[[int, bool], None]) -> None:
         self._world, self._clock, self._on_data = network.world, network.clock, on_data
         self._blocks, self._block_ns = network.blocks, network.blocks.block_ns
+        self._decoding_delay_ns = network.uplink.decoding_delay_ns
         self._senders: dict[int, _Sender] = {}
         self._busy: dict[int, _Sender] = {}
         self._block_end = Timer(self._clock, self._end_block, upkeep=True)
@@ -158,8 +160,9 @@ class DataTraffic:
             if files[0].left_bits:
                 return
             file = files.popleft()
+            end_ns = start_ns + self._block_ns + self._decoding_delay_ns(ue)
             for log in sender.logs:
-                log.complete(file, start_ns + round(used_bits / rate_bps * NS_PER_S))
+                log.complete(file, end_ns)
         self._rest_if_done(ue, sender)
 
     def _rest_if_done(self, ue: int, sender: _Sender) -> None:

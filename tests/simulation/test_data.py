@@ -40,9 +40,10 @@ def test_one_ue_alone_takes_its_access_delay_plus_size_over_rate():
         .spectral_efficiency()
     )
     expected_s = result.ues.access_delay_s[0] + 8 * 200_000 / rate_bps[0]
-    assert (
-        0 <= result.summary["files"]["latency_s"]["mean"] - expected_s <= 0.0005
-    )  # It waits for a block to begin.
+    waited_s = (
+        result.summary["files"]["latency_s"]["mean"] - expected_s - 0.0001
+    )  # Less the fronthaul's delay.
+    assert 0 <= waited_s <= 2 * 0.0005  # It waits for its first block to begin, and for its last to end.
     assert result.summary["files"]["throughput_bps"]["mean"] == pytest.approx(
         8 * 200_000 / expected_s, rel=0.01
     )
@@ -52,7 +53,7 @@ def test_one_ue_alone_takes_its_access_delay_plus_size_over_rate():
 def test_files_obey_littles_law():
     result = run_small(FTP_1 | {"duration_s": 3.0, "traffic.rate_per_s": 20.0, "traffic.file_bytes": 100_000})
     summary = result.summary
-    stay_s = summary["files"]["latency_s"]["mean"] + 0.005 / 2  # A UE leaves at the end of its last block.
+    stay_s = summary["files"]["latency_s"]["mean"] - 0.0001  # A UE leaves at the end of its last block.
     assert summary["mean_ues_present"] == pytest.approx(summary["arrivals"] / 3.0 * stay_s, rel=0.04)
     assert not summary["files"]["saturated"]
     assert not [text for text in summary["warnings"] if "no effect" not in text]
@@ -100,8 +101,8 @@ def test_many_devices_each_send_one_small_packet():
     assert result.summary["files"]["completed"] == 150
     assert not len(result.final["ue"])
     waited_s = result.files.set_index("ue").latency_s - result.ues.set_index("ue").access_delay_s
-    assert waited_s.min() > 0
-    assert waited_s.median() < 0.005
+    assert waited_s.min() > 0.005
+    assert waited_s.median() < 2 * 0.005
 
 
 @pytest.mark.parametrize("seed", [1, 2])

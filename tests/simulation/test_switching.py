@@ -78,7 +78,7 @@ def test_the_o_ran_model_by_hand():
     assert energy["cpus_w"] == pytest.approx(
         120 + (20.8 * math.ceil(processors) + 74 * processors) / 0.9, rel=1e-4
     )
-    assert energy["fronthaul_w"] == pytest.approx(20 / 0.9)
+    assert energy["fronthaul_w"] == pytest.approx(3 * 20 / 0.9)  # Three APs share a wavelength.
 
 
 def test_an_agent_switches_aps():

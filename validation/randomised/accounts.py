@@ -108,7 +108,7 @@ def require_totals(result: Result) -> None:
         "accesses": (ues.accesses.sum(), kinds.get("arrival", 0) + wakings, timeline.arrivals.sum()),
         "link_failures": (((events.kind == "fail") & events.ue.notna()).sum(),),
         "messages": (timeline.messages.sum(),),
-        "message_bytes": (timeline.air_bytes.sum() + timeline.fronthaul_bytes.sum(),),
+        "message_bytes": (timeline[["air_bytes", "fronthaul_bytes", "backhaul_bytes"]].sum().sum(),),
         "handovers": (ues.handovers.sum(),),
         "ping_pongs": (ues.ping_pongs.sum(), kinds.get("ping_pong", 0)),
         "aps_added": (kinds.get("add", 0),),
@@ -123,8 +123,8 @@ def require_totals(result: Result) -> None:
     between_cpus = messages.bytes[
         messages.src.str.startswith("cpu") & messages.dst.str.startswith("cpu")
     ].sum()
-    wired = summary["fronthaul"]["control_bytes"] + between_cpus
-    require_equal("control_bytes", wired, timeline.fronthaul_bytes.sum())
+    require_equal("control_bytes", summary["fronthaul"]["control_bytes"], timeline.fronthaul_bytes.sum())
+    require_equal("backhaul_bytes", between_cpus, timeline.backhaul_bytes.sum())
     for name in ("arrivals", "accesses", "link_failures") if "classes" in summary else ():
         require_equal(
             f"classes' {name}", summary[name], sum(own[name] for own in summary["classes"].values())

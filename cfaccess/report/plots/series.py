@@ -13,7 +13,7 @@ SAMPLED_UES = 200_000
 SE_BIN = 0.01
 SE_BINS = 6400
 
-_COUNTS = ["arrivals", "messages", "air_bytes", "fronthaul_bytes"]
+_COUNTS = ["arrivals", "messages", "air_bytes", "fronthaul_bytes", "backhaul_bytes"]
 _LEVELS = ["ues", "served", "data_bps", "delivered_bps", "se", "se_instant"]
 
 

@@ -63,12 +63,19 @@ def plot_messages(ax: Axes, result: Result) -> None:
 
 
 def plot_control_traffic(ax: Axes, result: Result) -> None:
-    """Draw the bit rate of control messages over the air, and of control and statistics on the fronthaul."""
+    """Draw the bit rate of control messages over the air, and of control and statistics on the wires."""
     rows = series.timeline(result)
     _frame(ax, result, "Control traffic", "Rate (Mb/s)")
-    _stairs(ax, rows, rows.fronthaul_bytes * 8e-6, "fronthaul, with statistics", style.BLUE)
+    wires = "fronthaul, with statistics"
+    if result.scenario.network.cpus > 1 and result.table("timeline", ["backhaul_bytes"]).isna().any(
+        axis=None
+    ):
+        wires = "fronthaul and backhaul"  # Release 0.3 did not tell them apart.
+    _stairs(ax, rows, rows.fronthaul_bytes * 8e-6, wires, style.BLUE)
+    if rows.backhaul_bytes.any():
+        _stairs(ax, rows, rows.backhaul_bytes * 8e-6, "backhaul", style.GREEN)
     _stairs(ax, rows, rows.air_bytes * 8e-6, "air", style.ORANGE)
-    _fit_bursts(ax, rows.fronthaul_bytes + rows.air_bytes)
+    _fit_bursts(ax, rows.fronthaul_bytes + rows.backhaul_bytes + rows.air_bytes)
     legend(ax)
 
 
