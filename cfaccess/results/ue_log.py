@@ -37,14 +37,12 @@ class _Access:
     initial: bool
     state: str = ""
     state_ns: int = 0
+    aps: int = 0
+    held_ns: int = 0  # When it got an AP, and began to wait for the CPU.
     service: str = UNDECODED
     since_ns: int = 0
     first_ns: dict[str, int] = field(default_factory=dict)  # When each kind of step first happened.
     spent_ns: list[int] = field(default_factory=lambda: [0, 0, 0])  # In the states ahead of the policy.
-    aps: int = 0
-    held_ns: int = (
-        0  # Since when it has had an AP, up to its first service. From then on it waits for the CPU.
-    )
     preambles: int = 0
     dropped: bool = False  # Whether movement or a failure, and no refusal, took the AP that it lost last.
 
