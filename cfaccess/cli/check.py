@@ -14,6 +14,8 @@ cfaccess check threshold
 
 cfaccess check mine --plugin mine.py --set access.options.n=2
 
+cfaccess check threshold --set network.cpus=2
+
 cfaccess check central --faults 2 --cases 1 --random-runs 200
 """
 

@@ -1,5 +1,6 @@
 """What must hold in a quiet network under any policy. This code looks at all nodes at once, which no node does."""
 
+import inspect
 from collections.abc import Mapping, Sequence
 
 from cfaccess import plugins
@@ -34,7 +35,7 @@ def check_quiet(
             f"ue:{name} is neither served nor blocked, and nothing more will happen. "
             "If it is meant to go without a slot, reject it or let it call end_selection().",
         )
-    _check_policy(common, present, aps)
+    _check_policy(common, present, aps, cpus)
 
 
 def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None:
@@ -91,11 +92,20 @@ def _check_cpu(
             require(planned, f"ue:{name} has chosen cpu:{cpu.id}, which does not take it for its own.")
 
 
-def _check_policy(common: Common, ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None:
+def _check_policy(
+    common: Common, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpus: Sequence[CpuNode]
+) -> None:
+    policy = common.policy
+    further = {}
+    if "cpus" in inspect.signature(policy.check).parameters:
+        further["cpus"] = {
+            cpu.id: cpu.behaviour for cpu in cpus if cpu.up and (policy.on_each_cpu or cpu.id == 0)
+        }
     try:
-        common.policy.check(
+        policy.check(
             {name: ue.behaviour for name, ue in ues.items()},
             {ap.id: ap.behaviour for ap in aps if ap.up and ap.listening},
+            **further,
         )
     except AssertionError as error:
         raise InvariantError(str(error) or policy_traceback(error)) from error

@@ -46,6 +46,17 @@ HANDOVERS = {
 }
 """In each of these, every single fault from the move onwards is tried."""
 
+TWO_CPUS = {
+    "2 CPUs with an AP each, 1 pilot; 2 UEs come at once, one leaves, and a third comes": Script(
+        ((9, 5, 7), (3, 8, 2)), 1, (_arrive(0, 0, 1), _leave(0.06, 1), _arrive(0.07, 2)), {"network.cpus": 2}
+    ),
+    "2 CPUs with an AP each, 2 pilots; one of 2 UEs moves to the other's CPU": Script(
+        ((16, 1), (2, 15)), 2, (_arrive(0, 0), _arrive(0.005, 1), _move(0.06, 0, 3, 14)), {"network.cpus": 2}
+    ),
+}
+"""These are for a policy that has a `Cpu`. Every single fault is tried, from the move onwards if there is one."""
+
+MOST_APS = 8
 
 _LATER: tuple[dict[str, Any], ...] = (
     {"classes": {"low": {}, "high": {"priority": 1}}, "connection.ssb_period_s": 0.02},
@@ -72,7 +83,7 @@ def random_script(rng: np.random.Generator, number: int) -> Script:
     The number decides what else it has, so that any four in a row have movement, a bad channel and random access.
     The second four of every eight also have priorities, several CPUs, link failures and 5G's procedure.
     """
-    aps, ues, pilots = int(rng.integers(3, 9)), int(rng.integers(4, 13)), int(rng.integers(1, 4))
+    aps, ues, pilots = int(rng.integers(3, MOST_APS + 1)), int(rng.integers(4, 13)), int(rng.integers(1, 4))
     settings: dict[str, Any] = {"seed": int(rng.integers(1, 10**6))}
     gain_db = None
     if number % 2:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from cfaccess import plugins
-from cfaccess.testing.script import CHANCES, Outcome
+from cfaccess.testing.script import CHANCES, Outcome, Script
 
 MAX_LINES = 60
 TEST_HEADING = "As a test that fails:"
@@ -33,13 +33,19 @@ def explain(failure: Outcome, plugin_files: Sequence[Path]) -> str:
 
 def remark(failure: Outcome) -> str:
     """Return a lack of service in a few words, with the run that shows it."""
-    script = failure.script
-    network = f"gains {script.gain_db}" if script.gain_db else f"{script.all_settings['network.aps']} APs"
-    steps = ", ".join(f"{step} at {1000 * max(step.at_s, 0):g} ms" for step in script.steps)
     return (
-        f"{failure.error}\n  The run has {network}, radio.pilots = {script.pilots}, and {steps}.\n"
+        f"{failure.error}\n  {in_brief(failure.script)}\n"
         "  If the UE clings to an AP that is cut off from the CPU, set the policy's bars_cut_off_aps."
     )
+
+
+def in_brief(script: Script) -> str:
+    """Return a run in one sentence."""
+    network = f"gains {script.gain_db}" if script.gain_db else f"{script.aps} APs"
+    if cpus := script.settings.get("network.cpus"):
+        network += f", network.cpus = {cpus}"
+    steps = ", ".join(f"{step} at {1000 * max(step.at_s, 0):g} ms" for step in script.steps)
+    return f"The run has {network}, radio.pilots = {script.pilots}, and {steps}."
 
 
 def _sequence(failure: Outcome) -> list[str]:

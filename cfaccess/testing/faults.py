@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from cfaccess.network.topology import cpu_names
 from cfaccess.scenario import Scenario
-from cfaccess.testing.script import BEFOREHAND, Outcome, Step
+from cfaccess.testing.script import BEFOREHAND, Outcome, Script, Step
 
 
 class Fault(NamedTuple):
@@ -66,15 +66,7 @@ def every_fault(run: Outcome, spans: Spans) -> Iterator[Fault]:
     """Yield every disturbed message, departure and failure."""
     yield from disturbances(run, spans)
     yield from departures(run, spans)
-    script = run.script
-    aps = [f"ap:{ap}" for ap in range(len(script.gain_db or ()) or script.all_settings["network.aps"])]
-    star = script.all_settings.get("fronthaul.topology", "star") == "star"
-    cpus = cpu_names(script.all_settings.get("network.cpus", 1))
-    parts = [
-        *aps,
-        *cpus,
-        *([tuple(cpus[:2])] if len(cpus) == 2 else ((ap, "cpu") for ap in aps if star and not cpus[1:])),
-    ]
+    parts = parts_of(run.script)
     for count, at_s in _instants(run, spans):
         for ue in _present(run, at_s):
             yield Fault((count, 0, at_s, 1, ue), (Step(at_s, "remove_ue", (ue,), (("silently", True),)),))
@@ -83,6 +75,19 @@ def every_fault(run: Outcome, spans: Spans) -> Iterator[Fault]:
             yield Fault(place, (failure,))
             for outage_s in spans.outages_s:
                 yield Fault(place, (failure, Step(round(at_s + outage_s, 6), "recover", (part,))))
+
+
+def parts_of(script: Script) -> list[str | tuple[str, str]]:
+    """Return the nodes and links that can fail. The links are those of one CPU's star, or the one between two CPUs."""
+    settings = script.all_settings
+    aps = [f"ap:{ap}" for ap in range(script.aps)]
+    cpus = cpu_names(settings.get("network.cpus", 1))
+    parts: list[str | tuple[str, str]] = [*aps, *cpus]
+    if len(cpus) == 2:
+        parts.append((cpus[0], cpus[1]))
+    elif len(cpus) == 1 and settings.get("fronthaul.topology", "star") == "star":
+        parts += [(ap, "cpu") for ap in aps]
+    return parts
 
 
 def around_handover(run: Outcome, spans: Spans) -> Iterator[Fault]:

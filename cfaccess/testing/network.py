@@ -1,6 +1,7 @@
 """A tiny network that does only what a test tells it to."""
 
 import math
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -12,6 +13,7 @@ from numpy.typing import ArrayLike
 from cfaccess.arrays import Bools, checked
 from cfaccess.errors import InputError, InvariantError, require_choice, require_whole
 from cfaccess.formats import Gains
+from cfaccess.network.topology import cpu_names
 from cfaccess.network.transport import LOST, Packet
 from cfaccess.protocol import Message
 from cfaccess.protocol.choice import shared_kinds, subclasses
@@ -196,7 +198,10 @@ class TinyNetwork(Simulation):
     def drop(
         self, kind: str, src: str | None = None, dst: str | None = None, times: int = 1, after: int = 0
     ) -> None:
-        """Lose the next `times` messages of a kind, or only those from `src` or to `dst`, once `after` have passed."""
+        """Lose the next `times` messages of a kind, or only those from `src` or to `dst`, once `after` have passed.
+
+        A node is named as in `sent`. Among several CPUs, `cpu` stands for any of them.
+        """
         self._disturb(Disturbance("drop", kind, src, dst, times, after))
 
     def delay(
@@ -263,8 +268,21 @@ class TinyNetwork(Simulation):
     def _disturb(self, disturbance: Disturbance) -> None:
         require_choice("The kind of message", disturbance.kind, sorted(message_kinds()))
         require_whole("after", disturbance.after, 0)
+        for name in (disturbance.src, disturbance.dst):
+            if name is not None:
+                self._require_node(name)
         self._tap.disturbances.append(disturbance)
         self._deployment.expect_losses()
+
+    def _require_node(self, name: str) -> None:
+        network = self.scenario.network
+        names = {"cpu", "ue:*", *cpu_names(network.cpus), *(f"ap:{ap}" for ap in range(network.aps))}
+        ue = re.fullmatch(r"ue:(0|[1-9][0-9]{0,17})", str(name))
+        if name not in names and not (ue and (self._gains is None or int(ue[1]) < self._columns)):
+            raise InputError(
+                f"This network has no node {name!r}, so no message would match. Name one as its messages do, "
+                f'such as "ue:0", "ap:{network.aps - 1}" or "{cpu_names(network.cpus)[-1]}".'
+            )
 
     def _become_quiet(self, limit_ns: int) -> None:
         clock = self._clock

@@ -55,6 +55,18 @@ class Script:
         """The settings that the network is made with."""
         return {**self.settings, **self.fixed}
 
+    @property
+    def aps(self) -> int:
+        """The number of APs."""
+        return len(self.gain_db or ()) or int(self.all_settings["network.aps"])
+
+    def with_cpus(self, cpus: int) -> "Script":
+        """Return the script with so many CPUs, or with one for each AP if those are fewer."""
+        settings = {key: value for key, value in self.settings.items() if key != "network.cpus"}
+        if (count := min(cpus, self.aps)) > 1:
+            settings["network.cpus"] = count
+        return replace(self, settings=settings)
+
     def plus(self, *steps: Step) -> "Script":
         """Return the script with more steps, each after those of the same time."""
         return replace(self, steps=tuple(sorted((*self.steps, *steps), key=lambda step: step.at_s)))
@@ -82,6 +94,7 @@ class Outcome(NamedTuple):
         calls: those that were made, each with the number of messages before it.
         error: the finding, if there is one.
         unrepeatable: whether the finding is that a second run differed.
+        network: as it was at the end of a run without a finding.
     """
 
     script: Script
@@ -89,6 +102,7 @@ class Outcome(NamedTuple):
     seen: list[Seen]
     error: Exception | None
     unrepeatable: bool = False
+    network: TinyNetwork | None = None
 
     @property
     def lacks_service(self) -> bool:
@@ -116,7 +130,7 @@ def play(script: Script, events: set[str] | None = None) -> Outcome:
                 getattr(network, step.method)(*step.arguments, **dict(step.keywords))
     except (InvariantError, PolicyError) as error:
         return Outcome(script, calls, seen, error)
-    return Outcome(script, calls, seen, None)
+    return Outcome(script, calls, seen, None, network=network)
 
 
 def play_twice(script: Script, events: set[str] | None = None) -> Outcome:

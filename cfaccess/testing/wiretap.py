@@ -102,9 +102,14 @@ class Wiretap:
     def _choose(self, sent: Sent) -> Disturbance | None:
         chosen = None
         for each in self.disturbances:
-            if each.kind == sent.kind and each.src in (None, sent.src) and each.dst in (None, sent.dst):
+            if each.kind == sent.kind and _names(each.src, sent.src) and _names(each.dst, sent.dst):
                 if each.after:
                     each.after -= 1
                 elif each.times > 0 and chosen is None:
                     each.times, chosen = each.times - 1, each
         return chosen
+
+
+def _names(wanted: str | None, node: str) -> bool:
+    """Return whether a disturbance's end names a node. None stands for any node, and `cpu` for any CPU."""
+    return wanted in (None, node) or (wanted == "cpu" and node.startswith("cpu:"))

@@ -176,8 +176,9 @@ class Ap(FronthaulNode):
         self._node.reject(ue, rival, reason)
 
     def share_slots(self, ues: Iterable[int]) -> None:
-        """Give these UEs, in this order, the slots that no others hold, without protection, and reject the rest.
+        """Give these UEs, in this order, the slots that no others hold, without protection.
 
+        Those of them that get no slot are rejected. A UE that is not listed keeps its slot.
         A UE is told only if that changes its slot, or answers the request that is being handled.
         """
         ranked = list(dict.fromkeys(ues))

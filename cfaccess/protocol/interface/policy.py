@@ -68,6 +68,7 @@ class Policy:
     def check(self, ues: Mapping[int, Any], aps: Mapping[int, Any]) -> None:
         """Assert what must hold in a quiet network, given the UEs that are present and the APs that are up, by id.
 
+        If it has a further parameter `cpus`, that gets the policy's `Cpu` objects on the CPUs that are up, by number.
         This is the only code of a policy that sees more than one node. It must change nothing.
         """
 
