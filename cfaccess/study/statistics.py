@@ -2,6 +2,9 @@
 
 The UEs of one drop interfere with each other, so their values are not independent. Whole drops are resampled.
 Samples are (drops,) or (drops, values), and a statistic maps (..., drops, values) to (...).
+
+The resamples of n drops spread too little: by the factor √((n − 1) / n), and as if the deviation were known. So the
+interval is stretched about the value by √(n / (n − 1)) · t(n − 1) / z, which for a normal mean gives Student's.
 """
 
 import math
@@ -10,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import ndtri, stdtrit
 
 from cfaccess.arrays import Floats, Ints, checked
 from cfaccess.errors import InputError
@@ -86,5 +90,7 @@ def _estimate(of_drops: Callable[[Ints], Floats], drops: int, confidence: float)
         return Estimate(value, math.nan, math.nan)
     picks = np.random.default_rng(0).integers(drops, size=(RESAMPLES, drops))
     resampled = np.concatenate([of_drops(batch) for batch in np.array_split(picks, 10)])
-    low, high = np.quantile(resampled, [(1 - confidence) / 2, (1 + confidence) / 2])
+    level = (1 + confidence) / 2
+    stretch = math.sqrt(drops / (drops - 1)) * stdtrit(drops - 1, level) / ndtri(level)
+    low, high = value + stretch * (np.quantile(resampled, [1 - level, level]) - value)
     return Estimate(value, float(low), float(high))

@@ -34,6 +34,12 @@ def test_the_interval_of_a_percentile_agrees_with_scipy():
     assert bootstrap(values, fifth_percentile)[1:] == pytest.approx(theirs.confidence_interval, abs=0.03)
 
 
+@pytest.mark.parametrize("drops", [3, 5])
+def test_the_interval_of_few_drops_covers_the_true_mean(drops):
+    estimates = [bootstrap(values) for values in np.random.default_rng(0).normal(size=(300, drops))]
+    assert np.mean([low <= 0 <= high for _, low, high in estimates]) >= 0.9
+
+
 def test_pairing_cancels_the_luck_of_the_drop():
     baseline = np.random.default_rng(0).lognormal(size=(20, 10))
     assert paired_gain(1.05 * baseline, baseline, fifth_percentile) == pytest.approx((0.05, 0.05, 0.05))

@@ -14,6 +14,7 @@ from scipy.special import chdtri
 
 from cfaccess.errors import InputError, require_choice, shown
 from cfaccess.study.sweep.metrics import COUNTED_BY_KIND
+from cfaccess.study.sweep.rare import without_events
 from cfaccess.study.sweep.result import SweepResult
 
 LEAST = 10
@@ -79,6 +80,12 @@ class Aim(NamedTuple):
             aim = f"The precision of {100 * share:g}% in {name}"
             if name not in result.runs or result.runs[name].isna().all():
                 texts.append(f"{aim} has no effect, because no run measured it.")
+            elif without_events(rows := result.metric(name)).any():
+                texts.append(
+                    f"{aim} was not reached at the limit of {self.most} replications: at some point no run had such an "
+                    f"event, which gives only the upper bound {rows['ci_high'][without_events(rows)].max():.2g}. "
+                    "Lengthen the runs, or raise max_replications (--max-replications)."
+                )
             elif (widest := _widest(result, name)) > share:
                 width = f"±{100 * widest:.3g}%" if widest < math.inf else "unbounded"
                 texts.append(

@@ -17,6 +17,7 @@ from cfaccess.study.sweep.baseline import Against, baseline_points, choose_basel
 from cfaccess.study.sweep.folder import HISTOGRAMS, SCENARIO, finish, read_marker, saved_text
 from cfaccess.study.sweep.intervals import UNPOOLED, Histograms, points_in, summarise
 from cfaccess.study.sweep.metrics import greatest_in, measured_in
+from cfaccess.study.sweep.rare import with_bounds, without_events
 from cfaccess.study.sweep.remarks import folder_warnings
 from cfaccess.study.sweep.verdicts import judge
 
@@ -63,7 +64,8 @@ class SweepResult:
         self._baselines = baseline_points(self.against, points, scenario.sweep.paired)
         self.differing = None if differing is None else list(differing)
         self._histograms = histograms or {}
-        self.summary = summarise(runs, self.keys, self._baselines, self._histograms)
+        summary = summarise(runs, self.keys, self._baselines, self._histograms)
+        self.summary = with_bounds(summary, runs, scenario, self._baselines)
 
     @classmethod
     def load(cls, folder: str | Path, against: Against = None) -> "SweepResult":
@@ -144,6 +146,20 @@ def leading_in(result: SweepResult) -> list[Metric]:
     varies = means.max() - means.min() > FLAT_SHARE * means.max()
     ranked = [rows[row.name] for row in by_weight(greatest_in(result.runs))]
     return sorted(ranked, key=lambda row: not (result.entrants or varies.get(row.name)))[:LEADING]
+
+
+def unseen_events(result: SweepResult) -> list[str]:
+    """Return a warning for each leading figure that is a rate of which several runs saw no event at any point."""
+    texts = []
+    for figure in leading_in(result):
+        rows = result.metric(figure.name)
+        if without_events(rows).all() and (rows["n"] > 1).all():
+            texts.append(
+                f"No run had an event that counts in {figure.name}. It may still be as high as "
+                f"{rows['ci_high'].max() / figure.size:.2g}{'' if figure.unit == '%' else ' '}{figure.unit}, or "
+                "higher if such events come in bursts. To measure it, lengthen the runs or add replications."
+            )
+    return texts
 
 
 def write_result(result: SweepResult, folder: Path, given: Scenario) -> None:

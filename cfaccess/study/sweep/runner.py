@@ -25,7 +25,7 @@ from cfaccess.study.sweep.plan import plan
 from cfaccess.study.sweep.points import Point, points_of, require_feasible
 from cfaccess.study.sweep.precision import Aim, Precision
 from cfaccess.study.sweep.remarks import Run, grouped_warnings, version_warnings
-from cfaccess.study.sweep.result import SweepResult, write_result
+from cfaccess.study.sweep.result import SweepResult, unseen_events, write_result
 from cfaccess.study.sweep.worker import Measure, Outcome, Task, unwarned
 
 MOST_WARNINGS = 10
@@ -130,6 +130,7 @@ def conduct(
             result = _result(study, tasks, ledger, measure)
             done, wanted = wanted, study.aim.following(result)
         result.warnings[:0] = [*study.aim.missed(result), *(study.caveats(result) if study.caveats else ())]
+        result.warnings += unseen_events(result) if len(result.summary) else []
         if folder:
             write_result(result, folder, scenario)
     for text in result.warnings[:MOST_WARNINGS]:
