@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM, which mean the same: stop soon, and leave nothing half-written.
+"""Ctrl-C, SIGTERM and SIGHUP, which mean the same: stop soon, and leave nothing half-written.
 
 Python runs signal handlers in the main thread only, so in other threads all of this does nothing.
 """
@@ -17,7 +17,8 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
-SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_HANG_UP = () if sys.platform == "win32" else (signal.SIGHUP,)
+SIGNALS = (signal.SIGINT, signal.SIGTERM, *_HANG_UP)
 EXIT_CODE = 130
 PATIENCE_S = 1.0
 PATIENCE_SHARE = 0.02  # Of the time worked so far: the results of hours are worth more than a second's wait.
@@ -37,8 +38,8 @@ _state, _indivisible = _State(), threading.RLock()
 
 @contextmanager
 def raising() -> Iterator[None]:
-    """Let SIGTERM raise KeyboardInterrupt as Ctrl-C does, unless the program has its own use for it."""
-    with _handled(_abort, [signal.SIGTERM] if signal.getsignal(signal.SIGTERM) is signal.SIG_DFL else []):
+    """Let the other signals raise KeyboardInterrupt as Ctrl-C does, unless the program has its own use for them."""
+    with _handled(_abort, [number for number in SIGNALS[1:] if signal.getsignal(number) is signal.SIG_DFL]):
         yield
 
 
@@ -76,7 +77,8 @@ def gently(stop: Callable[[], None]) -> Iterator[Callable[[], None]]:
             stop()
             allow(_patience_s())
             echoes_until_s = time.monotonic() + _ECHO_S
-        elif time.monotonic() > echoes_until_s:
+        elif time.monotonic() > echoes_until_s and number not in _HANG_UP:
+            # A terminal that closes hangs up twice: through the shell, and when the shell has ended.
             _abort(number)
 
     def stopped() -> None:
@@ -95,7 +97,7 @@ def gently(stop: Callable[[], None]) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def ending_the_process(clean_up: Callable[[], None]) -> Iterator[None]:
-    """Let both signals raise KeyboardInterrupt, and where that cannot be, call `clean_up` and exit.
+    """Let the signals raise KeyboardInterrupt, and where that cannot be, call `clean_up` and exit.
 
     It cannot be during a long call of compiled code, nor in a callback of the compiler, which drops exceptions.
     """
@@ -108,7 +110,8 @@ def ending_the_process(clean_up: Callable[[], None]) -> Iterator[None]:
     def end() -> NoReturn:
         with _indivisible:
             clean_up()
-            os.write(2, b"Stopped.\n")
+            with suppress(OSError):  # The terminal may be gone.
+                os.write(2, b"Stopped.\n")
             os._exit(EXIT_CODE)
 
     def watch() -> None:
@@ -164,9 +167,9 @@ def _handled(handler: Callable[[int], None], numbers: Collection[int] = SIGNALS)
         handler(number)
 
     aborts = _state.aborts
-    previous = {number: signal.getsignal(number) or signal.SIG_DFL for number in numbers}
+    previous = {number: signal.getsignal(number) or signal.SIG_DFL for number in filter(_may_handle, numbers)}
     try:
-        for number in numbers:
+        for number in previous:
             signal.signal(number, answer)
         yield
     except Exception:
@@ -176,6 +179,14 @@ def _handled(handler: Callable[[int], None], numbers: Collection[int] = SIGNALS)
     finally:
         for number, earlier in previous.items():
             signal.signal(number, earlier)
+
+
+def _may_handle(number: int) -> bool:
+    """Leave SIGHUP alone if it is ignored, as under `nohup`, or if the program has its own use for it."""
+    handler = signal.getsignal(number)
+    return (
+        number not in _HANG_UP or handler is signal.SIG_DFL or getattr(handler, "__module__", "") == __name__
+    )
 
 
 def _abort(_number: int) -> NoReturn:

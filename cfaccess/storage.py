@@ -4,7 +4,6 @@ import filecmp
 import os
 import shutil
 import sys
-import tempfile
 import uuid
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -17,8 +16,15 @@ from cfaccess.errors import InputError
 OwnFiles = Callable[[Path], list[Path]]
 """Returns the files in a folder that cfaccess wrote, with the one that marks it as whole first."""
 
+SYSTEM_FILES = ("lost+found", ".DS_Store", "desktop.ini", "Thumbs.db")
+"""What an operating system leaves in a folder that its user takes to be empty."""
+
 _RESERVE_BYTES = 2**23
-_CLEANER = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
+_CLEANER = """
+import os, shutil, sys
+sys.stdin.read()
+(shutil.rmtree if os.path.isdir(sys.argv[1]) else os.remove)(sys.argv[1])
+"""
 _unfinished: set[Path] = set()
 
 
@@ -48,8 +54,11 @@ def require_writable(folder: Path) -> None:
     """Refuse a folder that cannot be made or written in: now, and not after minutes of work."""
     try:
         nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+        # Where Windows denies access, `tempfile` tries other names for ever (CPython issue 66305).
+        probe = _hidden_beside(nearest / "new")
         with interrupts.held():
-            tempfile.TemporaryFile(dir=nearest).close()
+            probe.touch(exist_ok=False)
+            probe.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"Cannot write in {folder}: {error.strerror}. Choose another folder.") from None
 
@@ -107,17 +116,6 @@ def require_room(folder: Path, own: Collection[Path], scratch: Path, names: Iter
                 raise _in_the_way(old)
 
 
-@contextmanager
-def removed_if_killed(scratch: Path) -> Iterator[None]:
-    """Have a small process remove a folder if this one is killed outright, as when memory runs out."""
-    with ExitStack() as stack:
-        with suppress(OSError):
-            command = [sys.executable, "-I", "-S", "-c", _CLEANER, str(scratch)]
-            cleaner = Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True)
-            stack.callback(stack.enter_context(cleaner).kill)
-        yield
-
-
 def discard_unfinished() -> None:
     """Remove all scratch files and folders of this process, which is about to end."""
     for scratch in list(_unfinished):
@@ -135,8 +133,7 @@ def _replaceable_files(path: Path, overwrite: bool, own_files: OwnFiles) -> list
         return []
     if not path.is_dir():
         raise InputError(f"{path} is a file. Choose a new folder for the output.")
-    # A fresh volume holds lost+found.
-    if all(entry.name == "lost+found" or entry.match(".new-*.partial") for entry in path.iterdir()):
+    if all(entry.name in SYSTEM_FILES or entry.match(".new-*.partial") for entry in path.iterdir()):
         return []
     if not (own := own_files(path)):
         raise InputError(f"{path} holds files that cfaccess did not write. Choose a new or empty folder.")
@@ -170,10 +167,10 @@ def _files_in(folder: Path) -> list[Path]:
 @contextmanager
 def _scratch(path: Path) -> Iterator[Path]:
     """Yield a hidden name beside `path`. Whatever has that name at the end is removed, however it ends."""
-    scratch = path.with_name(f".{path.stem[:48]}-{uuid.uuid4().hex[:8]}.partial{path.suffix[:16]}")
+    scratch = _hidden_beside(path)
     missing = [parent for parent in path.parents if not parent.exists()]
     reserve = bytes(_RESERVE_BYTES)  # Cleaning up after a MemoryError needs memory too.
-    with interrupts.raising():
+    with interrupts.raising(), _removed_if_killed(scratch):
         try:
             _unfinished.add(scratch)
             path.parent.mkdir(parents=True, exist_ok=True)
@@ -187,6 +184,21 @@ def _scratch(path: Path) -> Iterator[Path]:
                     _remove(scratch)
                     _remove_empty(missing)
                     _unfinished.discard(scratch)
+
+
+def _hidden_beside(path: Path) -> Path:
+    return path.with_name(f".{path.stem[:48]}-{uuid.uuid4().hex[:8]}.partial{path.suffix[:16]}")
+
+
+@contextmanager
+def _removed_if_killed(scratch: Path) -> Iterator[None]:
+    """Have a small process remove a file or folder if this one is killed outright, as when memory runs out."""
+    with ExitStack() as stack:
+        with suppress(OSError):
+            command = [sys.executable, "-I", "-S", "-c", _CLEANER, str(scratch)]
+            cleaner = Popen(command, stdin=PIPE, stdout=DEVNULL, stderr=DEVNULL, start_new_session=True)
+            stack.callback(stack.enter_context(cleaner).kill)
+        yield
 
 
 def _remove(path: Path) -> None:

@@ -12,15 +12,17 @@ from cfaccess import interrupts
 from tests.support import small
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The signals are those of POSIX")
-BOTH = pytest.mark.parametrize("number", interrupts.SIGNALS)
+EACH = pytest.mark.parametrize("number", interrupts.SIGNALS)
 
 
 @pytest.fixture(autouse=True)
 def _in_the_foreground():
-    """A shell starts its background jobs with Ctrl-C ignored."""
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    """A shell starts its background jobs with Ctrl-C ignored, and `nohup` ignores SIGHUP."""
+    interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)
+    hang_up = signal.signal(signal.SIGHUP, signal.SIG_DFL)
     yield
-    signal.signal(signal.SIGINT, previous)
+    signal.signal(signal.SIGINT, interrupt)
+    signal.signal(signal.SIGHUP, hang_up)
 
 
 def stuck_after(*numbers):
@@ -36,7 +38,7 @@ def stuck_after(*numbers):
     return plugin
 
 
-@BOTH
+@EACH
 def test_a_slow_plug_in_is_aborted(tmp_path, monkeypatch, number):
     monkeypatch.setattr(interrupts, "PATIENCE_S", 0.2)
     before = [signal.getsignal(each) for each in interrupts.SIGNALS]
@@ -53,7 +55,7 @@ def test_a_second_signal_aborts(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@BOTH
+@EACH
 def test_a_signal_during_set_up_or_writing_leaves_nothing(tmp_path, monkeypatch, number):
     with pytest.raises(KeyboardInterrupt):
         cfaccess.run(
@@ -65,6 +67,29 @@ def test_a_signal_during_set_up_or_writing_leaves_nothing(tmp_path, monkeypatch,
     with pytest.raises(KeyboardInterrupt):
         result.save(tmp_path / "run")
     assert not list(tmp_path.iterdir())
+
+
+def hang_up_twice(now_s):
+    if now_s > 0:
+        signal.raise_signal(signal.SIGHUP)
+        time.sleep(0.06)
+        signal.raise_signal(signal.SIGHUP)
+
+
+def test_a_terminal_that_closes_leaves_a_partial_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(interrupts, "PATIENCE_S", 100)
+    with pytest.raises(KeyboardInterrupt, match="A partial run"):
+        cfaccess.run(small({"duration_s": 100.0}), tmp_path / "run", progress=hang_up_twice)
+    summary = cfaccess.Result.load(tmp_path / "run").summary
+    assert summary["partial"]
+    assert 0 < summary["simulated_s"] < 100
+
+
+@pytest.mark.parametrize("handler", [signal.SIG_IGN, lambda *_: None], ids=["nohup", "own"])
+def test_a_hang_up_that_the_program_ignores_or_handles_stops_nothing(tmp_path, handler):
+    signal.signal(signal.SIGHUP, handler)
+    result = cfaccess.run(small(), tmp_path / "run", progress=lambda _: signal.raise_signal(signal.SIGHUP))
+    assert not result.summary["partial"]
 
 
 def test_a_held_signal_arrives_after_the_block():
@@ -105,12 +130,25 @@ later = lambda number: threading.Timer(0.2, os.kill, (os.getpid(), number)).star
 with (
     interrupts.ending_the_process(storage.discard_unfinished),
     storage.new_folder(pathlib.Path("run"), False, list, ["a"]) as scratch,
-    storage.removed_if_killed(scratch),
 ):
     (scratch / "a").touch()
     {work}
 """
     assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=60).returncode == code
+    for _ in range(600):
+        time.sleep(0.05 * any(tmp_path.iterdir()))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_single_file_such_as_an_export_is_removed_after_a_kill(tmp_path):
+    script = """
+import os, pathlib, signal
+from cfaccess import storage
+with storage.new_file(pathlib.Path("run.mat")) as scratch:
+    scratch.write_text("half")
+    os.kill(os.getpid(), signal.SIGKILL)
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path, timeout=60).returncode == -9
     for _ in range(600):
         time.sleep(0.05 * any(tmp_path.iterdir()))
     assert not list(tmp_path.iterdir())

@@ -23,8 +23,8 @@ def run(
 
     Args:
         scenario: the settings.
-        out: a run folder to write. Tables then stream to disk instead of filling memory, and Ctrl-C or SIGTERM
-            raises KeyboardInterrupt, after leaving a run that is marked as partial if that can be done soon.
+        out: a run folder to write. Tables then stream to disk instead of filling memory, and Ctrl-C, SIGTERM or
+            SIGHUP raises KeyboardInterrupt, after leaving a run that is marked as partial if that can be done soon.
         overwrite: replace an earlier run in `out`.
         threads: threads for the physical layer. Results do not depend on it.
         progress: `True` shows a bar. A function is called now and then with the simulated time.
@@ -52,7 +52,7 @@ def _run(
     if out is None:
         return _Run(scenario, threads, None, progress).run()
     folder = Path(out)
-    with new_run_folder(folder, overwrite) as scratch, storage.removed_if_killed(scratch):
+    with new_run_folder(folder, overwrite) as scratch:
         simulation = _Run(scenario, threads, scratch, progress)
         write_scenario(simulation.scenario, scratch)
         storage.require_room(folder, run_files(folder), scratch)

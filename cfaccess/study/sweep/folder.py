@@ -28,7 +28,6 @@ PICTURE = "sweep.png"
 HISTOGRAMS = "histograms.parquet"
 _TABLES = ("runs.parquet", "summary.csv", HISTOGRAMS)
 _LOCK = ".sweep.lock"
-_OF_AN_EMPTY_VOLUME = ("lost+found", ".DS_Store")
 
 
 def read_marker(folder: Path) -> dict[str, Any]:
@@ -60,7 +59,7 @@ def require_usable(folder: Path, scenario: Scenario) -> None:
             for name in _TABLES if _holds(folder / SCENARIO, scenario) else (SCENARIO, *_TABLES):
                 require_replaceable(folder / name)
         elif folder.exists() and not all(
-            path.name in (_LOCK, *_OF_AN_EMPTY_VOLUME) or is_scratch(path) for path in folder.iterdir()
+            path.name in (_LOCK, *storage.SYSTEM_FILES) or is_scratch(path) for path in folder.iterdir()
         ):
             raise InputError(f"{folder} holds something other than a sweep. Choose a new or empty folder.")
 

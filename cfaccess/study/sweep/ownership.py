@@ -14,6 +14,7 @@ Digests = Mapping[str, Sequence[str]]
 
 _SCRATCH = re.compile(
     r"\.(sweep|scenario|runs|summary|histograms|report|[0-9a-f]{32}-\d+)-[0-9a-f]{8}\.partial\.(json|toml|parquet|csv|png|html)"
+    r"|\.new-[0-9a-f]{8}\.partial"
 )
 
 
