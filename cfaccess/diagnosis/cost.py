@@ -26,8 +26,10 @@ FADING_S = 3e-6  # One block at such an AP.
 
 def long_run(*classes: Sequence[Phase]) -> Iterator[str]:
     """Yield a warning if the run is expected to take many hours, with advice on its largest part."""
-    costs_s = [cost_s(phases) for phases in classes]
-    parts_s = {advice: sum(each.get(advice, 0.0) for each in costs_s) for each in costs_s for advice in each}
+    parts_s: dict[str, float] = defaultdict(float)
+    for phases in classes:
+        for advice, time_s in cost_s(phases).items():
+            parts_s[advice] += time_s
     if (total_s := sum(parts_s.values())) > LONG_S:
         yield (
             f"This run may take about {_span(total_s)}, by a rough estimate for one core. "

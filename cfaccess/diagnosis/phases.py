@@ -1,5 +1,6 @@
 """A run as its settings foretell it: a row of phases, each of which ends at an event."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +11,7 @@ from cfaccess.scenario.classes import views
 from cfaccess.scenario.conditions import Setup
 from cfaccess.scenario.events import Event
 from cfaccess.world.inputs import Inputs
-from cfaccess.world.traffic import is_listed
+from cfaccess.world.traffic import Arrival, is_listed
 
 
 @dataclass(frozen=True)
@@ -49,14 +50,16 @@ def phases_by_class(scenario: Scenario, inputs: Inputs) -> dict[str, list[Phase]
     if not scenario.classes:
         return {"": phases_of(scenario, inputs)}
     phases, whole = {}, phases_of(scenario, inputs)
+    rows: dict[str, list[Arrival]] = defaultdict(list)
+    for row in inputs.listed or ():
+        rows[row.ue_class or next(iter(scenario.classes))].append(row)
     for index, (name, view) in enumerate(views(scenario).items()):
         events = tuple(
             each.model_copy(update={"crowd": 0}) if each.crowd and index else each for each in view.events
         )
-        rows = [row for row in inputs.listed or () if row.ue_class == name or not (row.ue_class or index)]
         own = phases_of(
             view.model_copy(update={"events": events}),
-            replace(inputs, listed=rows if is_listed(view) else None),
+            replace(inputs, listed=rows[name] if is_listed(view) else None),
         )
         phases[name] = [replace(phase, upkeep=other.upkeep) for phase, other in zip(own, whole, strict=True)]
     return phases

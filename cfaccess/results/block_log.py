@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +30,11 @@ class _Distribution:
 
     def __init__(self) -> None:
         self.count, self.sum = 0, 0.0
-        self._histogram = np.zeros(BINS, dtype=np.int64)
+
+    @cached_property
+    def _histogram(self) -> Ints:
+        """It is made when first needed, since each class has four of these."""
+        return np.zeros(BINS, dtype=np.int64)
 
     def add(self, values: Floats, times: int) -> None:
         self.count, self.sum = self.count + times * values.size, self.sum + times * float(values.sum())

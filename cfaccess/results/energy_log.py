@@ -4,6 +4,7 @@ import numpy as np
 
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.clock import Clock
+from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
 from cfaccess.units import NS_PER_S, to_ns
@@ -28,6 +29,8 @@ class EnergyLog:
         initial = sum(view.traffic.initial_ues for view in views(scenario).values())
         self._used = np.zeros((initial, len(PARTS)))
         self._class = np.zeros(initial, dtype=np.int32)
+        self._prices = _prices(scenario)
+        self._used_by_class = np.zeros_like(self._prices)
 
     def set_data_w(self, ue: int, power_w: float) -> None:
         """Say what a UE draws for its pilots and data from the next block on."""
@@ -51,16 +54,25 @@ class EnergyLog:
         rows[ues, :3] = (present_ns - awake_ns) / NS_PER_S, awake_ns / NS_PER_S, preambles
         self._class[ues] = ue_class
 
-    def close(self) -> Floats:
-        """Return each UE's energy in joules, by id."""
+    def close(self) -> int:
+        """End the account, and return a number above every UE's id."""
         for ue in list(self._sending):
             self.set_data_w(ue, 0.0)
-        return np.asarray(self._joules().sum(axis=1))
+        for first in range(0, len(self._used), UES_AT_ONCE):
+            lot = slice(first, first + UES_AT_ONCE)
+            for part, used in enumerate(self._used[lot].T):
+                self._used_by_class[:, part] += np.bincount(self._class[lot], used, len(self._prices))
+        return len(self._used)
+
+    def of_ues_j(self, ues: Ints) -> Floats:
+        """Return the energy of these UEs."""
+        return np.asarray((self._used[ues] * self._prices[self._class[ues]]).sum(axis=1))
 
     def statistics(self, files: int, ue_class: int | None = None) -> dict[str, float | None]:
         """Return the summary's `ue_energy`, for all UEs or for one class, which has completed so many files."""
-        rows = slice(None) if ue_class is None else self._class == ue_class
-        joules, present_s = self._joules()[rows].sum(axis=0).tolist(), float(self._used[rows, :2].sum())
+        classes = slice(None) if ue_class is None else [ue_class]
+        joules = (self._used_by_class[classes] * self._prices[classes]).sum(axis=0).tolist()
+        present_s = float(self._used_by_class[classes, :2].sum())
         battery_j = self._scenario.energy.battery_wh * 3600
         parts = {"power": sum(joules), **dict(zip(PARTS, joules, strict=True))}
         return {f"{name}_w": part / present_s if present_s else None for name, part in parts.items()} | {
@@ -68,16 +80,20 @@ class EnergyLog:
             "battery_days": battery_j * present_s / sum(joules) / S_PER_DAY if sum(joules) > 1e-100 else None,
         }
 
-    def _joules(self) -> Floats:
-        scenario, energy = self._scenario, self._scenario.energy
-        limits_mw = [own.max_power_mw or scenario.radio.max_power_mw for own in scenario.classes.values()]
-        power_mw = np.array(limits_mw or [scenario.radio.max_power_mw])[self._class]
-        joules = self._used * [energy.ue_sleep_w, energy.ue_listen_w, PREAMBLE_S, 8 / CONTROL_BPS, 1.0]
-        joules[:, 2:4] *= energy.ue_w + power_mw[:, None] / 1000 / energy.amplifier_efficiency
-        return np.asarray(joules)
-
     def _rows(self, last_ue: int) -> Floats:
         if (more := last_ue + 1 - len(self._used)) > 0:
             more += len(self._used) // 4 + 64
             self._used, self._class = np.pad(self._used, ((0, more), (0, 0))), np.pad(self._class, (0, more))
         return self._used
+
+
+def _prices(scenario: Scenario) -> Floats:
+    """Return the (classes, parts) joules for one unit of each part."""
+    energy = scenario.energy
+    limits_mw = [own.max_power_mw or scenario.radio.max_power_mw for own in scenario.classes.values()]
+    power_mw = np.array(limits_mw or [scenario.radio.max_power_mw])
+    prices = np.tile(
+        [energy.ue_sleep_w, energy.ue_listen_w, PREAMBLE_S, 8 / CONTROL_BPS, 1.0], (len(power_mw), 1)
+    )
+    prices[:, 2:4] *= energy.ue_w + power_mw[:, None] / 1000 / energy.amplifier_efficiency
+    return prices

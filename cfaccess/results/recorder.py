@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
+import pyarrow.dataset as ds
 
-from cfaccess.arrays import Floats, Ints
+from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.network.assembly import Network
 from cfaccess.network.clock import Clock
 from cfaccess.network.energy import Level
@@ -21,7 +21,7 @@ from cfaccess.results.block_log import BlockLog
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.file_log import FileLog
 from cfaccess.results.message_log import MessageLog
-from cfaccess.results.tables import TableSink
+from cfaccess.results.tables import UES_AT_ONCE, TableSink
 from cfaccess.results.ue_log import UeLog
 from cfaccess.scenario.sections import Record
 from cfaccess.units import NS_PER_S
@@ -102,10 +102,11 @@ class Recorder:
     def add_blocks(self, values: BlockValues) -> None:
         """Record consecutive blocks."""
         self.blocks.add(values)
-        owners = [self._class_of[ue] for ue in values.ue.tolist()] if self.classes else []
-        for logs in self.classes.values():
-            if any(mask := [owner is logs for owner in owners]):
-                logs.blocks.add(values.of(np.array(mask)))
+        masks: dict[BlockLog, Bools] = defaultdict(lambda: np.zeros(len(values.ue), dtype=bool))
+        for column, ue in enumerate(values.ue.tolist() if self.classes else ()):
+            masks[self._class_of[ue].blocks][column] = True
+        for blocks, mask in masks.items():
+            blocks.add(values.of(mask))
 
     def event(self, kind: str, ue: int = -1, ap: int = -1, detail: str = "", value: float = math.nan) -> None:
         """Record that something happened now."""
@@ -205,13 +206,23 @@ class Recorder:
             **self._sinks,
         }
         tables = {name: sink.close() for name, sink in sinks.items()}
-        place = tables["ues"]
-        ues = (pq.read_table(place) if isinstance(place, Path) else place).sort_by("ue")
-        # A UE's last messages come after it has left, so its energy is known only now.
-        energy_j = pa.array(self.energy.close()[ues["ue"].to_numpy()])
-        ues = ues.set_column(ues.schema.get_field_index("energy_j"), "energy_j", energy_j)
-        if isinstance(place, Path):
-            pq.write_table(ues, place)
-        else:
-            tables["ues"] = ues
-        return tables
+        return tables | {"ues": self._finished_ues(tables["ues"])}
+
+    def _finished_ues(self, unsorted: pa.Table | Path) -> pa.Table | Path:
+        """Sort the UEs by id, and add their energy. A UE's last messages come after it has left."""
+        folder = None
+        if isinstance(unsorted, Path):
+            folder = unsorted.parent
+            unsorted = unsorted.rename(folder / "unsorted.parquet")
+        source = ds.dataset(unsorted)
+        sink = TableSink("ues", folder)
+        column = sink.schema.get_field_index("energy_j")
+        for first in range(0, self.energy.close(), UES_AT_ONCE):
+            in_lot = (ds.field("ue") >= first) & (ds.field("ue") < first + UES_AT_ONCE)
+            lot = source.to_table(filter=in_lot, use_threads=False).sort_by("ue")
+            if len(lot):
+                energy_j = pa.array(self.energy.of_ues_j(lot["ue"].to_numpy()))
+                sink.add_table(lot.set_column(column, "energy_j", energy_j))
+        if isinstance(unsorted, Path):
+            unsorted.unlink()
+        return sink.close()

@@ -30,7 +30,9 @@ def summarise(
     scenario, now_ns, world = common.scenario, common.clock.now, network.world
     ues, messages = recorder.ues, recorder.messages
     window_ns = min(now_ns, to_ns(scenario.duration_s)) - to_ns(scenario.warmup_s)
-    window_s, of_all = window_ns / NS_PER_S, _about_ues(recorder.all, scenario, window_ns)
+    window_s = window_ns / NS_PER_S
+    has_files = scenario.has_files  # This looks at every class.
+    of_all = _about_ues(recorder.all, scenario, window_ns, has_files)
     sent, arrivals = messages.measured, ues.measured["arrivals"]
     own_events = sorted(set(ues.events).difference(EVENT_KINDS))
     summary: dict[str, Any] = {
@@ -77,12 +79,12 @@ def summarise(
         summary["random_access"] = _random_access(network, recorder)
     for index, (name, logs) in enumerate(recorder.classes.items()):
         energy = recorder.energy.statistics(logs.files.measured["completed"], index)
-        summary.setdefault("classes", {})[name] = _about_ues(logs, scenario, window_ns) | {
+        summary.setdefault("classes", {})[name] = _about_ues(logs, scenario, window_ns, has_files) | {
             "ue_energy": energy
         }
     if recorder.classes and of_all["outage_probability"] is not None:  # Each class has its own threshold.
         parts = [
-            logs.files.busy_blocks if scenario.has_files else logs.ues.present_blocks
+            logs.files.busy_blocks if has_files else logs.ues.present_blocks
             for logs in recorder.classes.values()
         ]
         summary["outage_probability"] = 1 - sum(
@@ -102,7 +104,7 @@ def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole > 0 else None
 
 
-def _about_ues(logs: Logs, scenario: Scenario, window_ns: int) -> dict[str, Any]:
+def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) -> dict[str, Any]:
     """Return the figures that each class has too."""
     ues, blocks, measured = logs.ues, logs.blocks, logs.ues.measured
     decided, ue_s = measured["served"] + measured["blocked"], ues.awake_ns / NS_PER_S
@@ -133,17 +135,17 @@ def _about_ues(logs: Logs, scenario: Scenario, window_ns: int) -> dict[str, Any]
         "se": blocks.statistics(),
         "se_all": blocks.se.statistics(ues.present_blocks if scenario.phy.enabled else 0),
         "se_downlink": blocks.se_downlink.statistics(blocks.se_downlink.count),
-        **_throughput(logs, scenario, window_ns),
+        **_throughput(logs, scenario, window_ns, has_files),
         "files": logs.files.statistics(),
     }
 
 
-def _throughput(logs: Logs, scenario: Scenario, window_ns: int) -> dict[str, Any]:
+def _throughput(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) -> dict[str, Any]:
     """Return the throughput. A UE that has data but is not decoded counts with 0."""
     blocks, files = logs.blocks, logs.files
     bandwidth_hz, block_ns = scenario.radio.bandwidth_hz, to_ns(scenario.radio.block_s)
     start_ns = to_ns(scenario.warmup_s)
-    if scenario.has_files:
+    if has_files:
         with_data, measured_blocks = (
             files.busy_blocks,
             (start_ns + window_ns) // block_ns + -start_ns // block_ns,

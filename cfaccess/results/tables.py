@@ -10,6 +10,8 @@ import pyarrow.parquet as pq
 from cfaccess.scenario import Scenario
 
 FLUSH_ROWS = 32_768
+UES_AT_ONCE = 65_536
+"""Idle devices can be millions, so the end of a run takes the UEs in lots of this size."""
 
 _TYPES = {"f": pa.float64(), "i": pa.int64(), "s": pa.string(), "b": pa.bool_()}
 _COLUMNS = {
@@ -67,7 +69,10 @@ class TableSink:
             column if isinstance(column, pa.Array) else pa.array(column, field.type, from_pandas=True)
             for column, field in zip(columns, self.schema, strict=True)
         ]
-        part = pa.Table.from_arrays(arrays, schema=self.schema)
+        self.add_table(pa.Table.from_arrays(arrays, schema=self.schema))
+
+    def add_table(self, part: pa.Table) -> None:
+        """Add the rows of a table that has this one's columns."""
         if self._path is None:
             self._parts.append(part)
         else:

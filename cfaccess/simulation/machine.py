@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -23,10 +24,15 @@ def usable_cores() -> int:
 
 
 def memory_bytes() -> float:
-    """Return how much memory this process may use, given the limit of a container or a job."""
+    """Return how much memory this process may use, given the limit of a container, a job or `ulimit -v`."""
     limits = [int(psutil.virtual_memory().total)]
     for group in _groups("memory"):
         limits += _numbers(group, "memory.max", "memory.limit_in_bytes")
+    if sys.platform == "linux":
+        process = psutil.Process()
+        cap, _ = process.rlimit(psutil.RLIMIT_AS)
+        if cap != psutil.RLIM_INFINITY:  # The libraries have taken much of the address space already.
+            limits.append(cap - process.memory_info().vms)
     return min(limits)
 
 

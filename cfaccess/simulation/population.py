@@ -6,8 +6,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from cfaccess.network.process import Timer
 from cfaccess.results.recorder import Recorder
+from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario.classes import views
 from cfaccess.simulation.deployment import Deployment
 from cfaccess.simulation.sleepers import Sleepers, can_be_sleepers
@@ -102,9 +105,10 @@ class Population:
         if self._data:
             self._data.catch_up()
         for sleepers in self._sleepers:
-            cohort, left = sleepers.cohort, sleepers.left
-            ues = cohort.initial.start + left.nonzero()[0]
-            self._recorder.sleepers(cohort, ues, self._world.initial_places(cohort)[left])
+            cohort = sleepers.cohort
+            for first in range(0, len(sleepers.left), UES_AT_ONCE):
+                ues = cohort.initial[first] + np.flatnonzero(sleepers.left[first : first + UES_AT_ONCE])
+                self._recorder.sleepers(cohort, ues, self._world.initial_places(cohort, ues))
 
     def is_present(self, ue: int) -> bool:
         """Return whether a UE has arrived and not left."""

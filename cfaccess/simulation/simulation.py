@@ -77,7 +77,7 @@ class Simulation:
         with notices.collecting() as self._notices:
             inputs = self._read_inputs(scenario)
             self.scenario = inputs.resolve(scenario)
-            require_fit(self.scenario, inputs)
+            require_fit(self.scenario, inputs, tables_in_memory=self._folder is None)
             for text in diagnosis.before_run(scenario, inputs):
                 notices.warn(text)
             scenario = self.scenario

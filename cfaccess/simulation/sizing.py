@@ -1,14 +1,24 @@
 """Whether a scenario fits this machine, judged before anything large is built."""
 
+import math
+
 from cfaccess.diagnosis.population import ues_at_once
 from cfaccess.errors import InputError
 from cfaccess.protocol.choice import policy_of
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.classes import views
 from cfaccess.simulation.machine import memory_bytes
 from cfaccess.world.world import Inputs
 
+SLEEPER_BYTES = 100
+"""What a device takes while it is only a row of arrays. This and the next two were measured."""
+DEVICE_BYTES = 4_500
+"""What it takes once it has woken, or if it can leave."""
+ROW_BYTES = 450
+"""What its row of the UEs table takes while that is sorted in memory."""
 
-def require_fit(scenario: Scenario, inputs: Inputs) -> None:
+
+def require_fit(scenario: Scenario, inputs: Inputs, tables_in_memory: bool = True) -> None:
     """Refuse a scenario whose state is expected to outgrow the memory."""
     network, phy, pilots = scenario.network, scenario.phy, scenario.radio.pilots
     aps, antennas, ues = network.aps, network.antennas, ues_at_once(scenario, inputs)
@@ -26,8 +36,29 @@ def require_fit(scenario: Scenario, inputs: Inputs) -> None:
             aps * (receivers + 48 * pilots * near) + links * 20 * antennas
         )
         needs["phy.samples"] = 64 * phy.samples * pilots * antennas
+    idle, idle_bytes = _idle_devices(scenario)
+    needs["traffic.initial_ues"] = idle_bytes
+    if tables_in_memory and scenario.record.ues:
+        needs["the rows kept, with record.ues = 0, or give the run a folder"] = (
+            idle * ROW_BYTES / scenario.record.ues
+        )
     if sum(needs.values()) > (memory := memory_bytes()):
         raise InputError(
-            f"This scenario ({aps} APs, about {ues:.0f} UEs at once) needs about {sum(needs.values()) / 1e9:,.0f} GB "
-            f"of memory, and this machine has {memory / 1e9:.0f} GB. Lower {max(needs, key=needs.__getitem__)}."
+            f"This scenario ({aps} APs, about {ues:.0f} UEs at once{f', {idle:,} idle devices' if idle else ''}) "
+            f"needs about {sum(needs.values()) / 1e9:,.1f} GB of memory, and this machine allows it "
+            f"{memory / 1e9:.1f} GB. Lower {max(needs, key=needs.__getitem__)}."
         )
+
+
+def _idle_devices(scenario: Scenario) -> tuple[int, float]:
+    """Return the number of UEs that start idle, and the bytes that they take by the end of the run."""
+    count = 0
+    size_bytes = 0.0
+    for name, view in views(scenario).items():
+        if view.sleeps:
+            traffic = view.traffic
+            are_rows = name and traffic.mean_holding_s == math.inf
+            woken_share = -math.expm1(-traffic.files_per_s * view.duration_s) if are_rows else 1.0
+            count += traffic.initial_ues
+            size_bytes += traffic.initial_ues * (SLEEPER_BYTES + woken_share * DEVICE_BYTES)
+    return count, size_bytes

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfaccess.arrays import Floats
+from cfaccess.arrays import Floats, Ints
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
@@ -125,13 +125,13 @@ class World:
         vanishes = vanish < cohort.view.traffic.vanish_share
         return UeProfile(ue, arrival.name, start_m, path, holding_s, vanishes, cohort, first_file)
 
-    def initial_places(self, cohort: Cohort) -> Floats:
-        """Return where the initial UEs of a class with `draws` start."""
+    def initial_places(self, cohort: Cohort, ues: Ints) -> Floats:
+        """Return where these initial UEs of a class with `draws` start."""
         assert cohort.draws is not None
-        spots, draws = cohort.view.traffic.hot_spots, cohort.draws[:, 2:5]
+        spots, draws = cohort.view.traffic.hot_spots, cohort.draws[ues - cohort.initial.start, 2:5]
         if not (spots or self._terrain or self._inputs.gains):
             return np.asarray(draws[:, 1:] * self.area.size_m + self.area.origin_m)
-        rows = zip(cohort.initial, draws.tolist(), strict=True)
+        rows = zip(ues.tolist(), draws.tolist(), strict=True)
         return np.reshape([self._place(ue, Arrival(0.0), spots, *row) for ue, row in rows], (-1, 2))
 
     def _cohorts(self) -> Iterator[Cohort]:
