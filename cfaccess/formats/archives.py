@@ -9,6 +9,7 @@ import zipfile
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -102,6 +103,10 @@ def archive_in(stream: IO[bytes], path: Path, first: str = "gain_db") -> Iterato
             elif head[124:] in (b"\x00\x01IM", b"\x01\x00MI"):
                 archive = _Mat5(path, stream)
             elif head[124:] in (b"\x00\x02IM", b"\x02\x00MI"):
+                if not find_spec("h5py"):
+                    raise InputError(
+                        f"{path}: a MATLAB v7.3 file needs h5py. Run `pip install h5py`, or write it with save -v7."
+                    )
                 import h5py
 
                 archive = _Mat73(path, stack.enter_context(h5py.File(stream, "r")))

@@ -4,7 +4,6 @@ import subprocess
 import sys
 import zlib
 
-import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -22,7 +21,7 @@ R = CORR.transpose(2, 3, 0, 1)
 
 def save_v73(path, variables):
     """Lay out a file as MATLAB does: a 512-byte preamble, reversed axes and (real, imag) pairs."""
-    with h5py.File(path, "w", userblock_size=512) as file:
+    with pytest.importorskip("h5py").File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
             stored = np.atleast_2d(value).T
             if np.iscomplexobj(stored):
