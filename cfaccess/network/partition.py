@@ -5,6 +5,7 @@ import warnings
 import networkx as nx
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Floats, Ints
 from cfaccess.errors import InputError
 from cfaccess.world.geometry import Area
@@ -28,6 +29,16 @@ def by_k_means(ap_xy_m: Floats, cpus: int) -> Ints:
     )
     cpu_of_ap: Ints = first.argsort().argsort()[group]
     return cpu_of_ap
+
+
+def warn_if_uneven(cpu_of_ap: Ints) -> None:
+    """Warn if k-means has given one CPU over twice as many APs as another, and at least three more."""
+    counts = np.bincount(cpu_of_ap)
+    if counts.max() > max(2 * counts.min(), counts.min() + 2):
+        notices.warn(
+            f"K-means gives the {len(counts)} CPUs from {counts.min()} to {counts.max()} APs each. To share the APs "
+            "out yourself, list them in network.positions_file with a column cpu."
+        )
 
 
 def nearest_cpus(ap_xy_m: Floats, cpu_of_ap: Ints, area: Area, count: int) -> nx.Graph:

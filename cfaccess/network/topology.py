@@ -15,7 +15,7 @@ import numpy as np
 from cfaccess import formats
 from cfaccess.arrays import Floats, Ints
 from cfaccess.errors import InputError
-from cfaccess.network.partition import by_k_means, nearest_cpus
+from cfaccess.network.partition import by_k_means, nearest_cpus, warn_if_uneven
 from cfaccess.scenario import Scenario, sections
 from cfaccess.units import to_ns
 from cfaccess.world.world import World
@@ -56,7 +56,9 @@ def build_layout(world: World) -> Layout:
         except InputError as error:
             raise InputError(f"{path or 'fronthaul.links'}: {error}") from None
     else:
-        cpu_of_ap = by_k_means(xy_m, len(cpus)) if cpu_of_ap is None else cpu_of_ap
+        if cpu_of_ap is None:
+            cpu_of_ap = by_k_means(xy_m, len(cpus))
+            warn_if_uneven(cpu_of_ap)
         graph = _usual_graph(settings, xy_m, cpus, cpu_of_ap)
     cpu_of_ap.flags.writeable = False
     if len(cpus) == 1:

@@ -82,8 +82,8 @@ class Simulation:
                 notices.warn(text)
             scenario = self.scenario
             self._clock, self._world = Clock(), World(scenario, inputs)
-        self._recorder = Recorder(self._clock, self._world, self._folder)
-        self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
+            self._recorder = Recorder(self._clock, self._world, self._folder)
+            self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
         self._common, self._network = self._deployment.common, self._deployment.network
         self._population = Population(self._world, self._deployment, self._recorder)
         self._end_ns = to_ns(scenario.duration_s)
