@@ -22,7 +22,7 @@ def test_a_folder_that_windows_will_not_write_in_is_refused_at_the_first_try(tmp
     with monkeypatch.context() as windows:
         windows.setattr(os, "name", "nt")
         windows.setattr(os, "open", deny)
-        with pytest.raises(InputError, match="Cannot write in .*: Access is denied"):
+        with pytest.raises(InputError, match=r"Cannot write in .*: Access is denied"):
             storage.require_writable(tmp_path)
     assert len(tries) == 1
 

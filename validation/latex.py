@@ -1,9 +1,10 @@
-"""The tables of `cfaccess export` compile with pdfLaTeX, and print users' text as it stands.
+"""The tables of `cfaccess export` compile with pdfLaTeX, fit an IEEE column, and print users' text as it stands.
 
     python validation/latex.py
 
-It needs `pdflatex` with booktabs and the Times font, and Poppler's `pdftotext` and `pdffonts`. On Debian, install
-texlive-latex-recommended, texlive-fonts-recommended and poppler-utils.
+It needs `pdflatex` with IEEEtran, booktabs and the Times font, and Poppler's `pdftotext` and `pdffonts`.
+On Debian, install texlive-publishers, texlive-fonts-recommended and poppler-utils.
+Name a folder to keep the pages.
 """
 
 import shutil
@@ -15,12 +16,20 @@ from pathlib import Path
 
 import cfaccess
 from cfaccess import report
+from cfaccess.report.latex import escaped
 
 NAME = r"[a] 5% $x_1 & #{b} \input ~^<>|"
-DOCUMENT = r"""\documentclass{article}\usepackage[T1]{fontenc}\usepackage{booktabs,graphicx,mathptmx}
-\usepackage[margin=15mm]{geometry}\begin{document}\small
-\input{run}\clearpage\noindent\input{sweep}\par\bigskip\noindent\input{comparison}\par\includegraphics{plot}
+LATIN_1 = " ".join(chr(code) for code in range(0xA1, 0x100))
+DOCUMENT = r"""\documentclass[journal]{IEEEtran}\usepackage{booktabs,graphicx}
+\begin{document}\setlength{\parindent}{0pt}
+\input{run}\par\bigskip\input{sweep}\par\bigskip\input{comparison}\par
+\includegraphics[width=\columnwidth]{plot}\par\raggedright PROSE
 \end{document}"""
+
+
+def plain(text: str) -> str:
+    """Return a text as LaTeX's default encoding sets it: an underscore is a rule, and ~ and ^ are accents."""
+    return text.translate(str.maketrans("˜ˆ", "~^", "_ "))
 
 
 def main(folder: Path) -> int:
@@ -30,11 +39,13 @@ def main(folder: Path) -> int:
     swept = cfaccess.sweep(
         scenario, vary={"cpu.theta": [0.0, 1.0], "air.latency_s": [5e-4, 2e-3]}, replications=2
     )
-    compared = cfaccess.compare(scenario, {"θ = 1": {}, NAME: {"cpu.theta": 0.5}}, replications=2)
+    names = [NAME, "«Þór»", "a-rather-long-name/of_an.entrant", "W" * 30]
+    entrants = {"θ = 1": {}} | {name: {"cpu.theta": index / 5} for index, name in enumerate(names)}
+    compared = cfaccess.compare(scenario, entrants, replications=2)
     for name, source in (("run", cfaccess.run(scenario)), ("sweep", swept), ("comparison", compared)):
         report.export_tex(source, folder / f"{name}.tex")
     report.save_journal_plot(swept, folder / "plot.pdf")
-    (folder / "paper.tex").write_text(DOCUMENT)
+    (folder / "paper.tex").write_text(DOCUMENT.replace("PROSE", escaped(LATIN_1)), encoding="utf-8")
 
     def output(*command: str) -> str:
         done = subprocess.run(command, cwd=folder, check=False, capture_output=True, text=True)
@@ -45,8 +56,8 @@ def main(folder: Path) -> int:
     log = output("pdflatex", "-halt-on-error", "-interaction=nonstopmode", "paper")
     text, fonts = output("pdftotext", "paper.pdf", "-"), output("pdffonts", "plot.pdf").splitlines()[2:]
     faults = {
-        "A table does not fit the page.": "Overfull" in log,
-        "The entrant's name is changed.": NAME.replace(" ", "") not in text.replace(" ", ""),
+        "A table does not fit the column.": "Overfull" in log,
+        "An entrant's name is changed.": any(plain(name) not in plain(text) for name in names[:3]),
         "A font of the plot is of type 3 or not embedded.": any(
             "Type 3" in f or " yes " not in f for f in fonts
         ),

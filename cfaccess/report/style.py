@@ -8,7 +8,9 @@ For example:
 """
 
 import io
+import re
 import sys
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
@@ -20,7 +22,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from cfaccess import storage
+from cfaccess import notices, storage
 from cfaccess.errors import require_choice
 from cfaccess.results.authorship import SIGNATURE
 
@@ -70,6 +72,7 @@ JOURNAL: dict[Any, Any] = {
     "mathtext.fontset": "stix",
 }
 _CURRENT: ContextVar[Mapping[Any, Any]] = ContextVar("look", default=RC)
+_MISSING_GLYPH = r"Glyph \d+ .* missing from|Matplotlib currently does not support"
 # Without dates, the same plot gives the same bytes.
 _METADATA: dict[str, dict[str, Any]] = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
@@ -109,7 +112,7 @@ def render(drawn: Figure, kind: str = "png", dpi: float | None = None, signed: b
     """Return a figure as the contents of a `png`, `pdf` or `svg` file."""
     require_choice("The format of a plot", kind, _METADATA)
     buffer, metadata = io.BytesIO(), _METADATA[kind] | ({"Creator": SIGNATURE} if signed else {})
-    with context():
+    with context(), _missing_glyphs_told_once():
         drawn.savefig(buffer, format=kind, dpi=dpi or RC["savefig.dpi"], metadata=metadata)
     return buffer.getvalue()
 
@@ -122,6 +125,22 @@ def save(drawn: Figure, path: Path, dpi: float | None = None, signed: bool = Fal
     contents = render(drawn, path.suffix.removeprefix(".").lower(), dpi, signed)
     with storage.new_file(path) as scratch:
         scratch.write_bytes(contents)
+
+
+@contextmanager
+def _missing_glyphs_told_once() -> Iterator[None]:
+    """Give one warning in place of Matplotlib's, which come for each character each time that it is drawn."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
+        yield
+    others = [each for each in caught if not re.match(_MISSING_GLYPH, str(each.message))]
+    for each in others:
+        warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if len(others) < len(caught):
+        notices.warn(
+            "The font of the plots lacks some characters of your names, such as Chinese ones, and shows boxes in "
+            "their place. For the plots, use names in Latin or Greek letters."
+        )
 
 
 def _show_in_notebooks() -> None:

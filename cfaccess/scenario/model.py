@@ -297,7 +297,7 @@ def _validate(tables: dict[str, Any], origin: str, context: dict[str, Any]) -> S
         scenario = Scenario.model_validate(tables, context=context)
     except ValidationError as error:
         raise InputError("\n".join(f"{origin}: {_explain(fault)}" for fault in error.errors()[:10])) from None
-    shared = _given(scenario) | {"classes": {}, "events": ()} if scenario.classes else {}
+    shared: dict[str, Any] = _given(scenario) | {"classes": {}, "events": ()} if scenario.classes else {}
     for name, own in tables_by_class(scenario):
         _validate(shared | own, f"{origin}: classes.{name}", context)
     for index, event in enumerate(scenario.events):

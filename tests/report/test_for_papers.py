@@ -1,15 +1,19 @@
 """Tables in LaTeX, plots for a journal's column, and the figures that lead."""
 
+import re
+
+import pandas as pd
 import pytest
 
 import cfaccess
 from cfaccess import InputError, report
 from cfaccess.diagnosis import settings_with_effect
+from cfaccess.notices import InputWarning
 from cfaccess.report import style
 from cfaccess.report.labels import label_of
 from cfaccess.report.latex import escaped
 from cfaccess.results.headlines import headlines, split_headlines
-from tests.support import run_small
+from tests.support import run_small, small
 
 
 @pytest.mark.parametrize(
@@ -30,19 +34,67 @@ def test_users_text_stays_text():
     assert escaped("\\input{x} 5% $_#&\n--θ") == r"\textbackslash{}input\{x\} 5\% \$\_\#\& -{}-$\theta$"
 
 
-def test_a_sweeps_table_has_a_row_for_each_point(sweep, tmp_path):
-    """Two replications that lie 1 point to either side have an interval of 12.7 points."""
+def test_letters_that_the_default_encoding_lacks_are_taken_from_t1():
+    assert escaped("«Þ") == r"\UseTextSymbol{T1}{\guillemotleft}\UseTextSymbol{T1}{\TH}"
+
+
+def rows_of(path):
+    lines = (line for line in path.read_text().splitlines() if "&" in line)
+    return [re.sub(r"\\(raggedright|tabularnewline)", "", line).split() for line in lines]
+
+
+def test_a_sweeps_table_has_a_row_for_each_point_with_its_paired_difference(sweep, tmp_path):
+    """Two replications that lie 1 point to either side have an interval of 12.7 points, which pairing removes."""
     report.export_tex(sweep, tmp_path / "t.tex")
-    rows = (tmp_path / "t.tex").read_text().split("\\midrule\n")[1].splitlines()
-    assert rows[0] == r"20 & competitive & 20 $\pm$ 13 \\"
-    assert rows[4:] == [r"\bottomrule", r"\end{tabular}"]
+    _, *rows = map(" ".join, rows_of(tmp_path / "t.tex"))
+    assert len(rows) == 4
+    assert rows[0] == r"20 & competitive & 20 $\pm$ 13 & baseline"
+    assert rows[2] == r"10 & competitive & 10 $\pm$ 13 & $-$10.0"
     assert r"\$\textbackslash{}frac\$ \& co" in rows[1]
+
+
+def entrants(names):
+    rows = [
+        {"entrant": name, "replication": replication, "error": None}
+        | {"blocking_probability": (index + replication) / 100, "outage_probability": (index % 3 + 1) / 10}
+        for index, name in enumerate(names)
+        for replication in range(2)
+    ]
+    notes = dict.fromkeys(names, ())
+    return cfaccess.SweepResult(small(), ["entrant"], pd.DataFrame(rows), against="entrant", entrants=notes)
+
+
+def test_a_table_gains_rows_and_no_columns_with_more_entrants(tmp_path):
+    report.export_tex(entrants([f"e{index}" for index in range(50)]), tmp_path / "t.tex")
+    rows = rows_of(tmp_path / "t.tex")
+    assert {row.count("&") for row in rows} == {2}
+    assert sum(row[0] == "e49" for row in rows) == 2
+    tables = (tmp_path / "t.tex").read_text().split(r"\bottomrule")
+    assert max(table.count(r"\tabularnewline") for table in tables) <= 41
+
+
+def test_every_entrant_is_in_the_legend_with_a_marker_of_its_own():
+    names = ["_new", *(f"e{index}" for index in range(20))]
+    with style.journal() as (_, (ax,)):
+        report.plot_sweep(ax, entrants(names), "blocking_probability", x="outage_probability", scaled=True)
+    assert [text.get_text() for text in ax.get_legend().texts] == [r"$\_$new", *names[1:]]
+    lines = [each.lines[0] for each in ax.containers]
+    assert len({(line.get_marker(), line.get_fillstyle()) for line in lines}) == 21
+
+
+@pytest.mark.parametrize(
+    ("write", "name"), [(report.save_journal_plot, "p.pdf"), (report.write_report, "r.html")]
+)
+def test_names_that_the_font_lacks_draw_one_warning(tmp_path, write, name):
+    with pytest.warns(InputWarning, match="lacks some characters") as caught:
+        write(entrants(["基线方案", "新方法"]), tmp_path / name)
+    assert len(caught) == 1
 
 
 def test_a_runs_table_has_only_the_settings_with_an_effect_and_replaces_only_its_own(tmp_path):
     result, path = run_small({"duration_s": 0.1}), tmp_path / "t.tex"
     report.export_tex(result, path)
-    assert r"\texttt{radio.bandwidth\_hz} & 20 MHz" in path.read_text()
+    assert r"radio.bandwidth\_hz & \raggedright 20 MHz" in path.read_text()
     assert "lease" not in path.read_text()
     with pytest.raises(InputError, match="--overwrite"):
         report.export_tex(result, path)
@@ -54,14 +106,14 @@ def test_a_runs_table_has_only_the_settings_with_an_effect_and_replaces_only_its
 def test_a_table_that_would_not_fit_a_page_is_cut_and_loses_no_row(tmp_path):
     result = cfaccess.run(cfaccess.Scenario.load("nr", {"duration_s": 0.02, "warmup_s": 0, "network.aps": 4}))
     report.export_tex(result, tmp_path / "t.tex")
-    text = (tmp_path / "t.tex").read_text()
+    text = (tmp_path / "t.tex").read_text().replace(r"\allowbreak{}", "")
     rows = [part.split("\\bottomrule")[0].count("\n") for part in text.split("\\midrule\n")[1:]]
-    assert len(rows) == 2
+    assert len(rows) > 1
     assert max(rows) <= 40
     keys = [
         key for key in settings_with_effect(result.scenario) if "." in key and not key.startswith("record")
     ]
-    assert [key for key in keys if text.count(f"{{{escaped(key)}}}") != 1] == []
+    assert [key for key in keys if text.count(f" {escaped(key)} &") != 1] == []
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from matplotlib.axes import Axes
 
-from cfaccess import __version__, storage
+from cfaccess import __version__, notices, storage
 from cfaccess.errors import InputError, require_real
 from cfaccess.report import style
 from cfaccess.report.pages import run_page, sweep_page
@@ -51,7 +51,8 @@ def write_report(
         raise InputError("A sweep has no replay. Leave out the start and the end.")
     else:
         template, contents = "sweep.html", sweep_page.contents(source)
-    page = render(template, name=name, **contents)
+    with notices.collecting():  # Each plot would repeat the same warning.
+        page = render(template, name=name, **contents)
     with storage.new_file(Path(path)) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
     return Path(path)

@@ -1,6 +1,7 @@
 """A sweep's metrics against the varied settings, with confidence intervals."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
@@ -28,6 +29,7 @@ MOST_CURVES = 21
 CLOSE = 0.01
 """Two curves hide each other where they are nearer than this share of the plot's height."""
 _MARKERS = "osD^vPX"
+_FILLS = ("full", "none", "left")
 _LINES = ("-", "--", ":", "-.")
 
 
@@ -85,12 +87,15 @@ def plot_sweep(
     step = 1 if rc is not style.RC else len(_MARKERS)  # In print, each curve has its own dashes.
     close, drawn = CLOSE * (rows[columns].max().max() - rows[columns].min().min()), list[dict[float, float]]()
     for index, (label, points) in enumerate(curves):
+        label = re.sub("^_", r"$\\_$", label)  # A legend leaves out a label that starts with an underscore.
         shift = 0.0 if numeric else 0.5 * (index + 0.5) / len(curves) - 0.25
         along = place[points.index].sort_values()
         mean, low, high = rows.loc[along.index, columns].to_numpy(float).T
+        lap, marker = divmod(index, len(_MARKERS))
         look = {
-            "color": style.PALETTE[index % len(_MARKERS)],
-            "marker": _MARKERS[index % len(_MARKERS)],
+            "color": style.PALETTE[(index + lap) % len(_MARKERS)],
+            "marker": _MARKERS[marker],
+            "fillstyle": _FILLS[lap],
             "linestyle": _LINES[index // step % len(_LINES)] if numeric else "none",
             "markersize": rc["lines.markersize"],
             "capsize": style.RC["errorbar.capsize"],
@@ -111,7 +116,10 @@ def plot_sweep(
         bottom, top = ax.get_ylim()
         if bottom < -0.1 * top:
             ax.set_ylim(-0.05 * top, top)
-    if len(curves) > 1:
+    fits_beside = len(curves) <= 2 * len(_MARKERS) and max(len(label) for label, _ in curves) <= 24
+    if len(curves) > len(_MARKERS) and fits_beside:  # So long a legend would cover the curves.
+        legend(ax, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.2, handletextpad=0.3, borderpad=0)
+    elif len(curves) > 1:
         legend(ax)
 
 
