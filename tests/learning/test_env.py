@@ -241,6 +241,7 @@ def test_with_files_a_step_covers_the_blocks_in_which_a_ue_had_data(data):
     env = AccessEnv(scenario(changes), reward=lambda step: steps.append(step) or 0, max_ues=16)
     play(env)
     blocks, files = env.result().blocks, env.result().files
+    files.loc[files.status == "completed", "end_s"] -= 0.0001  # The last block ends ahead of the fronthaul.
     busy = {
         (file.ue, block)
         for file in files.itertuples()
