@@ -84,13 +84,14 @@ class SoftAp(protocol.Ap):
             self.admit(ue, None)
         else:
             self.fetching[ue] = message.old
-            self.tell(message.old, Fetch(ue), key=ue)
+            self.tell(message.old, Fetch(ue), key=ue, lifetime_s=self.options["context_timeout_s"])
             self.guard.within(self.options["context_timeout_s"])
 
     def on_fronthaul(self, peer, message):
         ue = message.ue
         if isinstance(message, Fetch):
-            self.tell(peer, Context(ue, self.ues[ue].pilot if ue in self.protected else None), key=ue)
+            pilot = self.ues[ue].pilot if ue in self.protected else None
+            self.tell(peer, Context(ue, pilot), key=ue, lifetime_s=self.options["context_timeout_s"])
         elif self.fetching.get(ue) == peer:
             self.admit(ue, message.pilot)
 

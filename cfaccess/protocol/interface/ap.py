@@ -9,6 +9,7 @@ from cfaccess.arrays import Floats
 from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.interface.message import Message
 from cfaccess.protocol.interface.node import Node
+from cfaccess.protocol.interface.timers import whole_ns
 from cfaccess.protocol.peers import cpu_peer
 
 if TYPE_CHECKING:
@@ -36,15 +37,20 @@ class FronthaulNode(Node):
             raise ValueError(f"There is no CPU {cpu!r}: they run from 0 to {self.scenario.network.cpus - 1}.")
         return cpu_peer(operator.index(cpu))
 
-    def tell(self, peer: int, message: Message, key: int | None = None) -> None:
+    def tell(self, peer: int, message: Message, key: int | None = None, lifetime_s: float = math.inf) -> None:
         """Send a message over the fronthaul, unless it equals the last of its kind to that peer.
 
         The newest message of each kind always gets through: it is repeated after a loss, and after the peer has
         restarted. Older ones may not, so let each message hold the whole state of its kind.
 
         With a `key`, such as a UE's number, the newest for each key gets through, and an equal one is sent too.
+        It is repeated for `lifetime_s`, and then forgotten. Give one wherever keys come and go, as UEs do.
         """
-        self._node.peers.tell(operator.index(peer), message, None if key is None else operator.index(key))
+        if key is None and lifetime_s != math.inf:
+            raise ValueError("Only a message with a key can have a lifetime.")
+        lifetime_ns = None if lifetime_s == math.inf else whole_ns(lifetime_s)
+        key = None if key is None else operator.index(key)
+        self._node.peers.tell(operator.index(peer), message, key, lifetime_ns)
 
 
 class Cpu(FronthaulNode):

@@ -156,6 +156,7 @@ class CellularAp(protocol.Ap):
         self.targets: dict[int, int] = {}
         self._answers: list[tuple[float, int, HandoverAnswer]] = []
         self._preparing, self._expiry = self.timer(self._answer), self.timer(self._expire)
+        self._lifetime_s = self.options["report_interval_s"]  # After that, the UE reports again.
 
     def has_room(self, ue: int) -> bool:
         """Return whether the AP can take this UE."""
@@ -164,7 +165,7 @@ class CellularAp(protocol.Ap):
     def on_request(self, ue: int, message: protocol.Message) -> None:
         if isinstance(message, MeasurementReport) and ue in self.slots:
             self.targets[ue] = message.target
-            self.tell(message.target, HandoverRequest(ue), key=ue)
+            self.tell(message.target, HandoverRequest(ue), key=ue, lifetime_s=self._lifetime_s)
         elif self.has_room(ue):
             self._admit(ue)
         else:
@@ -191,7 +192,7 @@ class CellularAp(protocol.Ap):
     def _answer(self) -> None:
         while self._answers and self._answers[0][0] <= self.now_s + 1e-8:
             _, peer, answer = self._answers.pop(0)
-            self.tell(peer, answer, key=answer.ue)
+            self.tell(peer, answer, key=answer.ue, lifetime_s=self._lifetime_s)
         if self._answers:
             self._preparing.start(self._answers[0][0] - self.now_s)
 

@@ -1,6 +1,7 @@
 """What a moving UE makes of its measurements under any policy: the layer-3 filter, and radio link failure."""
 
-import math
+from collections import deque
+from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,14 +10,15 @@ from cfaccess.network.channel import Measurement
 from cfaccess.protocol.ue.state import State
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.fields import MAX_TIME_S
-from cfaccess.units import NS_PER_S, from_db, to_ns
+from cfaccess.units import from_db, to_ns
 
 if TYPE_CHECKING:
     from cfaccess.protocol.ue.node import UeNode
 
 FAILURE_CAUSES = ("too_late", "too_early", "wrong_ap", "coverage")
 SETTLED_DB = 1e-3
-Q_OUT_S, Q_IN_S = 0.2, 0.1
+Q_OUT_NS = to_ns(0.2)
+Q_IN_NS = to_ns(0.1)
 
 
 def filtered(old: Measurement, new: Measurement, scenario: Scenario) -> Measurement:
@@ -35,58 +37,125 @@ def filtered(old: Measurement, new: Measurement, scenario: Scenario) -> Measurem
     )
 
 
+class SlidingMean:
+    """The mean over a window of a quantity whose every sample holds until the next."""
+
+    def __init__(self, window_ns: int, now_ns: int, value: float) -> None:
+        """The first value also stands for the time before it."""
+        self._window_ns = window_ns
+        self._samples = deque([(now_ns - window_ns, value)])
+
+    def add(self, now_ns: int, value: float) -> None:
+        """Take a sample, and forget those that have left the window."""
+        samples = self._samples
+        if value != samples[-1][1]:
+            samples.append((now_ns, value))
+        while len(samples) > 1 and samples[1][0] <= now_ns - self._window_ns:
+            samples.popleft()
+
+    def at(self, time_ns: int) -> float:
+        """Return the mean over the window that ends at a time from the last sample on."""
+        mean = 0.0
+        until_ns = time_ns
+        for sampled_ns, value in reversed(self._samples):
+            from_ns = max(sampled_ns, time_ns - self._window_ns)
+            mean += value * ((until_ns - from_ns) / self._window_ns)
+            until_ns = from_ns
+        return mean
+
+    def crossing_ns(self, level: float, now_ns: int) -> int | None:
+        """Return when the mean will next have passed a level, up or down, if no other sample comes."""
+        if len({value < level for _, value in self._samples}) == 1:
+            return None
+        # The mean is linear between the times at which a sample leaves the window.
+        corners_ns = [sampled_ns + self._window_ns for sampled_ns, _ in self._samples]
+        for from_ns, until_ns in pairwise([now_ns, *(each for each in corners_ns if each > now_ns)]):
+            first = self.at(from_ns)
+            last = self.at(until_ns)
+            if (first < level) != (last < level):
+                return from_ns + int((until_ns - from_ns) * (level - first) / (last - first)) + 1
+        return None
+
+
 class LinkMonitor:
     """Radio link monitoring after TS 38.331, clause 5.3.10, with the two means of TR 36.839 and N310 = N311 = 1.
 
-    The SINR is that of the APs' reference signals: those of the serving APs, over the noise and all others. While
-    T310 runs and it is below Qout, the UE receives only broadcasts.
+    The SINR is that of the APs' reference signals: those of the serving APs, over the noise and all others. It is 0
+    out of coverage. While T310 runs and it is below Qout, the UE receives only broadcasts.
     """
 
     def __init__(self, node: "UeNode") -> None:
-        self._node, scenario = node, node.common.scenario
-        self._settings, self._noise = scenario.handover, 1 / scenario.radio.ap_power_mw
-        self._q_out, self._q_in = from_db(
-            np.array([self._settings.q_out_db, self._settings.q_in_db])
-        ).tolist()
-        self._sinr = self._slow = self._fast = 0.0
+        scenario = node.common.scenario
+        self._node = node
+        self._settings = scenario.handover
+        self._noise = 1 / scenario.radio.ap_power_mw
+        self._q_out: float = 10 ** (self._settings.q_out_db / 10)
+        self._q_in: float = 10 ** (self._settings.q_in_db / 10)
         self._master: int | None = None
-        self._joined_ns = self._sampled_ns = self._trouble_ns = 0
-        self._onset, self._t310 = node.timer(self._start_t310), node.timer(self._fail)
+        self._sinr = 0.0
+        self._slow = SlidingMean(Q_OUT_NS, 0, 0.0)
+        self._fast = SlidingMean(Q_IN_NS, 0, 0.0)
+        self._joined_ns = self._trouble_ns = 0
+        self._crossing = node.timer(self._review)
+        self._t310 = node.timer(self._fail)
+
+    @property
+    def out_of_coverage(self) -> bool:
+        """Whether the UE has had a link, and now hears no AP."""
+        return self._master is not None and not self._node.measurements.audible().any()
 
     def sample(self, measured: Measurement) -> None:
         """Take a measurement that has not been filtered. It is taken to hold until the next."""
-        node, now_ns = self._node, self._node.clock.now
-        self._onset.cancel()
-        if not (aps := node.usable()):  # It is between two APs, or blocked.
-            self._master = None
+        node = self._node
+        now_ns = node.clock.now
+        gain = from_db(measured.gain_db)
+        own = np.isin(measured.aps, list(node.usable()))
+        self._sinr = float(gain[own].sum() / (self._noise + gain[~own].sum()))
+        if self._has_left_master():
+            self._master = node.anchor()
+            self._joined_ns = now_ns
+            self._slow = SlidingMean(Q_OUT_NS, now_ns, self._sinr)
+            self._fast = SlidingMean(Q_IN_NS, now_ns, self._sinr)
+            self._t310.cancel()
+        self._slow.add(now_ns, self._sinr)
+        self._fast.add(now_ns, self._sinr)
+        self._review()
+
+    def _has_left_master(self) -> bool:
+        """Return whether the UE has another master, is between two, or is blocked."""
+        return self._node.anchor() != self._master and not self.out_of_coverage
+
+    def _review(self) -> None:
+        """Start or stop T310, and come back when a mean next passes its threshold."""
+        node = self._node
+        now_ns = node.clock.now
+        self._crossing.cancel()
+        if self._master is None or self._has_left_master():
             self._t310.cancel()
             node.port.set_deaf(False)
             return
-        past_s, self._sampled_ns = (now_ns - self._sampled_ns) / NS_PER_S, now_ns
-        self._slow += (self._slow - self._sinr) * math.expm1(-past_s / Q_OUT_S)
-        self._fast += (self._fast - self._sinr) * math.expm1(-past_s / Q_IN_S)
-        gain, own = from_db(measured.gain_db), np.isin(measured.aps, list(aps))
-        self._sinr = sinr = float(gain[own].sum() / (self._noise + gain[~own].sum()))
-        if node.anchor() != self._master:
-            self._master, self._joined_ns, self._slow, self._fast = node.anchor(), now_ns, sinr, sinr
-            self._t310.cancel()
-        if self._slow >= self._q_out and self._fast > self._q_in:
-            self._t310.cancel()
-        if self._t310.due_ns is None and sinr < self._q_out:
-            falling_s = Q_OUT_S * math.log(max((self._slow - sinr) / (self._q_out - sinr), 1))
-            self._onset.start(max(to_ns(falling_s), self._joined_ns + to_ns(Q_OUT_S) - now_ns))
-        node.port.set_deaf(self._t310.due_ns is not None and sinr < self._q_out)
-
-    def _start_t310(self) -> None:
-        node = self._node
-        if node.anchor() == self._master:
-            self._trouble_ns = node.clock.now
+        full_ns = self._joined_ns + Q_OUT_NS  # No link is judged by less than a whole window.
+        times_ns = [self._slow.crossing_ns(self._q_out, now_ns)]
+        if self._slow.at(now_ns) >= self._q_out:
+            if self._fast.at(now_ns) >= self._q_in:
+                self._t310.cancel()
+        elif now_ns < full_ns:
+            times_ns.append(full_ns)
+        elif self._t310.due_ns is None:
+            self._trouble_ns = now_ns
             self._t310.start(to_ns(min(self._settings.t310_s, MAX_TIME_S)))
-            node.port.set_deaf(True)
+        if running := self._t310.due_ns is not None:
+            times_ns.append(self._fast.crossing_ns(self._q_in, now_ns))
+        for time_ns in filter(None, times_ns):
+            self._crossing.within(time_ns - now_ns)
+        node.port.set_deaf(running and self._sinr < self._q_out)
 
     def _fail(self) -> None:
         """The causes are those of TS 38.300, clause 15.5.2.2. A handover is recent within `access.ping_pong_s`."""
         node = self._node
+        node.port.set_deaf(False)
+        if self._has_left_master():
+            return
         (source, since_ns), best = node.serving.previous, next(iter(node.measurements.aps()), None)
         if best is None or best in node.usable():
             cause = "coverage"
@@ -94,6 +163,5 @@ class LinkMonitor:
             cause = "too_late"
         else:
             cause = "too_early" if best == source else "wrong_ap"
-        node.common.journal.event("fail", node.id, -1 if self._master is None else self._master, cause)
-        node.port.set_deaf(False)
+        node.common.journal.event("fail", node.id, self._master, cause)
         node.end(State.RECONNECTING)

@@ -350,7 +350,7 @@ class UeNode(Host[Ue]):
 
     def _has_hope(self) -> bool:
         """Return whether the policy has a request open, or has yet to hear its first answer."""
-        if self.arq.open or self.arq.silent or self.serving.interrupted:
+        if self.arq.open or self.arq.silent or self.serving.interrupted or self.reports.awaits_link_failure:
             return True
         if not self._selecting:
             return False

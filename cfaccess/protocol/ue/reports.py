@@ -31,6 +31,11 @@ class Reports:
             LinkMonitor(node) if node.moving and node.common.scenario.handover.t310_s < math.inf else None
         )
 
+    @property
+    def awaits_link_failure(self) -> bool:
+        """Whether the UE has left coverage, and keeps its connection until T310 expires."""
+        return self._monitor is not None and self._monitor.out_of_coverage
+
     def start_measuring(self) -> None:
         """Measure from now on."""
         self._measuring.start(self._common.timing.measure_ns)
@@ -96,8 +101,7 @@ class Reports:
     def _measure(self) -> None:
         node = self._node
         before, measured = node.measurements.last, node.port.measure()
-        if self._monitor:
-            self._monitor.sample(measured)
+        unfiltered = measured
         if self._filters and measured is not before:
             measured = filtered(before, measured, self._common.scenario)
         if changed := measured is not before:
@@ -115,6 +119,8 @@ class Reports:
                 node.behaviour.on_found(ap, cause)
             if node.claimant:
                 node.claimant.remeasured()
+        if self._monitor:
+            self._monitor.sample(unfiltered)
         self.send(pdus.Report, self._new_gains())
         node.serving.review()
         node.behaviour.on_measurement(changed)
