@@ -109,6 +109,8 @@ METRICS = (
     Metric("ping_pongs_per_ue_s", "Ping-pongs per UE", "1/s", _DOWN, when="handovers_per_ue_s"),
     Metric("cpu_handovers_per_ue_s", "CPU handovers per UE", "1/s", _DOWN, when="cpu_handovers_per_ue_s"),
     Metric("link_failures_per_ue_s", "Link failures per UE", "1/s", _DOWN, when="link_failures_per_ue_s"),
+    Metric("dropped_connections_per_ue_s", "Dropped connections per UE", "1/s", _DOWN,
+           when="dropped_connections_per_ue_s"),
     Metric("interruption_share", "Interruption", "%", _DOWN, "of the UEs' time after their first service",
            when="interruption_share"),
     Metric("energy.power_w", "Power", "W", _DOWN,

@@ -107,7 +107,8 @@ def _ratio(part: float, whole: float) -> float | None:
 def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) -> dict[str, Any]:
     """Return the figures that each class has too."""
     ues, blocks, measured = logs.ues, logs.blocks, logs.ues.measured
-    decided, ue_s = measured["served"] + measured["blocked"], ues.awake_ns / NS_PER_S
+    decided = measured["served"] + measured["dropped"] + measured["blocked"]
+    ue_s = ues.awake_ns / NS_PER_S
     return {
         "arrivals": ues.arrivals,
         "accesses": ues.accesses,
@@ -117,12 +118,14 @@ def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) 
         "cpu_handovers": ues.cpu_handovers,
         "link_failures": sum(ues.link_failures.values()),
         "link_failure_causes": ues.link_failures,
+        "dropped_connections": ues.dropped_connections,
         "unserved_s": ues.unserved_ns / NS_PER_S,
         "measured_arrivals": measured["arrivals"],
         "handovers_per_ue_s": _ratio(ues.measured_events["handover"], ue_s),
         "ping_pongs_per_ue_s": _ratio(ues.measured_events["ping_pong"], ue_s),
         "cpu_handovers_per_ue_s": _ratio(measured["cpu_handovers"], ue_s),
         "link_failures_per_ue_s": _ratio(measured["link_failures"], ue_s),
+        "dropped_connections_per_ue_s": _ratio(measured["dropped_connections"], ue_s),
         "interruption_share": _ratio(ues.interrupted_ns, ues.admitted_ns),
         "mean_ues_present": _ratio(ues.present_ns, window_ns),
         "mean_ues_awake": _ratio(ues.awake_ns, window_ns),

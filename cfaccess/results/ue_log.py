@@ -43,7 +43,9 @@ class _Access:
     since_ns: int = 0
     first_ns: dict[str, int] = field(default_factory=dict)  # When each kind of step first happened.
     spent_ns: list[int] = field(default_factory=lambda: [0, 0, 0])  # In the states ahead of the policy.
-    preambles: int = 0
+    failed_ns: int | None = None  # When its link last failed.
+    preambles_ns: list[int] = field(default_factory=list)  # Those of the random access that is going on.
+    gave_up: bool = False  # Whether its last random access has failed.
     dropped: bool = False  # Whether movement or a failure, and no refusal, took the AP that it lost last.
 
     def delays_s(self) -> dict[str, float]:
@@ -59,8 +61,6 @@ class _Access:
             delays_ns["access"] = first_ns["served"] - self.start_ns
         if "selected" in first_ns:
             delays_ns["selection"] = first_ns["selected"] - self.start_ns
-        if "admitted" in first_ns:
-            delays_ns["random_access"] = first_ns["admitted"] - first_ns["preamble"]
         return {name: delay_ns / NS_PER_S for name, delay_ns in delays_ns.items()}
 
 
@@ -90,7 +90,9 @@ class UeLog:
         self.sink, self._keep_every, self._energy = TableSink("ues", folder), scenario.record.ues, energy
         self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
         self._block_ns = to_ns(scenario.radio.block_s)
+        self._blocked_leave = scenario.connection.blocked == "leave"
         self.present: dict[int, _Stay] = {}
+        self.dropped_connections = 0
         self.arrivals = self.accesses = self.cpu_handovers = self.awake_now = self.served_now = 0
         self.course = Course(scenario)
         self.outcomes = Counter(dict.fromkeys(OUTCOMES, 0))
@@ -158,15 +160,17 @@ class UeLog:
                     self.handovers[detail] += 1
                 case "fail":
                     access.dropped = True
+                    access.failed_ns = now_ns
                     self.link_failures[detail] += 1
                     self.measured["link_failures"] += measured
                 case "ping_pong":
                     stay.counts[kind] += 1
                 case "preamble":
                     stay.counts.update(preamble=1, measured_preamble=measured)
-                    access.preambles += "admitted" not in access.first_ns
-                    access.first_ns.setdefault(kind, now_ns)
-                case "selected" | "admitted" | "gave_up":
+                    access.preambles_ns.append(now_ns)
+                case "admitted" | "gave_up":
+                    self._end_random_access(now_ns, stay, access, kind)
+                case "selected":
                     access.first_ns.setdefault(kind, now_ns)
 
     def add_cpu_handover(self, now_ns: int) -> None:
@@ -216,6 +220,21 @@ class UeLog:
                 access.aps = 0
                 self._serve(now_ns, stay, access, UNDECODED)
 
+    def _end_random_access(self, now_ns: int, stay: _Stay, access: _Access, result: str) -> None:
+        """Count a procedure, be it the first of an access or one that follows a link failure."""
+        is_first = access.failed_ns is None
+        measured = (access.failed_ns or access.start_ns) >= self._window_ns[0]
+        if measured:
+            self.measured.update([result], attempts=len(access.preambles_ns))
+        if result == "admitted":
+            delay_s = (now_ns - access.preambles_ns[0]) / NS_PER_S
+            stay.counts["random_access"] += 1
+            stay.delays_s["random_access"] = stay.delays_s.get("random_access", 0.0) + delay_s
+            if measured and not (access.initial and is_first):
+                self._delays_s["random_access"].append(delay_s)
+        access.gave_up = result == "gave_up"
+        access.preambles_ns.clear()
+
     def _serve(self, now_ns: int, stay: _Stay, access: _Access, service: str) -> None:
         if "served" in access.first_ns:
             measured_ns = self._measured_ns(access.since_ns, now_ns)
@@ -239,6 +258,10 @@ class UeLog:
             access.state == "blocked" and not (access.dropped and "served" in steps)
         ) or access.service == SHUT_OUT:
             outcome = "blocked"
+        elif access.gave_up or (access.state == "blocked" and self._blocked_leave):
+            outcome = "dropped"
+            self.dropped_connections += 1
+            self.measured["dropped_connections"] += self._window_ns[0] <= now_ns < self._window_ns[1]
         elif "served" in steps:
             outcome = "served"
         stay.outcome = stay.outcome if stay.outcome == "served" else outcome
@@ -254,10 +277,6 @@ class UeLog:
         self.measured.update(
             ("arrivals", outcome), never_served=outcome != "pending" and "served" not in steps
         )
-        if "admitted" in steps or "gave_up" in steps:
-            self.measured.update(
-                ["admitted" if "admitted" in steps else "gave_up"], attempts=access.preambles
-            )
         for name, delay_s in () if access.initial else delays_s.items():
             if name in _DELAYS:
                 self._delays_s[name].append(delay_s)

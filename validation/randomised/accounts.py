@@ -160,7 +160,7 @@ def require_averages(result: Result) -> None:
     ):  # The rest goes by accesses, which the table sums up.
         return
     measured = ues[arrival_ns >= start_ns]
-    blocked, decided = measured.outcome == "blocked", measured.outcome.isin(["served", "blocked"])
+    blocked, decided = measured.outcome == "blocked", measured.outcome.isin(["served", "dropped", "blocked"])
     require_equal(
         "blocking_probability", summary["blocking_probability"], _mean(blocked.sum(), decided.sum())
     )

@@ -21,7 +21,7 @@ from cfaccess.protocol.cpu.pdus import Resend, Schedule
 from cfaccess.protocol.host import Host
 from cfaccess.protocol.interface.ap import Ap
 from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.peers import Digest, KeyedTold, Peers, Refresh, Told, cpu_peer
+from cfaccess.protocol.peers import Digest, ExpiringTold, KeyedTold, Peers, Refresh, Told, cpu_peer
 from cfaccess.protocol.precedence import Precedence
 from cfaccess.protocol.senders import ApSenders, UesWithData
 from cfaccess.protocol.switching import PowerCommand, PowerSwitch, RepeatedCommand
@@ -396,7 +396,7 @@ _HANDLERS: dict[type[Pdu | Indication], Callable[[ApNode, Any], None]] = {
     **dict.fromkeys((PowerCommand, RepeatedCommand), lambda ap, pdu: ap.switch.handle(pdu)),
     access_pdus.SmallFile: lambda ap, pdu: ap.port.send_wired(ap.port.cpu, pdu),
     pdus.Confirm: lambda ap, pdu: ap.unicasts.confirmed(pdu),
-    **dict.fromkeys((Told, KeyedTold, Digest, Refresh), lambda ap, pdu: ap.peers.handle(pdu)),
+    **dict.fromkeys((Told, KeyedTold, ExpiringTold, Digest, Refresh), lambda ap, pdu: ap.peers.handle(pdu)),
     Schedule: lambda ap, pdu: ap.link.follow(pdu),
     Resend: lambda ap, _: ap.link.report_again(),
     StatisticsMeasured: lambda ap, measured: ap.link.measured(measured.moments),
