@@ -2,6 +2,7 @@
 
 import gc
 import math
+import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ from cfaccess.scenario import events as script
 from cfaccess.simulation.deployment import Deployment, Part
 from cfaccess.simulation.machine import usable_cores
 from cfaccess.simulation.population import Population
+from cfaccess.simulation.retries import Retries
 from cfaccess.simulation.sizing import require_fit
 from cfaccess.simulation.state import present_snapshot, true_state
 from cfaccess.units import NS_PER_S, to_ns
@@ -306,9 +308,14 @@ class Simulation:
         self._settling = True
         self._population.stop()
         limit_ns, block_ns = to_ns(self.scenario.settle_limit_s), self._network.blocks.block_ns
-        if self._run_to_quiet(self._end_ns + limit_ns) and block_ns <= limit_ns:
+        retries = Retries(self._deployment.ues, self._put_off_checks)
+        if retries.rest(lambda: self._run_to_quiet(self._end_ns + limit_ns)) and block_ns <= limit_ns:
             # One more block shows it quiet.
             self._run_to((self._clock.now // block_ns + 2) * block_ns)
+
+    def _put_off_checks(self) -> None:
+        """While a retry is held back, the quiet is not the policy's own, so it is not checked."""
+        self._checked_ns = sys.maxsize
 
     def _warnings(self, partial: bool, quiet: bool) -> list[str]:
         scenario, population = self.scenario, self._population

@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -17,9 +16,9 @@ from cfaccess.network.topology import cpu_names
 from cfaccess.network.transport import LOST, Packet
 from cfaccess.protocol import Message
 from cfaccess.protocol.choice import shared_kinds, subclasses
-from cfaccess.protocol.interface.timers import HOLDS_BACK, RetryTimer
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation
+from cfaccess.simulation.retries import Retries
 from cfaccess.simulation.simulation import EVENTS_PER_PULSE, QUIET_POLL_NS
 from cfaccess.testing.wiretap import Disturbance, Seen, Sent, Wiretap
 from cfaccess.units import to_ns
@@ -48,7 +47,6 @@ _ROUTINE = (
 )
 _DRAWN_UES = 1000
 _MOVED_BY_THE_TEST = {"mobility.model": "random-direction", "mobility.step_s": 3600.0}
-_FREE_RETRIES = 3
 _ABOUT_RETRIES = "If a blocked UE is meant to retry for ever, make its timer with retry_timer."
 
 # A policy is taken to run away beyond these bounds, each of which is a base and a share for every link.
@@ -151,35 +149,13 @@ class TinyNetwork(Simulation):
         After a few tries, a `retry_timer` waits for quiet. Rounds of such retries go on until one changes no slot.
         """
         limit_ns = self._clock.now + to_ns(self.scenario.settle_limit_s)
-        tries: Counter[RetryTimer] = Counter()
-        held: list[RetryTimer] = []
-
-        def holds_back(timer: RetryTimer) -> bool:
-            tries[timer] += 1
-            if tries[timer] > _FREE_RETRIES:
-                held.append(timer)
-                self._checked_ns = sys.maxsize  # This quiet is not the policy's own, so it is not checked.
-            return tries[timer] > _FREE_RETRIES
-
-        def let_go() -> None:
-            for timer in held:
-                tries[timer] = _FREE_RETRIES - 1
-                if timer.ue in self.ues:
-                    timer.let_go()
-            held.clear()
-
-        token, before = HOLDS_BACK.set(holds_back), None
+        retries = Retries(self._deployment.ues, self._put_off_checks)
         try:
-            self._become_quiet(limit_ns)
-            while held and self.serving().tolist() != before:
-                before = self.serving().tolist()
-                let_go()
-                self._become_quiet(limit_ns)
+            retries.rest(lambda: self._become_quiet(limit_ns))
             self.check()
         finally:
-            HOLDS_BACK.reset(token)
             self._checked_ns = min(self._checked_ns, self._clock.activity_ns)
-            let_go()
+            retries.let_go()
 
     def expect_service(self) -> None:
         """Raise InvariantError if a UE is not decoded, though it hears an AP with room and a route to the CPU."""
@@ -284,7 +260,7 @@ class TinyNetwork(Simulation):
                 f'such as "ue:0", "ap:{network.aps - 1}" or "{cpu_names(network.cpus)[-1]}".'
             )
 
-    def _become_quiet(self, limit_ns: int) -> None:
+    def _become_quiet(self, limit_ns: int) -> bool:
         clock = self._clock
         self._messages_left = self._bound(_MESSAGES_PER_SETTLING)
         self._run_to(clock.now)
@@ -297,6 +273,7 @@ class TinyNetwork(Simulation):
         if not self._deployment.is_quiet():
             limit_s = self.scenario.settle_limit_s
             raise InvariantError(f"The network is not quiet after {limit_s:g} s. {_ABOUT_RETRIES}")
+        return True
 
     def _closed(self, packet: Packet, received_ns: int) -> None:
         self._log(packet, received_ns)

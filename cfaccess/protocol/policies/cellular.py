@@ -52,9 +52,15 @@ class HandoverCommand(protocol.Message, frozen=True):
 
 
 class CellularUe(protocol.Ue):
-    """Without an AP, it asks its strongest ones in turn, and waits at those that are full."""
+    """Without an AP, it asks its strongest ones in turn, and waits at those that are full.
+
+    Attributes:
+        returned: the APs that have woken, recovered or answered again. A static UE follows event A3 only for these.
+    """
 
     def on_start(self) -> None:
+        self.returned: set[int] = set()
+        self._handover_cause = "movement" if self.moving else "failure"
         self._target: int | None = None  # From the command until that AP has answered.
         self._reported: int | None = None
         self._cause = "arrival"
@@ -101,6 +107,7 @@ class CellularUe(protocol.Ue):
     def on_found(self, ap: int, cause: str) -> None:
         if ap in self.serving:  # It has not answered a report.
             return
+        self.returned.add(ap)
         self.release(ap, cause)
         self.on_lost(ap, cause)
 
@@ -110,30 +117,30 @@ class CellularUe(protocol.Ue):
     def on_message(self, ap: int, message: protocol.Message) -> None:
         assert isinstance(message, HandoverCommand)
         if ap == self.cell and self.hears(message.target):
-            self._target, self._cause = message.target, "movement"
+            self._target, self._cause = message.target, self._handover_cause
             self._forget_report()
             self._a3.due(())
             self.set_master(None)
-            self.release(ap, "movement")
+            self.release(ap, self._cause)
             self._interruption.start(self.scenario.handover.interruption_s)
 
     def _complete(self) -> None:
         if self._target is not None and self.hears(self._target):
-            self.request(self._target, HandoverComplete(), "movement")
+            self.request(self._target, HandoverComplete(), self._handover_cause)
         else:
             self._target = None
 
     def _review(self) -> None:
         """Follow event A3. A timer that expires between two measurements goes by the last."""
         cell, measured = self.cell, self.measurement
-        if cell is None or not self.moving or self._reported is not None:
+        if cell is None or not (self.moving or self.returned) or self._reported is not None:
             return
-        bar_db = max(
-            self.gain_db(cell) + self.scenario.access.hysteresis_db, self.scenario.access.min_gain_db
-        )
-        if due := self._a3.due(measured.aps[measured.gain_db > bar_db].tolist()):
+        access = self.scenario.access
+        bar_db = max(self.gain_db(cell) + access.hysteresis_db * self.moving, access.min_gain_db)
+        leaders = measured.aps[measured.gain_db > bar_db].tolist()
+        if due := self._a3.due([ap for ap in leaders if self.moving or ap in self.returned]):
             self._reported = max(due, key=self.gain_db)
-            self.request(cell, MeasurementReport(self._reported), "movement")
+            self.request(cell, MeasurementReport(self._reported), self._handover_cause)
             self._patience.start(self.scenario.handover.preparation_s + self.options["report_interval_s"])
         elif (wait_s := self._a3.wait_s) is not None:
             self._expiry.start(wait_s)
@@ -258,8 +265,8 @@ class Cellular(protocol.Policy):
             assert len(ue.serving) <= 1, f"ue:{name} is served by {sorted(ue.serving)}."
             for index in set(ue.wanted()) - ue.serving.keys():
                 assert not aps[index].free_slots, f"ap:{index} has a free slot that ue:{name} should hold."
-            if ue.moving and ue.cell is not None:
-                bar_db = ue.gain_db(ue.cell) + self.scenario.access.hysteresis_db
+            if ue.cell is not None and (ue.moving or ue.heard()[0] in ue.returned):
+                bar_db = ue.gain_db(ue.cell) + self.scenario.access.hysteresis_db * ue.moving
                 best = ue.heard()[0]
                 unanswered = name in aps[ue.cell].targets  # The fronthaul is down.
                 assert ue.gain_db(best) <= bar_db or not aps[best].free_slots or unanswered, (

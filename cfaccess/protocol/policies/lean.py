@@ -8,6 +8,7 @@ them, so they cost no message on the air.
 import heapq
 from collections import defaultdict
 from collections.abc import Mapping
+from itertools import takewhile
 from typing import Annotated, Any
 
 import numpy as np
@@ -116,12 +117,19 @@ class LeanUe(protocol.Ue):
         if (master := self.master) is None:
             return
         self._outdated |= changed and self._has_drifted()
-        best, margin_db = self.heard()[0], self.scenario.access.hysteresis_db * self.moving
-        leads = self.gain_db(best) > self.gain_db(master) + margin_db
-        if not leads:
+        bar_db = self.gain_db(master) + self.scenario.access.hysteresis_db * self.moving
+        leaders = list(takewhile(lambda ap: self.gain_db(ap) > bar_db, self.heard()))
+        if self._better in leaders:  # The UE waits there, and only a stronger AP is of interest.
+            leaders = leaders[: leaders.index(self._better)]
+        else:
             self._better = None
-        if self._trigger.due([best] if leads and best != self._better else []):
-            self._better = best
+        if due := self._trigger.due(leaders):
+            self._better = max(due, key=self.gain_db)
+
+    def on_found(self, ap: int, cause: str) -> None:
+        super().on_found(ap, cause)
+        if cause == "failure" and ap not in dict(self.attach.gains_db):  # It has woken or recovered.
+            self._outdated |= ap in dict(self._gains_to_report())
 
     def _has_drifted(self) -> bool:
         margin_db = self.scenario.access.hysteresis_db
@@ -129,13 +137,16 @@ class LeanUe(protocol.Ue):
         unknown = any(ap not in told for ap in self.heard()[:1])
         return unknown or any(abs(self.gain_db(ap) - gain_db) > margin_db for ap, gain_db in told.items())
 
-    def _ask(self, ap: int, cause: str) -> None:
+    def _gains_to_report(self) -> tuple[tuple[int, float], ...]:
         is_small = self.ue_class in with_small_files(self.scenario)
         heard = self.heard()[: self.options["small_file_aps"] if is_small else None]
         gains_db = tuple((each, self.gain_db(each)) for each in heard[: self.options["reported_aps"]])
         drift_db = self.scenario.access.hysteresis_db * self.moving  # A smaller change is not reported.
-        gains_db = gains_db[: how_many(np.array([gain for _, gain in gains_db]), self.options, drift_db)]
-        self.attach, self._outdated = Attach(self.attach.version + 1, self._started, gains_db), False
+        return gains_db[: how_many(np.array([gain for _, gain in gains_db]), self.options, drift_db)]
+
+    def _ask(self, ap: int, cause: str) -> None:
+        self.attach = Attach(self.attach.version + 1, self._started, self._gains_to_report())
+        self._outdated = False
         self._asked_last = ap
         self.request(ap, self.attach, cause)
         if self.options["early_data"] and self.attach.version == 1:
@@ -334,9 +345,26 @@ class Lean(protocol.Policy):
         """A UE has one master, which has its last gains, unless all APs that it may ask are full."""
         for name, ue in ues.items():
             assert len(ue.serving) <= 1, f"ue:{name} has the masters {sorted(ue.serving)}."
-            for index in set(ue.wanted()) - ue.serving.keys():
+            better = ue.heard()[: self.options["masters_tried"]]
+            for master in ue.serving:
+                bar_db = ue.gain_db(master) + self.scenario.access.hysteresis_db * ue.moving
+                better = [index for index in better[:1] if ue.gain_db(index) > bar_db]
+                self._check_gains(ue, dict(aps[master].requests[name].gains_db))
+            for index in better:
                 assert not aps[index].free_slots, f"ap:{index} has a free slot that ue:{name} should hold."
-            assert ue.master is None or not ue._has_drifted(), f"The master of ue:{name} has old gains."
         for index, ap in aps.items():
             for name, _, _ in ap.strongest.ues:
                 assert ues[name].serving, f"ap:{index} decodes ue:{name}, which has no master."
+
+    def _check_gains(self, ue: LeanUe, told: dict[int, float]) -> None:
+        """The master knows the strongest AP of a moving UE, and all that a static one may report."""
+        margin_db = self.scenario.access.hysteresis_db
+        for index, gain_db in told.items():
+            assert abs(ue.gain_db(index) - gain_db) <= margin_db, f"The master of ue:{ue.id} has old gains."
+        count = 1 if ue.moving else self.options["reported_aps"]
+        if ue.ue_class in with_small_files(self.scenario):
+            count = min(count, self.options["small_file_aps"])
+        heard = ue.heard()
+        for index in heard[:count]:
+            within_reach = ue.gain_db(index) >= ue.gain_db(heard[0]) - self.options["reach_db"]
+            assert index in told or not within_reach, f"The master of ue:{ue.id} does not know of ap:{index}."

@@ -9,6 +9,7 @@ UEs that send files are silent between them. They therefore tell the APs their p
 
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import takewhile
 from typing import Annotated, Any
 
 import numpy as np
@@ -113,7 +114,7 @@ class ScalableUe(SequentialUe):
         if self.master not in self.protected:
             self.master = min(self.protected, default=None)
         if self.master is None:
-            if (ap := self._strongest_willing()) is not None:
+            if (ap := next(self._willing(), None)) is not None:
                 self.ask(MasterRequest, ap, "arrival" if self.first_round else "failure")
         elif (ap := self._better_master) is not None:
             self._better_master = None
@@ -146,10 +147,9 @@ class ScalableUe(SequentialUe):
             return
         if changed:
             self._fit_window()
-        best = self._strongest_willing()
-        leads = best is not None and self.gain_db(best) > self.gain_db(self.master) + self.margin_db
-        if self.trigger.due([best] if best is not None and leads else []):
-            self._better_master = best
+        bar_db = self.gain_db(self.master) + self.margin_db
+        if due := self.trigger.due(list(takewhile(lambda ap: self.gain_db(ap) > bar_db, self._willing()))):
+            self._better_master = max(due, key=self.gain_db)
 
     def candidates(self) -> Iterator[int]:
         for ap in self.heard():
@@ -178,9 +178,10 @@ class ScalableUe(SequentialUe):
         master_db = math.inf if self.master is None else self.gain_db(self.master)
         return self.gain_db(ap) >= master_db - WINDOW_DB - slack_db
 
-    def _strongest_willing(self) -> int | None:
+    def _willing(self) -> Iterator[int]:
+        """Yield the APs that could be the master, strongest first."""
         unwilling = self.no_protection | self.silent
-        return next((ap for ap in self.heard() if ap not in unwilling), None)
+        return (ap for ap in self.heard() if ap not in unwilling)
 
 
 class ScalableAp(ProtectingAp):
