@@ -16,6 +16,7 @@ from cfaccess.testing import TinyNetwork
 CASE = dict(np.load(Path(__file__).parents[1] / "tests" / "data" / "handover.npz"))
 CELLULAR = {"access.policy": "cellular", "air.latency_s": 1e-6, "fronthaul.latency_s": 1e-6}
 NS3 = CELLULAR | {"access.measure_interval_s": 0.2}
+HANDOVERLAB = CELLULAR | {"access.measure_interval_s": 0.04}
 
 
 def replay(gain_db: np.ndarray, first_s: float, end_s: float, settings: dict) -> cfaccess.Result:
@@ -55,23 +56,38 @@ def on_ns3s_paths(k: int) -> int:
         return cfaccess.run(cfaccess.Scenario().replace(NS3 | files | plain)).summary["handovers"]["movement"]
 
 
-def on_handoverlabs_samples(setting: int) -> tuple[tuple[int, int], tuple[int, int]]:
-    """Return our numbers of handovers and link failures, and HandoverLab's."""
+def on_handoverlabs_samples(setting: int) -> tuple[int, int]:
+    """Return our number of handovers and HandoverLab's, in a setting in which none of its links fails.
+
+    Its link monitor has exponential filters in place of windows, so it is no reference for ours, which is off here.
+    """
     offset_db, trigger_s, k = CASE["hl_settings"][setting].tolist()
-    settings = (
-        CELLULAR
-        | {
-            "access.measure_interval_s": 0.04,
-            "access.hysteresis_db": offset_db,
-            "access.time_to_trigger_s": trigger_s,
-            "access.renew_interval_s": 0.02,  # There, a command waits for a good SINR. Ours is repeated this often.
-            "radio.ap_power_mw": 1.0,
-            "handover": {"filter_k": k, "preparation_s": 0.05, "interruption_s": 0.04, "t310_s": 1.0},
-        }
-    )
+    settings = HANDOVERLAB | {
+        "access.hysteresis_db": offset_db,
+        "access.time_to_trigger_s": trigger_s,
+        "handover": {"filter_k": k, "preparation_s": 0.05, "interruption_s": 0.04},
+    }
     summary = replay(CASE["snr_cdb"] / 100, 0.0, 30.0, settings).summary
     kinds = CASE["hl_events"][CASE["hl_events"][:, 0] == setting, 3].tolist()
-    return (summary["handovers"]["movement"], summary["link_failures"]), (kinds.count(0), kinds.count(2))
+    return summary["handovers"]["movement"], kinds.count(0)
+
+
+def first_failures_s(samples: int = 750) -> tuple[np.ndarray, np.ndarray]:
+    """Return when each UE's link first fails if it never hands over: in a run, and by rolling means of 1 ms steps."""
+    gain_db = CASE["snr_cdb"][:samples] / 100
+    settings = HANDOVERLAB | {"access.hysteresis_db": 100.0, "handover.t310_s": 1.0, "radio.ap_power_mw": 1.0}
+    events = replay(gain_db, 0.0, samples * 0.04, settings).events
+    ours = events.query("kind == 'fail'").groupby("ue").time_s.first().reindex(range(gain_db.shape[1]))
+    expected = []
+    for snr in 10 ** (gain_db.transpose(1, 0, 2) / 10):
+        own = snr[:, snr[0].argmax()]
+        sinr = pd.Series(own / (1 + snr.sum(axis=1) - own)).repeat(40)
+        out_of_sync = sinr.rolling(200).mean() < 10**-0.8
+        in_sync = sinr.rolling(100).mean() > 10**-0.6
+        t310_runs = pd.Series(np.select([out_of_sync, in_sync], [1, 0], np.nan)).ffill()
+        expired_ms = t310_runs.rolling(1000).sum() == 1000
+        expected.append((expired_ms.idxmax() + 1) / 1000 if expired_ms.any() else np.nan)
+    return ours.to_numpy(), np.array(expected)
 
 
 if __name__ == "__main__":
@@ -81,6 +97,7 @@ if __name__ == "__main__":
         same = ours.shape == theirs.shape and np.allclose(ours, theirs, rtol=0, atol=1e-4)
         print(f"k = {k}: ns-3 makes {len(theirs)} handovers. On its measurements we make {len(ours)}", end="")
         print(f", {'the same' if same else 'OTHERS'}; on its paths {on_ns3s_paths(k)}.")
-    for setting, values in enumerate(CASE["hl_settings"].tolist()):
-        ours, theirs = on_handoverlabs_samples(setting)
-        print(f"Offset, trigger and k {values}: handovers and failures {ours}, HandoverLab {theirs}")
+    for setting in (2, 3, 4):
+        count, its_count = on_handoverlabs_samples(setting)
+        print(f"Offset, trigger and k {CASE['hl_settings'][setting]}: {count} handovers, HandoverLab {its_count}")
+    print("First link failures at {} s.\nBy rolling means at    {} s.".format(*np.round(first_failures_s(), 3)))

@@ -27,7 +27,7 @@ def test_on_ns3s_measurements_the_handovers_are_ns3s(k):
 
 def test_on_handoverlabs_samples_the_counts_are_handoverlabs():
     ours, theirs = handover.on_handoverlabs_samples(2)
-    assert ours == pytest.approx(theirs, rel=0.1)
+    assert ours == pytest.approx(theirs, abs=1)
 
 
 def test_a_handover_takes_its_trigger_its_preparation_and_its_interruption():
@@ -65,7 +65,7 @@ def test_a_link_that_fades_before_the_trigger_fails_too_late_and_the_ue_comes_ba
         "wrong_ap": 0,
         "coverage": 0,
     }
-    below_s = 0.2 * np.log(100 / 11 / 10**-0.8)  # The mean falls from the first SINR to Qout.
+    below_s = 0.2 * (1 - 10**-0.8 / (100 / 11))  # The window has lost nearly all of the first SINR.
     assert result.events.query("kind == 'fail'").time_s.item() == pytest.approx(
         0.55 + below_s + 0.3, abs=0.025
     )

@@ -157,6 +157,7 @@ class CentralAp(KeepingAp):
     def on_start(self) -> None:
         super().on_start()
         self._reports: dict[int, GainReport] = {}
+        self._assignments: dict[int, Assignment] = {}
         self._passed_on: dict[int, Assignment] = {}
         self._forwarding = self.timer(
             lambda: self.tell(protocol.CPU, GainReports(tuple(self._reports.items())))
@@ -166,6 +167,7 @@ class CentralAp(KeepingAp):
         if isinstance(message, GainReport):
             self._reports[ue] = message
             self._forwarding.within(0)
+            self._pass_on(ue)  # The CPU has no news for a UE that is back before it was missed.
             self.review()
         else:
             super().on_request(ue, message)
@@ -178,10 +180,15 @@ class CentralAp(KeepingAp):
 
     def on_fronthaul(self, peer: int, message: protocol.Message) -> None:
         assert isinstance(message, Assignments)
-        for ue, assignment in message.by_ue:
-            if ue in self._reports and assignment != self._passed_on.get(ue):
-                self._passed_on[ue] = assignment
-                self.send(ue, assignment)
+        self._assignments = dict(message.by_ue)
+        for ue in self._assignments:
+            self._pass_on(ue)
+
+    def _pass_on(self, ue: int) -> None:
+        assignment = self._assignments.get(ue)
+        if assignment is not None and ue in self._reports and assignment != self._passed_on.get(ue):
+            self._passed_on[ue] = assignment
+            self.send(ue, assignment)
 
 
 class CentralCpu(protocol.Cpu):

@@ -1,0 +1,69 @@
+"""A UE comes to use a better AP: one that has returned, one of two that take turns, and one that was full."""
+
+import pytest
+
+from cfaccess import InvariantError
+from cfaccess.protocol.policies.lean import LeanUe
+from cfaccess.testing import TinyNetwork
+
+POLICIES = ["competitive", "threshold", "scalable", "strongest-n", "central", "lean", "cellular"]
+GAIN_DB = [[20], [19], [5]]
+
+
+def links(policy, down=(), moving=False, early=True):
+    """Return the true links in the end, if these APs are down for a while, from before or after the arrival."""
+    net = TinyNetwork(GAIN_DB, 1, {"access.policy": policy}, moving=moving)
+    if not early:
+        net.arrive(0)
+        net.settle()
+    for ap in down:
+        net.fail(f"ap:{ap}")
+    if early:
+        net.arrive(0)
+    net.settle()
+    for ap in down:
+        net.recover(f"ap:{ap}")
+    net.settle()
+    return net.serving()[:, 0].tolist()
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+@pytest.mark.parametrize("down", [0, 2])
+@pytest.mark.parametrize("early", [True, False])
+def test_a_static_ue_uses_an_ap_that_has_returned(policy, down, early):
+    assert links(policy, [down], early=early) == [True, policy != "cellular", policy != "cellular"]
+
+
+def test_under_lean_so_does_a_moving_ue_that_pauses():
+    assert links("lean", [2], moving=True) == [True, True, True]
+
+
+def test_leans_invariant_sees_an_ap_that_was_not_reported(monkeypatch):
+    monkeypatch.setattr(LeanUe, "on_found", lambda *_: None)
+    with pytest.raises(InvariantError, match="does not know of ap:2"):
+        links("lean", [2])
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_two_neighbours_that_take_turns_do_not_restart_the_trigger(policy):
+    settings = {"access.policy": policy, "access.time_to_trigger_s": 0.48}
+    net = TinyNetwork([[30], [5], [5]], 1, settings, moving=True)
+    net.arrive(0)
+    for turn in range(4):
+        net.run_until(1.15 + 0.2 * turn)
+        net.move(0, [5, 29 + turn % 2, 30 - turn % 2])
+    assert 0 not in net.ue(0).protected
+    handover_s = net.finish().events.query("kind == 'handover'").time_s.tolist()
+    assert handover_s == pytest.approx([1.68 if policy == "cellular" else 1.7], abs=0.005)
+
+
+def test_a_run_settles_although_a_target_stays_full():
+    settings = {"access.policy": "cellular", "duration_s": 2.0, "settle": True, "check_invariants": True}
+    net = TinyNetwork([[20, 0], [10, 20]], 1, settings, moving=True)
+    net.arrive(0, 1)
+    net.run_until(0.5)
+    net.move(0, [10, 20])
+    summary = net.run().summary
+    assert summary["quiet"]
+    assert summary["messages"]["measurement_report"] > 2
+    assert net.serving().tolist() == [[True, False], [False, True]]
