@@ -99,5 +99,9 @@ if __name__ == "__main__":
         print(f", {'the same' if same else 'OTHERS'}; on its paths {on_ns3s_paths(k)}.")
     for setting in (2, 3, 4):
         count, its_count = on_handoverlabs_samples(setting)
-        print(f"Offset, trigger and k {CASE['hl_settings'][setting]}: {count} handovers, HandoverLab {its_count}")
-    print("First link failures at {} s.\nBy rolling means at    {} s.".format(*np.round(first_failures_s(), 3)))
+        print(
+            f"Offset, trigger and k {CASE['hl_settings'][setting]}: {count} handovers, HandoverLab {its_count}"
+        )
+    print(
+        "First link failures at {} s.\nBy rolling means at    {} s.".format(*np.round(first_failures_s(), 3))
+    )

@@ -127,7 +127,9 @@ class Peers:
         """Return a peer as the policy knows it."""
         return CPU if peer == self._home else peer
 
-    def send(self, peer: int, message: Message, key: int | None = None, lifetime_ns: int | None = None) -> None:
+    def send(
+        self, peer: int, message: Message, key: int | None = None, lifetime_ns: int | None = None
+    ) -> None:
         """Send a message, unless it has no key and the peer has been told the same."""
         told, topic = self._told.setdefault(peer, {}), (message.kind, key)
         if key is None and topic in told and told[topic].body == message:

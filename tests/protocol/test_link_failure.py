@@ -14,7 +14,9 @@ RANDOM_ACCESS = {"access.random_access": True, "random_access.missed_detections"
 
 def one_link(steps, settings=(), end_s=2.0):
     """Run a UE whose SINR at the only AP starts at 1, and is each of `steps` from that measurement on."""
-    settings = {"access.policy": "cellular", "radio.ap_power_mw": 1.0, "handover.t310_s": 0.5} | dict(settings)
+    settings = {"access.policy": "cellular", "radio.ap_power_mw": 1.0, "handover.t310_s": 0.5} | dict(
+        settings
+    )
     net = TinyNetwork([[0.0]], 1, {"duration_s": end_s} | settings, moving=True)
     net.arrive(0)
     for time_s, sinr in steps.items():
@@ -83,7 +85,9 @@ def test_a_ue_that_gives_up_its_new_access_is_a_dropped_connection(warmup_s, suc
     summary = result.summary
     assert result.ues.outcome.tolist() == ["dropped"]
     assert summary["dropped_connections"] == 1
-    assert summary["dropped_connections_per_ue_s"] == pytest.approx(1 / (result.ues.departure_s[0] - warmup_s))
+    assert summary["dropped_connections_per_ue_s"] == pytest.approx(
+        1 / (result.ues.departure_s[0] - warmup_s)
+    )
     assert summary["random_access"]["success_probability"] == success
     assert summary["random_access"]["mean_attempts"] == attempts
     assert not summary["blocking_probability"]

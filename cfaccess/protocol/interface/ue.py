@@ -200,7 +200,7 @@ class Ue(Node):
     def retry_timer(self, action: Callable[[], None]) -> Timer:
         """Return a timer for retries that may go on for ever, such as those of a blocked UE with back-off.
 
-        It is like any other until a run, the checker or `TinyNetwork` settles. Then it rests once retries change nothing.
+        It is like any other until the network is left to settle. Then it rests once retries change nothing.
         """
         return RetryTimer(self, action)
 

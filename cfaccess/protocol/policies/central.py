@@ -167,7 +167,8 @@ class CentralAp(KeepingAp):
         if isinstance(message, GainReport):
             self._reports[ue] = message
             self._forwarding.within(0)
-            self._pass_on(ue)  # The CPU has no news for a UE that is back before it was missed.
+            if ue in self._assignments and self._assignments[ue].version == message.version:
+                self._pass_on(ue)  # The CPU has no news for a UE that is back before it was missed.
             self.review()
         else:
             super().on_request(ue, message)

@@ -348,7 +348,9 @@ class Lean(protocol.Policy):
             better = ue.heard()[: self.options["masters_tried"]]
             for master in ue.serving:
                 bar_db = ue.gain_db(master) + self.scenario.access.hysteresis_db * ue.moving
-                better = [index for index in better[:1] if ue.gain_db(index) > bar_db]
+                # A static UE measures again only where messages can be lost, and may keep a weaker master.
+                looks = ue.moving or len(ue.contacted) > 1
+                better = [index for index in better[:1] if looks and ue.gain_db(index) > bar_db]
                 self._check_gains(ue, dict(aps[master].requests[name].gains_db))
             for index in better:
                 assert not aps[index].free_slots, f"ap:{index} has a free slot that ue:{name} should hold."
