@@ -58,6 +58,7 @@ CASES = (
         "classes": {"car": {}, "meter": {"traffic": ASLEEP, "inactivity_s": 0.1}},
     },
     {"radio.pilots": 3},
+    {"radio.pilots": 16, "access.min_gain_db": 12.0, "connection.blocked": "leave", "phy.enabled": False},
     {"network.cpus": 2, "radio.pilots": 16, "access.policy": "strongest-n", "access.aps_per_ue": 3},
     {
         **{"network.cpus": 2, "radio.pilots": 16, "access.policy": "strongest-n", "access.aps_per_ue": 1},
