@@ -38,13 +38,13 @@ class Sucre:
     bias: float
 
     @classmethod
-    def of(cls, scenario: Scenario) -> Self:
-        """Return the rule under a scenario's settings."""
+    def of(cls, scenario: Scenario, max_power_mw: float = math.inf) -> Self:
+        """Return the rule under a scenario's settings, for UEs that can send at most this power."""
         settings = scenario.random_access
         return cls(
             settings.preambles,
             scenario.network.antennas,
-            scenario.radio.pilot_power_mw,
+            min(scenario.radio.pilot_power_mw, max_power_mw),
             settings.ap_power_mw,
             settings.answering_aps,
             settings.bias,
@@ -57,12 +57,12 @@ class Sucre:
         return near & (gain > 0)
 
     def answer(
-        self, gain: Floats, preamble: Ints, rng: np.random.Generator, heard: Bools | None = None
+        self, gain: Floats, preamble: Ints, rng: np.random.Generator, heard: Bools | Floats | None = None
     ) -> Answers:
         """Draw the channels, and let the APs that receive most of each preamble answer along what they received.
 
         Args:
-            heard: the links on which the preamble arrives; all by default.
+            heard: the links on which the preamble arrives, or its relative amplitude on each; 1 by default.
         """
         used, row = np.unique(preamble, return_inverse=True)
         channel = gaussian(rng, (*gain.shape, self.antennas)) * np.sqrt(gain)[..., None]

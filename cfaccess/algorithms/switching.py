@@ -25,9 +25,14 @@ def spread_order(xy_m: Floats, area: Area) -> Ints:
 
 
 def by_load(view: NetworkView, order: Ints) -> Bools:
-    """Keep on the first APs of an order: `energy.aps_per_ue` for each UE, and at least `energy.min_on_share`."""
+    """Keep on the first reachable APs of an order.
+
+    They are `energy.aps_per_ue` for each served or blocked UE, and at least `energy.min_on_share` of all.
+    """
     settings, on = view.scenario.energy, view.ap_on.copy()
-    needed = math.ceil(max(settings.aps_per_ue * view.ues, settings.min_on_share * len(order)) - 1e-9)
+    ues = view.ues + view.blocked_ues
+    needed = math.ceil(max(settings.aps_per_ue * ues, settings.min_on_share * len(order)) - 1e-9)
+    order = order[view.ap_reachable[order]]
     if not needed <= on[order].sum() <= SLACK * needed:
         on[order] = np.arange(len(order)) < needed
     return on

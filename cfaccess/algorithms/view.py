@@ -44,6 +44,8 @@ class NetworkView:
         ue_class: (K,) the names of the UEs' classes, which are empty if there are none. A snapshot has none.
         memory: a plug-in's own notes. They last from call to call, until the run ends or the CPU fails.
         ap_on: (L,) for a rule that switches APs, those that the CPU wants on so far.
+        ap_reachable: (L,) for the same, those that work and have a route to their CPU.
+        blocked_ues: for the same, how many UEs besides the K have asked in vain for service.
         estimate_se: computes `se`.
     """
 
@@ -62,6 +64,8 @@ class NetworkView:
     memory: dict[Any, Any] = field(default_factory=dict, repr=False)
     ue_class: tuple[str, ...] = field(default=(), kw_only=True)
     ap_on: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool), kw_only=True)
+    ap_reachable: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool), kw_only=True)
+    blocked_ues: int = field(default=0, kw_only=True)
     estimate_se: Callable[[], Floats] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
@@ -70,6 +74,7 @@ class NetworkView:
             "pilot": np.full(self.ues, -1),
             "power_mw": np.zeros(self.ues),
             "ap_on": np.ones(self.aps, dtype=bool),
+            "ap_reachable": np.ones(self.aps, dtype=bool),
         }
         for name, blank in blanks.items():
             if not len(getattr(self, name)):

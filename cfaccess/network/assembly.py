@@ -132,4 +132,5 @@ class Network:
         self.uplink.holes.review([ue])
         if self.control:
             self.blocks.catch_up()
-            self.control.place(ue, self.channel.terminals[ue].links)
+            terminal = self.channel.terminals[ue]
+            self.control.place(ue, terminal.links, terminal.profile.cohort.power_share)

@@ -1,6 +1,7 @@
 """Where each UE truly is, its links, and what it measures of them."""
 
 import bisect
+import math
 from collections.abc import Iterator, Set
 from dataclasses import dataclass
 from typing import Any
@@ -71,7 +72,7 @@ class Channel:
         scenario = world.scenario
         self._clock, self._world = clock, world
         self._error_db, self._min_gain_db = scenario.access.measure_error_db, scenario.access.min_gain_db
-        self._floor_db = floor_db(scenario) if scenario.air.model == "radio" else None
+        self._floor_db = floor_db(scenario) if scenario.air.model == "radio" else -math.inf
         self._ages = scenario.phy.enabled and scenario.phy.aging
         self._barred: Set[int] = frozenset()
         self._silent: Set[int] = frozenset()
@@ -141,9 +142,9 @@ class Channel:
                 "sensing", terminal.entity
             )
             error_db = terminal.sensing_errors.normal(0, self._error_db, len(terminal.links.aps))
-        return self._decodable(terminal.links, error_db)
+        return self._decodable(terminal, error_db)
 
-    def fading(self, ue: int) -> tuple[Ints, Floats, Complexes, float, Complexes | None]:
+    def fading(self, ue: int) -> tuple[Ints, Floats, Complexes, float, Complexes | None, float]:
         """Return a UE's links as the physical layer takes them."""
         terminal, propagation = self.terminals[ue], self._world.propagation
         links = terminal.links
@@ -153,17 +154,24 @@ class Channel:
             propagation.packed_correlation(ue, links),
             propagation.unlinked_gain(terminal.xy_m, links),
             propagation.direct_part(ue, links),
+            terminal.profile.cohort.pilot_power_mw / self._world.scenario.radio.pilot_power_mw,
         )
 
     def _measured(self, terminal: Terminal) -> tuple[Ints, Floats]:
         if terminal.errors and terminal.error_db is None:
             terminal.error_db = terminal.errors.normal(0, self._error_db, len(terminal.links.aps))
-        return self._decodable(terminal.links, terminal.error_db)
+        return self._decodable(terminal, terminal.error_db)
 
-    def _decodable(self, links: Links, error_db: Floats | None) -> tuple[Ints, Floats]:
-        """Return the APs and measured gains of the links that can carry control messages."""
+    def _decodable(self, terminal: Terminal, error_db: Floats | None) -> tuple[Ints, Floats]:
+        """Return the APs and measured gains of the links that can carry control messages both ways.
+
+        A UE of a weaker class needs so much more gain, as with Pcompensation in TS 38.304, clause 5.2.3.2.
+        """
+        links, least_db = terminal.links, self._floor_db
+        if (share := terminal.profile.cohort.power_share) < 1:
+            least_db = max(least_db, self._min_gain_db) - 10 * math.log10(share)
         gain_db = links.gain_db if error_db is None else links.gain_db + error_db
-        heard = slice(None) if self._floor_db is None else links.gain_db >= self._floor_db
+        heard = slice(None) if least_db == -math.inf else links.gain_db >= least_db
         return links.aps[heard], gain_db[heard]
 
     def _follow_speed(self, terminal: Terminal) -> None:

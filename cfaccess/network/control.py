@@ -61,6 +61,7 @@ class ControlChannel:
         ]
         # By UE and AP, what a channel use carries, above the floor.
         self._bits: dict[int, dict[int, float]] = {}
+        self._uplink_bits: dict[int, dict[int, float]] = {}  # The same at the UE's own power.
         self._nearby: tuple[Ints, Ints, Ints] | None = None
         # All time given out, and when each queue will be empty.
         self._state = np.zeros((2, scenario.network.aps))
@@ -74,15 +75,21 @@ class ControlChannel:
         """Whether any UE is present, or is still taking leave."""
         return bool(self._bits)
 
-    def place(self, ue: int, links: Links) -> None:
-        """Take a UE's true links."""
-        heard = links.gain_db >= self.floor_db
-        bits = np.log1p(from_db(links.gain_db[heard]) * self._power_mw) / math.log(2)
-        self._bits[ue], self._nearby = dict(zip(links.aps[heard].tolist(), bits.tolist(), strict=True)), None
+    def place(self, ue: int, links: Links, power_share: float) -> None:
+        """Take a UE's true links, and its greatest power over `radio.max_power_mw`."""
+        self._bits[ue] = self._uplink_bits[ue] = self._bits_by_ap(links, 1.0)
+        if power_share < 1:
+            self._uplink_bits[ue] = self._bits_by_ap(links, power_share)
+        self._nearby = None
+
+    def _bits_by_ap(self, links: Links, power_share: float) -> dict[int, float]:
+        heard = links.gain_db >= self.floor_db - 10 * math.log10(power_share)
+        bits = np.log1p(from_db(links.gain_db[heard]) * (self._power_mw * power_share)) / math.log(2)
+        return dict(zip(links.aps[heard].tolist(), bits.tolist(), strict=True))
 
     def forget(self, ue: int) -> None:
         """Drop a UE that has sent its last message."""
-        del self._bits[ue]
+        del self._bits[ue], self._uplink_bits[ue]
         self._nearby = None
 
     def send(self, packet: Packet) -> int | None:
@@ -95,7 +102,8 @@ class ControlChannel:
         if self._empty_ns[ap] - self._clock.now > self._queue_ns:
             self._clock.mark_activity()  # A queue that overflows in every round may starve a UE for good.
             return None
-        bits = self._least_bits if ue == ALL_UES else self._bits.get(ue // 4, {}).get(ap)
+        by_ue = self._uplink_bits if ue == packet.src else self._bits
+        bits = self._least_bits if ue == ALL_UES else by_ue.get(ue // 4, {}).get(ap)
         backlog_ns = self.occupy(ap, 8 * packet.size / (bits or self._least_bits))
         return backlog_ns if bits else None
 

@@ -3,6 +3,7 @@
 These signals are waveforms that add up, so they are evaluated together, from the true gains, and not in any one node.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from functools import partial
@@ -35,6 +36,7 @@ class _Sender(NamedTuple):
     links: Links
     packets: list[Packet]
     listener: Listener
+    amplitude: float  # Over that of `radio.pilot_power_mw`.
 
 
 class PrecodedAnswers:
@@ -47,7 +49,9 @@ class PrecodedAnswers:
 
     def add(self, ue: int, preamble: int, packets: list[Packet], listener: Listener) -> None:
         """Take a preamble of the present occasion. It travels on all of the UE's links, not only those of `packets`."""
-        self._senders[preamble].append(_Sender(ue, self._channel.terminals[ue].links, packets, listener))
+        terminal = self._channel.terminals[ue]
+        amplitude = math.sqrt(terminal.profile.cohort.pilot_power_mw / self._rule.ue_power_mw)
+        self._senders[preamble].append(_Sender(ue, terminal.links, packets, listener, amplitude))
 
     def close_occasion(self) -> None:
         """Let the preambles travel to the APs."""
@@ -79,7 +83,8 @@ class PrecodedAnswers:
                 link = linked.searchsorted(packet.dst // 4)
                 heard[row, link] = arrives = up[link] and self._passes(packet) and self._is_spared()
                 self._transport.close(packet, self._clock.now if arrives else LOST)
-        answers = self._rule.answer(gain[:, up], np.zeros(len(group), np.int64), self._rng, heard[:, up])
+        amplitude = heard[:, up] * np.array([[sender.amplitude] for sender in group])
+        answers = self._rule.answer(gain[:, up], np.zeros(len(group), np.int64), self._rng, amplitude)
         return linked[up][answers.answering[0]].tolist(), answers.signal[:, answers.answering[0]]
 
     def _receive_answers(self, answers: list[tuple[list[_Sender], list[Packet], Complexes]]) -> None:

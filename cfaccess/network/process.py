@@ -1,7 +1,7 @@
 """A node is one SimPy process that reads one mailbox. Messages, timers and measurements all come through it."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
 
@@ -41,9 +41,12 @@ class Mailbox:
 
 
 class Timer:
-    """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet."""
+    """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet.
 
-    __slots__ = ("_action", "_clock", "_mailbox", "_rule", "_serial", "_upkeep", "due_ns")
+    It is in `running` only while it runs, so that one which its owner has let go of is freed.
+    """
+
+    __slots__ = ("_action", "_clock", "_mailbox", "_rule", "_running", "_serial", "_upkeep", "due_ns")
 
     def __init__(
         self,
@@ -51,7 +54,9 @@ class Timer:
         action: Callable[[], None],
         mailbox: Mailbox | None = None,
         upkeep: bool = False,
+        running: "dict[Timer, None] | None" = None,
     ) -> None:
+        self._running = {} if running is None else running
         self._clock, self._action, self._mailbox, self._upkeep = clock, action, mailbox, upkeep
         self._serial = 0
         self._rule: Callable[[], int] | None = None
@@ -62,6 +67,7 @@ class Timer:
         if self.due_ns is None and not self._upkeep:
             self._clock.pending += 1
         self._serial += 1
+        self._running[self] = None
         self.due_ns, self._rule = self._clock.now + delay_ns, None
         self._clock.after(delay_ns, self._ring, self._serial)
 
@@ -101,7 +107,8 @@ class Timer:
         """Do not go off."""
         if self.due_ns is not None:
             self._serial += 1
-            self.due_ns = None
+            self.due_ns = self._rule = None
+            del self._running[self]
             if not self._upkeep:
                 self._clock.finish()
 
@@ -138,24 +145,16 @@ class Process:
 
     def timer(self, action: Callable[[], None], upkeep: bool = False) -> Timer:
         """Return a new timer whose action runs in this node's process."""
-        timer = Timer(self.clock, action, self.mailbox, upkeep)
-        self._timers[timer] = None
-        return timer
-
-    def drop_timers(self, timers: Iterable[Timer]) -> None:
-        """Cancel timers that will not be used again."""
-        for timer in timers:
-            timer.cancel()
-            del self._timers[timer]
+        return Timer(self.clock, action, self.mailbox, upkeep, self._timers)
 
     def settings_changed(self) -> None:
         """Let the running timers follow the new settings."""
-        for timer in self._timers:
+        for timer in list(self._timers):
             timer.retime()
 
     def cancel_timers(self) -> None:
         """Cancel every timer of this node."""
-        for timer in self._timers:
+        for timer in list(self._timers):
             timer.cancel()
 
     def switch_off(self) -> None:

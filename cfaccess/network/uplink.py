@@ -258,6 +258,9 @@ class Uplink:
             return
         self._service.recount((ap,))
         if self._phy:
+            for ue in active if self._asks else ():
+                if ue in self._phy.index:
+                    self._statistics.sound(ue, (ap,))
             carried, decoded = self.carried(ap), self.decoded[ap]
             if self._asks:
                 carried = active[:count]
@@ -280,12 +283,13 @@ class Uplink:
         self._before_change()
         if signal is None:
             phy.remove(ue)
+            self._statistics.silence(ue)
             return
         if before is None:
             phy.set_channel(ue, *self._channel.fading(ue))
             phy.set_doppler(ue, self._channel.terminals[ue].doppler)
-            if self._asks:
-                self._statistics.sound(self._forwarded_at.get(ue, ()))
+            told = (ap for ap in self._forwarded_at.get(ue, ()) if ue in self.heeded[ap])
+            self._statistics.sound(ue, told if self._asks else None)
         phy.set_signal(ue, *signal)
 
     def _sense(self, ue: int) -> None:

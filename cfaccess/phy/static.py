@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -20,6 +20,7 @@ from cfaccess.phy.decoding.cooperation import Split
 from cfaccess.phy.decoding.impairments import Aging, distortion
 from cfaccess.phy.decoding.lsfd import decoding_weights, to_se, uatf_sinr
 from cfaccess.phy.downlink.local import local_sinr
+from cfaccess.phy.estimation.weak_pilots import true_moments
 from cfaccess.phy.live.costs import Impaired
 from cfaccess.phy.state import Channels, Direct, Moments, Receivers, Signals
 from cfaccess.scenario.sections import Combining, Cooperation, Decoding
@@ -37,7 +38,7 @@ def spectral_efficiency(
     serving: ArrayLike,
     pilot: ArrayLike,
     data_power_mw: ArrayLike,
-    pilot_power_mw: float = 100.0,
+    pilot_power_mw: ArrayLike = 100.0,
     tau_p: int = 10,
     tau_c: int = 200,
     combining: str = "lp-mmse",
@@ -59,7 +60,7 @@ def spectral_efficiency(
         serving: (L, K) whether AP l serves UE k.
         pilot: (K,) pilots, from 0.
         data_power_mw: (K,) data powers.
-        pilot_power_mw: power of every pilot.
+        pilot_power_mw: power of every pilot, or (K,) that of each UE.
         tau_p: pilots per coherence block.
         tau_c: samples per coherence block.
         combining: `lp-mmse`, `l-mmse` or `mr`. MR is exact and takes no samples. With the centralised `mmse`,
@@ -113,7 +114,7 @@ def downlink_spectral_efficiency(
     pilot: ArrayLike,
     data_power_mw: ArrayLike,
     ap_power_mw: float = 200.0,
-    pilot_power_mw: float = 100.0,
+    pilot_power_mw: ArrayLike = 100.0,
     tau_p: int = 10,
     tau_c: int = 200,
     precoding: str = "lp-mmse",
@@ -156,7 +157,11 @@ def downlink_spectral_efficiency(
 
 @dataclass(frozen=True)
 class NetworkState:
-    """The validated arguments that every static SE takes."""
+    """The validated arguments that every static SE takes.
+
+    Attributes:
+        pilot_power_mw, pilot_share: the greatest pilot power and, if they differ, each UE's share of it.
+    """
 
     corr: Complexes
     serving: Bools
@@ -165,6 +170,7 @@ class NetworkState:
     tau_p: int
     tau_c: int
     los: Complexes | None = None
+    pilot_share: Floats | None = None
 
     @classmethod
     def checked(
@@ -172,7 +178,7 @@ class NetworkState:
         corr: ArrayLike,
         serving: ArrayLike,
         data_power_mw: ArrayLike,
-        pilot_power_mw: float,
+        pilot_power_mw: ArrayLike,
         tau_p: int,
         tau_c: int,
         los: ArrayLike | None = None,
@@ -183,14 +189,25 @@ class NetworkState:
         power_mw = checked("data_power_mw", data_power_mw, (ues,), float)
         if np.any((power_mw < 0) | (power_mw > 1e12)):
             raise InputError("data_power_mw must lie between 0 and 1e12.")
-        if not 0 < float(checked("pilot_power_mw", pilot_power_mw, (), float).item()) <= 1e12:
-            raise InputError(f"pilot_power_mw must be above 0 and at most 1e12, not {pilot_power_mw}.")
+        pilot_mw = _for_each_ue("pilot_power_mw", pilot_power_mw, ues)
+        if np.any((pilot_mw <= 0) | (pilot_mw > 1e12)):
+            raise InputError(f"pilot_power_mw must be above 0 and at most 1e12, not {pilot_power_mw!s}.")
         tau_p, tau_c = require_whole("tau_p", tau_p, 1, 10**5), require_whole("tau_c", tau_c, 2)
         if tau_p >= tau_c:
             raise InputError(f"tau_p ({tau_p}) leaves no room for data. Make it less than tau_c ({tau_c}).")
         mask = checked("serving", serving, (aps, ues), bool)
         parts = None if los is None else _checked_los(los, matrices.shape[:3])
-        return cls(matrices, mask, power_mw.copy(), float(pilot_power_mw), tau_p, tau_c, parts)
+        greatest_mw = float(pilot_mw.max()) if ues else 1.0
+        share = pilot_mw / greatest_mw if np.any(pilot_mw < greatest_mw) else None
+        return cls(matrices, mask, power_mw.copy(), greatest_mw, tau_p, tau_c, parts, share)
+
+    def with_equal_pilots(self) -> "NetworkState":
+        """Return the state with one pilot power that has the same uplink, as `weak_pilots` explains."""
+        if (share := self.pilot_share) is None:
+            return self
+        corr = self.corr * share[:, None, None]
+        los = None if self.los is None else self.los * np.sqrt(share)[:, None]
+        return replace(self, corr=corr, los=los, power_mw=self.power_mw / share, pilot_share=None)
 
     @property
     def gain(self) -> Floats:
@@ -217,6 +234,10 @@ class NetworkState:
         self, pilot: ArrayLike, combining: str, samples: int, seed: int, aging: bool, tolerance: float = 0.0
     ) -> tuple[Moments, Floats]:
         """Return the moments, and with `aging` also the fresh ones."""
+        if (share := self.pilot_share) is not None:
+            equal = self.with_equal_pilots()
+            moments, fresh = equal.moments_for_aging(pilot, combining, samples, seed, aging, tolerance)
+            return true_moments(moments, share), fresh / share[moments.ue][:, None, :] if aging else fresh
         aps, ues, antennas, _ = self.corr.shape
         pilots, samples, seed = self._sampling(pilot, samples, seed)
         require_choice("combining", combining, get_args(Combining))
@@ -244,7 +265,8 @@ class NetworkState:
     ) -> tuple[list[Combiner], Iterator[Complexes], Complexes]:
         """Return the UEs' centralised combiners, batches of drawn estimates, and the covariances of their errors."""
         pilots, samples, seed = self._sampling(pilot, samples, seed)
-        estimator = Estimator.of(self.corr, self.los, pilots, self.tau_p * self.pilot_power_mw)
+        share = 1.0 if self.pilot_share is None else self.pilot_share
+        estimator = Estimator.of(self.corr, self.los, pilots, self.tau_p * self.pilot_power_mw * share)
         each = combiners(combining, self.serving, self.power_mw, estimator.error)
         return each, estimator.draws(samples, seed) if each else iter(()), estimator.error
 
@@ -280,14 +302,19 @@ def _require_plain(
             )
 
 
+def _for_each_ue(name: str, value: ArrayLike, ues: int) -> Floats:
+    """Return a (K,) array from one value or from K."""
+    one = not isinstance(value, list | tuple) and np.ndim(value) == 0
+    return np.broadcast_to(checked(name, value, () if one else (ues,), float), (ues,)).copy()
+
+
 def _checked_doppler(doppler: ArrayLike, ues: int) -> Floats:
-    one = not isinstance(doppler, list | tuple) and np.ndim(doppler) == 0
-    nu = checked("doppler", doppler, () if one else (ues,), float)
+    nu = _for_each_ue("doppler", doppler, ues)
     if np.any((nu < 0) | (nu > 1)):
         raise InputError(
             "doppler must lie between 0 and 1. It is the Doppler shift in Hz times a sample's duration."
         )
-    return np.broadcast_to(nu, (ues,)).copy()
+    return nu
 
 
 def _checked_los(los: ArrayLike, shape: tuple[int, ...]) -> Complexes:

@@ -27,7 +27,7 @@ def switching_spectral_efficiency(
     corr: ArrayLike,
     serving: ArrayLike,
     data_power_mw: ArrayLike,
-    pilot_power_mw: float = 100.0,
+    pilot_power_mw: ArrayLike = 100.0,
     tau_p: int = 10,
     tau_c: int = 200,
     decoding: str = "p-lsfd",
@@ -38,7 +38,7 @@ def switching_spectral_efficiency(
         corr: (L, K, N, N) spatial correlation matrices over the noise power; invertible on serving links.
         serving: (L, K) whether AP l serves UE k.
         data_power_mw: (K,) data powers.
-        pilot_power_mw: power of every pilot.
+        pilot_power_mw: power of every pilot, or (K,) that of each UE.
         tau_p: pilots per coherence block.
         tau_c: samples per coherence block.
         decoding: `p-lsfd`, `lsfd` or `equal`. The weights are the same in every block.
@@ -46,7 +46,9 @@ def switching_spectral_efficiency(
     Returns:
         (K,) SE in bit/s/Hz; 0 for a UE with no AP.
     """
-    state = NetworkState.checked(corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c)
+    state = NetworkState.checked(
+        corr, serving, data_power_mw, pilot_power_mw, tau_p, tau_c
+    ).with_equal_pilots()
     require_choice("decoding", decoding, get_args(Decoding))
     _require_invertible(state)
     summed = state.corr.sum(axis=1)

@@ -161,16 +161,28 @@ class RepeatedStanding(Standing, frozen=True):
 
 
 class CpuChoice(SizedPdu, frozen=True):
-    """Makes the AP's CPU the UE's master. A higher number replaces a lower one, at whichever CPU."""
+    """Says whether the AP's CPU is the UE's master. A higher number replaces a lower one, at whichever CPU."""
 
     ue: int
-    number: Annotated[int, 8]
+    number: Annotated[int, 7]
+    chosen: bool
     kind = "cpu_choice"
 
 
 class RepeatedChoice(CpuChoice, frozen=True):
     """The same, in case it was lost."""
 
+    upkeep = True
+
+
+# Switching APs off.
+
+
+class WakeUp(SizedPdu, frozen=True):
+    """Says that a UE is blocked, so that APs are switched on for it. The AP passes it on to its CPU."""
+
+    ue: int
+    kind = "wake_up"
     upkeep = True
 
 
@@ -189,6 +201,7 @@ OPEN_KINDS = frozenset(
         PriorityClaim,
         Standing,
         CpuChoice,
+        WakeUp,
     )
 ) | {"power_command"}
 """A policy may use these names too, since it may be older than they are."""

@@ -39,12 +39,9 @@ class Host(Process, Generic[Behaviour]):
         super().__init__(common.clock, address)
         self.common, self.id, self.epoch = common, address // 4, epoch
         self.periodic = False
-        self._policy_timers: list[Timer] = []
 
     def boot(self, kind: type[Behaviour]) -> None:
         """Start a new object of the policy's class, which knows nothing of the one before."""
-        self.drop_timers(self._policy_timers)
-        self._policy_timers = []
         self.behaviour = kind.__new__(kind)
         self.behaviour._node = self
         try:
@@ -76,8 +73,7 @@ class Host(Process, Generic[Behaviour]):
             action()
             self.after_policy()
 
-        self._policy_timers.append(self.timer(act, upkeep))
-        return self._policy_timers[-1]
+        return self.timer(act, upkeep)
 
     def every(self, period_s: float, action: Callable[[], None], first_s: float, repairs: bool) -> None:
         """Call one of the policy's functions periodically."""

@@ -87,9 +87,11 @@ def _check_cpu(
                 f"ue:{name} sends {signal}, but the CPU has it on {(pilot, power_mw)}.",
             )
     for name, ue in ues.items() if cpu.borders else ():
+        planned = plan is not None and name in plan.ue[plan.own]
         if (anchor := ue.anchor()) is not None and cpu.own_aps[anchor]:
-            planned = plan is not None and name in plan.ue[plan.own]
             require(planned, f"ue:{name} has chosen cpu:{cpu.id}, which does not take it for its own.")
+        elif anchor is not None:
+            require(not planned, f"ue:{name} has left cpu:{cpu.id}, which still takes it for its own.")
 
 
 def _check_policy(

@@ -75,14 +75,15 @@ class FromUe(SizedPdu, frozen=True):
 
 
 class Claim(FromUe, frozen=True):
-    """A PDU that states the UE's gain."""
+    """A PDU that states the UE's gain and class. An AP that has restarted can serve the UE from any of them."""
 
     gain_db: Gain
     moving: bool
     survey: Annotated[Survey | None, 1]
+    ue_class: Annotated[int, 0]
 
     def size(self) -> int:
-        return SizedPdu.size(self) + (self.survey.size() if self.survey else 0)
+        return SizedPdu.size(self) + (self.survey.size() if self.survey else 0) + (self.ue_class != NO_CLASS)
 
     def contest(self) -> Contest:
         return self.gain_db, -1, nan
@@ -94,11 +95,7 @@ class Request(Claim, frozen=True):
     number: Annotated[int, 5]
     session: Annotated[int, 5]
     body: Message
-    ue_class: Annotated[int, 0] = NO_CLASS
     kind = _KIND_OF_BODY
-
-    def size(self) -> int:
-        return Claim.size(self) + (self.ue_class != NO_CLASS)
 
 
 class Report(Claim, frozen=True):

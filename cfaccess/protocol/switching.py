@@ -103,18 +103,25 @@ class PowerSwitch:
 
 
 class Switchboard:
-    """A CPU's side. It decides until the run's duration, so that a run can settle."""
+    """A CPU's side. It decides until the run's duration, so that a run can settle.
+
+    Attributes:
+        reachable: (L,) whether an AP works and has a route.
+        blocked: when each blocked UE last said so.
+    """
 
     def __init__(self, node: "CpuNode") -> None:
         self._node, self._interval_ns = node, to_ns(node.common.scenario.energy.switch_interval_s)
         own = np.flatnonzero(node.own_aps)
         self._order = own[spread_order(node.port.ap_xy_m[own], node.port.area)]
         self._deciding = node.timer(self._decide, upkeep=True)
+        self.reachable = np.ones(len(node.own_aps), dtype=bool)
         self.start()
 
     def start(self) -> None:
         """Begin with all APs on."""
         self._on = np.ones(len(self._node.own_aps), dtype=bool)
+        self.blocked: dict[int, int] = {}
         self._deciding.on_grid(lambda: self._interval_ns)
 
     def keep_up(self, heard: list[bool]) -> None:
@@ -129,6 +136,14 @@ class Switchboard:
             return
         ids, view = node.knowledge.view(common.scenario, common.wants_surveys, node.knowledge.ue)
         known = {"ue_ids": ids, "ue_class": node.knowledge.identities(ids)[1], "memory": node.memory}
+        served = set(ids.tolist())
+        lease_ns = max(self._interval_ns, 2 * common.timing.renew_ns)
+        self.blocked = {
+            ue: heard_ns
+            for ue, heard_ns in self.blocked.items()
+            if ue not in served and not common.has_expired(heard_ns, lease_ns)
+        }
+        known |= {"ap_reachable": self.reachable.copy(), "blocked_ues": len(self.blocked)}
         view = replace(view, time_s=node.clock.now / NS_PER_S, ap_on=self._on.copy(), **known)  # type: ignore[arg-type]
         if node.borders:
             view = own_part(view, node.borders.shared().owns(ids))

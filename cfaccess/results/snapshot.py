@@ -46,6 +46,7 @@ class Snapshot:
         pilot: (K,) pilots, from 0; None before `assign_pilots`.
         data_power_mw: (K,) data powers; None before `set_powers`.
         ue: (K,) the UEs' ids in the run that the snapshot was taken from; otherwise None.
+        pilot_power_mw: (K,) the pilots' powers in that run; None if all have `radio.pilot_power_mw`.
     """
 
     scenario: Scenario
@@ -60,6 +61,7 @@ class Snapshot:
     pilot: Ints | None = field(default=None, kw_only=True)
     data_power_mw: Floats | None = field(default=None, kw_only=True)
     ue: Ints | None = field(default=None, kw_only=True)
+    pilot_power_mw: Floats | None = field(default=None, kw_only=True)
 
     def __repr__(self) -> str:
         aps, ues, antennas, _ = self.corr.shape
@@ -157,7 +159,7 @@ class Snapshot:
             _decided(self.serving, "select_aps"),
             _decided(self.pilot, "assign_pilots"),
             _decided(self.data_power_mw, "set_powers"),
-            *block_of(scenario),
+            *block_of(scenario, self.pilot_power_mw),
             combining=combining,
             decoding=scenario.cpu.decoding,
             samples=scenario.phy.samples,
@@ -199,7 +201,7 @@ class Snapshot:
             _decided(self.pilot, "assign_pilots"),
             _decided(self.data_power_mw, "set_powers"),
             scenario.radio.ap_power_mw,
-            *block_of(scenario),
+            *block_of(scenario, self.pilot_power_mw),
             precoding=precoding,
             samples=scenario.phy.samples,
             seed=scenario.replication,
@@ -221,7 +223,7 @@ class Snapshot:
             self.corr,
             _decided(self.serving, "select_aps"),
             _decided(self.data_power_mw, "set_powers"),
-            *block_of(scenario),
+            *block_of(scenario, self.pilot_power_mw),
             decoding=scenario.cpu.decoding,
         )
 
@@ -254,7 +256,9 @@ def _max_min_powers(drop: Snapshot) -> Floats:
     scenario, serving = drop.scenario, _decided(drop.serving, "select_aps")
     pilot, limit_mw = _decided(drop.pilot, "assign_pilots"), scenario.radio.max_power_mw
     full_mw = limit_mw * serving.any(axis=0).astype(float)
-    state = NetworkState.checked(drop.corr, serving, full_mw, *block_of(scenario), drop.los)
+    state = NetworkState.checked(
+        drop.corr, serving, full_mw, *block_of(scenario, drop.pilot_power_mw), drop.los
+    )
     moments = state.moments(pilot, scenario.phy.combining, scenario.phy.samples, scenario.replication)
     added = distortion(scenario.fronthaul.bits_per_value) * scenario.fronthaul.is_quantised
     distortions = np.full(len(serving), added)
@@ -323,9 +327,14 @@ def _doppler(scenario: Scenario) -> float:
     return doppler_of(speed_mps, scenario.radio)
 
 
-def block_of(scenario: Scenario) -> tuple[float, int, int]:
-    """Return the pilot power, τp and τc."""
-    return scenario.radio.pilot_power_mw, scenario.radio.pilots, scenario.radio.block_samples
+def block_of(scenario: Scenario, pilot_power_mw: Floats | None = None) -> tuple[Floats | float, int, int]:
+    """Return the pilot power, unless one is given, and τp and τc."""
+    radio = scenario.radio
+    return (
+        radio.pilot_power_mw if pilot_power_mw is None else pilot_power_mw,
+        radio.pilots,
+        radio.block_samples,
+    )
 
 
 def _decided(value: T | None, step: str) -> T:

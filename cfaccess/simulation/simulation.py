@@ -16,6 +16,7 @@ from cfaccess.errors import InputError, require_choice, require_real, require_wh
 from cfaccess.network.clock import Clock
 from cfaccess.network.process import Timer
 from cfaccess.protocol.common import EVENT_KINDS
+from cfaccess.protocol.ue.state import State
 from cfaccess.results.recorder import Event, Recorder
 from cfaccess.results.result import Arrays, Result
 from cfaccess.results.snapshot import Snapshot
@@ -151,13 +152,15 @@ class Simulation:
     @property
     def ues(self) -> list[int]:
         """The ids of the UEs that are present and not idle."""
-        return sorted(self._network.channel.terminals)
+        reconnecting = (ue for ue in self._deployment.ues if self._is_reconnecting(ue))
+        return sorted({*self._network.channel.terminals, *reconnecting})
 
     def ue(self, ue: int) -> UeStatus:
         """Return what a UE that is present believes."""
         self._require_present(ue)
         if ue not in self._network.channel.terminals:
-            return UeStatus("idle", (), None, (), (), None, None)
+            state = State.RECONNECTING if self._is_reconnecting(ue) else State.IDLE
+            return UeStatus(state.value, (), None, (), (), None, None)
         node, signal = self._deployment.ues[ue], self._network.uplink.signals.get(ue)
         serving = tuple(sorted(node.usable()))
         return UeStatus(
@@ -245,6 +248,10 @@ class Simulation:
 
     def _read_inputs(self, scenario: Scenario) -> Inputs:
         return Inputs.read(scenario)
+
+    def _is_reconnecting(self, ue: int) -> bool:
+        node = self._deployment.ues.get(ue)
+        return node is not None and node.state is State.RECONNECTING and self._population.is_present(ue)
 
     def _pulse(self) -> None:
         """Let a subclass look up from the events now and then."""

@@ -60,6 +60,7 @@ def present_snapshot(network: Network, scenario: Scenario, state: Arrays) -> Sna
     world, sending = network.world, state["transmitting"]
     ues = state["ue"][sending].tolist()
     xy_m = np.column_stack([state["x_m"], state["y_m"]])[sending]
+    pilot_mw = np.array([network.channel.terminals[ue].profile.cohort.pilot_power_mw for ue in ues])
     return replace(
         snapshot_of(world, ues, xy_m, (network.channel.terminals[ue].links for ue in ues)),
         scenario=scenario.replace({**_NO_COSTS, "events": ()}),
@@ -68,6 +69,7 @@ def present_snapshot(network: Network, scenario: Scenario, state: Arrays) -> Sna
         pilot=state["pilot"][sending],
         data_power_mw=state["data_power_mw"][sending],
         ue=state["ue"][sending],
+        pilot_power_mw=pilot_mw if np.any(pilot_mw < scenario.radio.pilot_power_mw) else None,
     )
 
 

@@ -31,6 +31,7 @@ class Cohort:
         view: the scenario with this class's settings.
         initial: the ids of its initial UEs.
         draws: (initial UEs, 6) their uniform numbers, which a class draws at once because they can be millions.
+        max_power_mw: the class's own limit, if it has one.
     """
 
     index: int
@@ -39,11 +40,22 @@ class Cohort:
     mobility: mobility.Model | None
     initial: range
     draws: Floats | None
+    max_power_mw: float | None
 
     @property
     def sleeps(self) -> bool:
         """Whether its UEs are idle while they have no data."""
         return self.view.sleeps
+
+    @property
+    def pilot_power_mw(self) -> float:
+        """The power of its UEs' pilots."""
+        return min(self.view.radio.pilot_power_mw, self.max_power_mw or math.inf)
+
+    @property
+    def power_share(self) -> float:
+        """Its UEs' greatest power, over `radio.max_power_mw`."""
+        return self.max_power_mw / self.view.radio.max_power_mw if self.max_power_mw else 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -141,7 +153,8 @@ class World:
             if model and self._terrain:
                 model = self._terrain.confine(model, view.mobility)
             draws = self.streams.get("class_draws", index).random((count, 6)) if name else None
-            yield Cohort(index, name, view, model, range(first, first + count), draws)
+            max_power_mw = self.scenario.classes[name].max_power_mw if name else None
+            yield Cohort(index, name, view, model, range(first, first + count), draws, max_power_mw)
             first += traffic.numbered_count(view, None)
 
     def _place(

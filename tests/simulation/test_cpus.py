@@ -133,7 +133,7 @@ def test_a_ue_that_moves_changes_its_cpu_by_message_and_keeps_its_pilot():
     net.settle()
     net.move(0, [6, 30])
     net.settle()
-    assert [sent.dst for sent in net.sent if sent.kind == "cpu_choice"] == ["ap:0", "ap:1"]
+    assert [sent.dst for sent in net.sent if sent.kind == "cpu_choice"] == ["ap:0", "ap:0", "ap:1"]
     assert [sent.src for sent in net.sent if sent.kind == "config"] == ["ap:0", "ap:1"]
     summary = net.finish().summary
     assert (summary["cpu_handovers"], summary["cpu"]["pilot_changes"]) == (1, 0)

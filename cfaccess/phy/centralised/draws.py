@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfaccess.arrays import Complexes, Ints
+from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.phy.combining.sampling import CHUNK, pilot_samples
 
 ROUND = 1024
@@ -35,14 +35,17 @@ class Estimator(NamedTuple):
     los: Complexes | None
 
     @classmethod
-    def of(cls, corr: Complexes, los: Complexes | None, pilot: Ints, pilot_energy: float) -> "Estimator":
-        """Return the estimator for the scattered parts `corr`. `pilot_energy` is τp times the pilot power."""
+    def of(
+        cls, corr: Complexes, los: Complexes | None, pilot: Ints, pilot_energy: Floats | float
+    ) -> "Estimator":
+        """Return the estimator for the scattered parts `corr`. `pilot_energy` is τp times each pilot's power."""
         used, pilot = np.unique(pilot, return_inverse=True)
         shaper = np.empty_like(corr)
         for index in range(len(used)):
             sharing = corr[:, pilot == index]
-            root = inverse_root(pilot_energy * sharing.sum(axis=1))
-            shaper[:, pilot == index] = np.sqrt(pilot_energy) * sharing @ root[:, None].conj().mT
+            energy = np.broadcast_to(pilot_energy, pilot.shape)[pilot == index, None, None]
+            root = inverse_root((energy * sharing).sum(axis=1))
+            shaper[:, pilot == index] = np.sqrt(energy) * sharing @ root[:, None].conj().mT
         return cls(shaper, corr - shaper @ shaper.conj().mT, pilot, los)
 
     def draws(self, samples: int, seed: int) -> Iterator[Complexes]:

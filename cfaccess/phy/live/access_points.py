@@ -11,6 +11,7 @@ from cfaccess.phy.channel.background import Background
 from cfaccess.phy.combining.moments import update_aps
 from cfaccess.phy.combining.sampling import make_setup, with_phases
 from cfaccess.phy.decoding.fading import gaussian_pool, scramble
+from cfaccess.phy.estimation.weak_pilots import true_moments
 from cfaccess.phy.live.bookkeeping import mark_concerned, mark_served
 from cfaccess.phy.live.drawing import Drawing
 from cfaccess.phy.state import L_MMSE, Channels, Direct, Moments, Receivers, Signals
@@ -29,6 +30,7 @@ class AccessPoints:
         index: from a UE's id to its place in the `signals`.
         switching: the places of the UEs that draw a pilot in each block.
         unlinked: (K,) each UE's summed gain to the APs to which it has no link, over L.
+        pilot_share: (K,) as in `weak_pilots`. The links, powers and moments here are the scaled ones.
         outdated: (K,) the UEs of which a serving AP has been recomputed. Whoever reads it clears it.
         drawing: the fading draws, if there are any.
         version: a number that grows with every change.
@@ -60,6 +62,8 @@ class AccessPoints:
         self.switching: set[int] = set()
         self.signals = Signals(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
         self.unlinked, self.outdated = np.zeros(0), np.zeros(0, dtype=bool)
+        self.pilot_share = np.ones(0)
+        self.has_weak_pilots = False
         self._decoded = np.full((aps, pilots), -1)
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
@@ -75,12 +79,18 @@ class AccessPoints:
         packed: Complexes,
         unlinked: float = 0.0,
         los: Complexes | None = None,
+        pilot_share: float = 1.0,
     ) -> None:
         """Add a UE, or give it new links: their APs, linear gains and packed correlation matrices.
 
         `unlinked` is the sum of its gains to all other APs, over the number of APs. With the (links, N) direct
         parts `los`, the matrices are those of the scattered parts, and the gains are of both together.
+        `pilot_share` is its pilot's power over `radio.pilot_power_mw`.
         """
+        if pilot_share < 1:
+            gain, packed, unlinked = gain * pilot_share, packed * pilot_share, unlinked * pilot_share
+            los = None if los is None else los * np.sqrt(pilot_share)
+            self.has_weak_pilots = True
         if ue in self.index:
             self._touch(self.index[ue], self.signals.power_mw[self.index[ue]], near_ones=True)
         else:
@@ -96,11 +106,13 @@ class AccessPoints:
             self._direct.cells[cells] = 0 if los is None else los
         self._background.set(index, unlinked)
         self.unlinked[index] = unlinked
+        self.pilot_share[index] = pilot_share
         self._touch(index, self.signals.power_mw[index], near_ones=True)
 
     def set_signal(self, ue: int, pilot: int, power_mw: float) -> None:
         """Set the pilot and data power of a UE that has a channel."""
         index, signals = self.index[ue], self.signals
+        power_mw /= self.pilot_share.item(index)
         was = SWITCHING if index in self.switching else signals.pilot[index]
         if pilot != was:
             self._touch(index, power_mw, near_ones=True)
@@ -156,6 +168,8 @@ class AccessPoints:
             if self._stale[aps].any():
                 self.refresh()
             moments = self.moments
+        if self.has_weak_pilots:
+            moments = true_moments(moments, self.pilot_share)
         names = self.signals.name[moments.ue[aps]]
         mean, variance, noise, far = moments.mean, moments.variance, moments.noise[aps], moments.far[aps]
         counts = zip(aps, moments.served[aps].tolist(), moments.near[aps].tolist(), strict=True)
@@ -229,6 +243,7 @@ class AccessPoints:
             self.signals.name[size:] = -2
             self._spare = list(range(size + more - 1, size - 1, -1))
             self.unlinked, self.outdated = np.pad(self.unlinked, (0, more)), np.ones(size + more, dtype=bool)
+            self.pilot_share = np.pad(self.pilot_share, (0, more), constant_values=1.0)
             if size < 2 * self._setup.near:
                 self._allocate(min(size + more, 2 * self._setup.near))
         index = self._spare.pop()

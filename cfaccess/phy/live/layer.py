@@ -12,6 +12,7 @@ from cfaccess.phy.decoding.fading import States
 from cfaccess.phy.decoding.impairments import Aging, distortion
 from cfaccess.phy.decoding.lsfd import update_sinr
 from cfaccess.phy.downlink.local import local_sinr, within_symbols
+from cfaccess.phy.estimation.weak_pilots import true_moments
 from cfaccess.phy.live.access_points import AccessPoints
 from cfaccess.phy.live.bookkeeping import aligned_weights, carried_rows, expected_rows
 from cfaccess.phy.live.costs import Impaired
@@ -201,10 +202,12 @@ class LivePhy(AccessPoints):
 
     def _downlink(self, carried: Bools, places: Ints) -> Downlink:
         radio = self._radio
-        powers, far = (self.signals.power_mw, radio.ap_power_mw), (self.unlinked, self.receivers.far_data)
-        rate = np.log2(
-            1 + local_sinr(self.moments, self.links.owner, self.links.value, carried, *powers, *far)
-        )
+        moments, owner, gain = self.moments, self.links.owner, self.links.value
+        if self.has_weak_pilots:
+            moments, gain = true_moments(moments, self.pilot_share), gain / self.pilot_share[owner]
+        powers = self.signals.power_mw, radio.ap_power_mw
+        far = self.unlinked / self.pilot_share, self.receivers.far_data
+        rate = np.log2(1 + local_sinr(moments, owner, gain, carried, *powers, *far))
         fitting = within_symbols(rate, self.moments, carried, self._bits)
         return Downlink(radio.downlink_fraction * rate[places], radio.downlink_fraction * fitting[places])
 

@@ -26,7 +26,7 @@ class UeContext:
     priority: int = 0
 
     buffer_number: int = 0
-    choice: int = 0  # The number with which it has chosen this AP's CPU.
+    choice: int = 0  # The number with which it has chosen this AP's CPU; negative if it has chosen another.
     power_mw: float | None = None
     assisted: bool = False  # It has sent no request, and does not know of this AP.
     survey: Survey | None = None

@@ -1,6 +1,6 @@
 """An AP's dealings with the CPU: it reports slots and statistics, and carries out the schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Set
 
 import numpy as np
 
@@ -55,17 +55,18 @@ class CpuLink:
         """Report the slots in time for the CPU's next update."""
         self._reporting.on_grid(lambda: self._common.timing.update_ns, REPORT_LEAD)
 
-    def measured(self, moments: ApStatistics) -> None:
+    def measured(self, moments: ApStatistics, unmeasured: Set[int]) -> None:
         """Report statistics: under P-LSFD, only those of the UEs that the CPU wants watched."""
         scenario = self._common.scenario
         watch = self._schedule.watch if scenario.cpu.decoding == "p-lsfd" else moments.ue
         ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
         noise, far, rows = moments.noise, moments.far, len(mean)
+        left_out = unmeasured
         if scenario.selects_estimates:  # The CPU has no use for those of an estimate that it does not get.
-            unwanted = set(self._schedule.ues).difference(self._schedule.forward)
-            if unsent := [row for row, each in enumerate(ue[:rows].tolist()) if each in unwanted]:
-                rows -= len(unsent)
-                clear_rows(np.array(unsent), mean, variance, noise, far)
+            left_out = set(self._schedule.ues).difference(self._schedule.forward).union(unmeasured)
+        if left_out and (unsent := [row for row, each in enumerate(ue[:rows].tolist()) if each in left_out]):
+            rows -= len(unsent)
+            clear_rows(np.array(unsent), mean, variance, noise, far)
         moments = ApStatistics(ue, mean, variance, noise, far)
         self._statistics_serial += 1
         bits = scenario.fronthaul.statistics_bits or scenario.fronthaul.bits_per_value

@@ -167,7 +167,6 @@ class ApNode(Host[Ap]):
                 self.restate(ue)
                 return
         context = self._remember(request)
-        self.set_class(context, request.ue_class)
         context.session, context.request = request.session, request.number
         context.owed, context.invitations = True, 0
         self.behaviour.on_request(ue, request.body)
@@ -204,8 +203,8 @@ class ApNode(Host[Ap]):
 
     def _on_choice(self, choice: access_pdus.CpuChoice) -> None:
         for context in (self.contexts.get(choice.ue), self.precedence.claims.get(choice.ue)):
-            if context and choice.number > context.choice:
-                context.choice = choice.number
+            if context and choice.number > abs(context.choice):
+                context.choice = choice.number if choice.chosen else -choice.number
                 self.link.slots_changed()
 
     # What the policy can do.
@@ -327,6 +326,7 @@ class ApNode(Host[Ap]):
         context = self.contexts.get(ue)
         if context is None:
             context = self.contexts[ue] = UeContext(ue, gain_db, request=claim.serial)
+            self.set_class(context, claim.ue_class)
         elif context.gain_db != gain_db:
             context.gain_db = gain_db
             if ue in self.slots:
@@ -373,8 +373,8 @@ class ApNode(Host[Ap]):
             elif context.invitations and context.invitation:
                 self.invite(ue, context.invitation)
         self.link.beat()
-        self.peers.keep_up()
         self.precedence.keep_up()
+        self.peers.keep_up()
         self.after_policy()
 
 
@@ -394,11 +394,13 @@ _HANDLERS: dict[type[Pdu | Indication], Callable[[ApNode, Any], None]] = {
     ),
     **dict.fromkeys((access_pdus.CpuChoice, access_pdus.RepeatedChoice), ApNode._on_choice),
     **dict.fromkeys((PowerCommand, RepeatedCommand), lambda ap, pdu: ap.switch.handle(pdu)),
-    access_pdus.SmallFile: lambda ap, pdu: ap.port.send_wired(ap.port.cpu, pdu),
+    **dict.fromkeys(
+        (access_pdus.SmallFile, access_pdus.WakeUp), lambda ap, pdu: ap.port.send_wired(ap.port.cpu, pdu)
+    ),
     pdus.Confirm: lambda ap, pdu: ap.unicasts.confirmed(pdu),
     **dict.fromkeys((Told, KeyedTold, ExpiringTold, Digest, Refresh), lambda ap, pdu: ap.peers.handle(pdu)),
     Schedule: lambda ap, pdu: ap.link.follow(pdu),
     Resend: lambda ap, _: ap.link.report_again(),
-    StatisticsMeasured: lambda ap, measured: ap.link.measured(measured.moments),
+    StatisticsMeasured: lambda ap, measured: ap.link.measured(measured.moments, measured.unmeasured),
     SensingChanged: lambda ap, _: ap.behaviour.on_sensing(),
 }

@@ -102,7 +102,7 @@ class Borders:
         """Take an own AP's report, and return whether it has changed a UE's master."""
         self._slots[report.ap] = report
         self._relaying.on_grid(lambda: self._node.common.timing.update_ns, LEAD)
-        newer = {ue: number for ue, number in report.choices.items() if number > self._chosen.get(ue, 0)}
+        newer = {ue: new for ue, new in report.choices.items() if abs(new) > abs(self._chosen.get(ue, 0))}
         self._chosen |= newer
         return bool(newer) and self._review()
 
@@ -146,7 +146,7 @@ class Borders:
         self._telling.within(0)
 
     def _review(self) -> bool:
-        choices = [(number, self._node.id, ue) for ue, number in self._chosen.items()]
+        choices = [(number, self._node.id, ue) for ue, number in self._chosen.items() if number > 0]
         choices += [(number, cpu, ue) for cpu, border in self._heard.items() for ue, number, _ in border.own]
         old, self.masters = self.masters, {ue: Choice(number, cpu) for number, cpu, ue in sorted(choices)}
         if changed := self.masters != old:

@@ -13,7 +13,7 @@ from cfaccess.network.ports import CpuPort
 from cfaccess.network.process import Timer
 from cfaccess.phy.values import Weights
 from cfaccess.protocol import peers
-from cfaccess.protocol.access_pdus import SmallFile
+from cfaccess.protocol.access_pdus import SmallFile, WakeUp
 from cfaccess.protocol.common import Common, Update
 from cfaccess.protocol.cpu.borders import ApMoments, Border, Borders
 from cfaccess.protocol.cpu.decision import Agenda, Task, choose_pilots, decide
@@ -110,6 +110,8 @@ class CpuNode(Host[Cpu]):
         """Forget the APs whose data no longer arrives. A UE that lived on there would skew the power rule."""
         self._forget(aps & self.own_aps)
         self.routes_changed()
+        if self._switchboard:
+            self._switchboard.reachable = ~aps
 
     def routes_changed(self) -> None:
         """Plan for the fronthaul's new routes or rates, if they limit the data."""
@@ -143,6 +145,8 @@ class CpuNode(Host[Cpu]):
                     self.borders.take_statistics(pdu)
             case Heartbeat():
                 self._on_heartbeat(pdu)
+            case WakeUp() if self._switchboard:
+                self._switchboard.blocked[pdu.ue] = self.clock.now
             case SmallFile():
                 self.port.take_file(pdu.ue, pdu.arrival_ns)
             case peers.Told() | peers.Digest() | peers.Refresh():

@@ -26,7 +26,8 @@ class Association(Pdu, frozen=True):
         pilots, surveys: by UE, the pilots that this AP has given, and the surveys that it holds.
         started: the UEs that it has also given a power, and that are therefore transmitting already.
         identities: by UE, the number of its connection and its class, unless it has neither. They take a byte.
-        choices: by UE, the number with which it has chosen this AP's CPU as its master. It takes two bytes.
+        choices: by UE, the number with which it has chosen this AP's CPU as its master, or the negative
+            number with which it has left it for another. It takes two bytes.
     """
 
     ap: int

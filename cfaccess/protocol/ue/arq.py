@@ -118,8 +118,8 @@ class Arq:
         self.contacted[ap] = pdus.Release
         session = self._sessions.get(ap, request.number)
         node = self._node
-        claim = node.measurements.gain_db(ap), node.moving, node.reports.survey_for(ap)
-        self.send(pdus.Request, ap, *claim, request.number, session, request.message, node.ue_class)
+        claim = node.measurements.gain_db(ap), node.moving, node.reports.survey_for(ap), node.ue_class
+        self.send(pdus.Request, ap, *claim, request.number, session, request.message)
         if not self._common.reliable:
             self._limit(ap, request)
 
@@ -130,7 +130,7 @@ class Arq:
     def _close(self, ap: int) -> None:
         request = self.open.pop(ap, None)
         if request and request.timeout:
-            self._node.drop_timers([request.timeout])
+            request.timeout.cancel()
 
     def _patience(self, aps: Iterable[int], repeats: int) -> Callable[[], int]:
         backlog_ns = max(map(self._node.port.backlog_ns, aps))

@@ -74,7 +74,7 @@ class Buffer:
                 del self._unanswered[ap]
                 continue
             node.port.send(ap_address(ap), status)
-            soon = self._repeats <= node.common.scenario.access.retries
+            soon = self._repeats < node.common.scenario.access.retries
             self._timeout.within(
                 timing.patience_ns(self._repeats, node.port.backlog_ns(ap)) if soon else timing.renew_ns
             )

@@ -32,10 +32,13 @@ class Contention:
         port: UePort,
         rng: np.random.Generator,
         done: Callable[[bool], None],
+        max_power_mw: float,
     ) -> None:
         self._common, self._settings, self._rng = common, common.scenario.random_access, rng
         self._node, self._port, self._ue, self._done = node, port, port.address // 4, done
-        self._sucre = Sucre.of(common.scenario) if self._settings.resolution == "sucre" else None
+        self._sucre = (
+            Sucre.of(common.scenario, max_power_mw) if self._settings.resolution == "sucre" else None
+        )
         self._occasion_ns = to_ns(self._settings.occasion_s)
         self._attempts = self._sent_ns = self._preamble = 0
         self._answer: Msg2 | None = None

@@ -43,9 +43,9 @@ class Entry:
 
     def _contend(self) -> None:
         if self._rng:
-            self._node.become(State.CONTENDING)
-            self.contention = Contention(
-                self._node.common, self._node, self._node.port, self._rng, self._done
-            )
+            node = self._node
+            node.become(State.CONTENDING)
+            max_power_mw = node.common.classes[node.ue_class].max_power_mw
+            self.contention = Contention(node.common, node, node.port, self._rng, self._done, max_power_mw)
         else:
             self._done(True)

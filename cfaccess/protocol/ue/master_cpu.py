@@ -11,26 +11,36 @@ if TYPE_CHECKING:
 
 
 class MasterCpu:
-    """Tells that AP, which passes it on with its slots. The numbers go on from one connection to the next."""
+    """Tells that AP, which passes it on with its slots. The numbers go on from one connection to the next.
+
+    A former master need not be a neighbour of the new one, and may hear nothing from it. So the UE also tells one of
+    its APs at each former master.
+    """
 
     def __init__(self, node: "UeNode") -> None:
         self._node, self._number = node, node.epoch >> EPOCH_BITS << 16
         self._cpu: int | None = None
-        self._told: int | None = None
+        self._told: dict[int, int | None] = {}  # For each CPU that was ever chosen, the AP that was told.
 
     def review(self) -> None:
         """Follow a change of the master AP."""
-        node = self._node
-        if (ap := node.anchor()) is None:
-            self._told = None
-            return
-        if (cpu := node.common.cpu_of_ap.item(ap)) != self._cpu:
-            self._cpu, self._number, self._told = cpu, self._number + 1, None
-        if self._told not in node.usable():
-            self._told = ap
-            node.port.send(ap_address(ap), CpuChoice(node.id, self._number))
+        node, cpu_of = self._node, self._node.common.cpu_of_ap.item
+        anchor = node.anchor()
+        if anchor is not None and cpu_of(anchor) != self._cpu:
+            self._cpu, self._number = cpu_of(anchor), self._number + 1
+            self._told = dict.fromkeys((*self._told, self._cpu))
+        usable = node.usable()
+        for cpu, told in self._told.items():
+            if told not in usable:
+                ap = anchor if cpu == self._cpu else next((ap for ap in usable if cpu_of(ap) == cpu), None)
+                self._told[cpu] = ap
+                self._send(CpuChoice, cpu)
 
     def keep_up(self) -> None:
         """Repeat the choice."""
-        if self._told is not None:
-            self._node.port.send(ap_address(self._told), RepeatedChoice(self._node.id, self._number))
+        for cpu in self._told:
+            self._send(RepeatedChoice, cpu)
+
+    def _send(self, kind: type[CpuChoice], cpu: int) -> None:
+        if (ap := self._told[cpu]) is not None:
+            self._node.port.send(ap_address(ap), kind(self._node.id, self._number, cpu == self._cpu))

@@ -324,10 +324,10 @@ class UeNode(Host[Ue]):
             self.behaviour.on_idle()
             if self._selecting and held and not arq.open and not arq.silent:
                 self.end_selection()
+        claiming = self.claimant is not None and self.claimant.review(hopeless=not self._has_hope())
         if self.common.policy.senses_pilots:
             self._sound_pilot()
-        claiming = self.claimant is not None and self.claimant.review(hopeless=not self._has_hope())
-        usable = self.usable()
+        usable, was_blocked = self.usable(), self.state is State.BLOCKED
         signal = self._signal() if usable else None
         if signal is None:
             self.become(State.ACCESSING if usable or claiming or self._has_hope() else State.BLOCKED)
@@ -339,6 +339,8 @@ class UeNode(Host[Ue]):
                 self.common.journal.event("pilot", self.id, value=signal[0])
             self._sending, self.serving.counting = signal, True
             self.port.transmit(signal)
+        if not was_blocked:
+            self.call_for_aps()
         if self.master_cpu:
             self.master_cpu.review()
         if self.buffer:
@@ -383,6 +385,12 @@ class UeNode(Host[Ue]):
                 raise RuntimeError(f"UE {self.id} cannot go from {self.state} to {state}.")
             self.state = state
             self.common.journal.event("state", self.id, detail=state.value)
+
+    def call_for_aps(self) -> None:
+        """Where APs are switched off, let the strongest AP know that the UE is blocked."""
+        if self.state is State.BLOCKED and self.common.scenario.energy.switches:
+            for ap in self.measurements.aps()[:1]:
+                self.port.send(ap_address(ap), access_pdus.WakeUp(self.id))
 
     def _gone(self) -> None:
         self.switch_off()

@@ -62,7 +62,18 @@ class Reports:
         for serial, ap in enumerate(aps, node.arq.serial + 1):
             served, refused = ap in serving, ap in waiting and ap not in node.undecided
             survey = self.survey_for(ap) if surveys and served else None
-            pdu = kind(ue, serial, gain_db(ap), moving, survey, served, ap in protected, refused, *rest)
+            pdu = kind(
+                ue,
+                serial,
+                gain_db(ap),
+                moving,
+                survey,
+                node.ue_class,
+                served,
+                ap in protected,
+                refused,
+                *rest,
+            )
             pdus_by_address[ap_address(ap)] = pdu
         node.arq.serial += len(pdus_by_address)
         node.port.send_all(pdus_by_address)
@@ -94,6 +105,7 @@ class Reports:
         self.send(pdus.Renew, [ap for ap in (*node.serving.gain_db, *slotless) if ap not in arq.open])
         if node.claimant:
             node.claimant.keep_up()
+        node.call_for_aps()
         if node.master_cpu:
             node.master_cpu.keep_up()
         node.after_policy()

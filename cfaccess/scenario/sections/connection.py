@@ -28,7 +28,7 @@ class UeClass(Section):
     priority: Whole = 0
     """A UE that its policy leaves without a slot takes one from a UE of lower priority, even a protected one."""
     max_power_mw: Annotated[Real, Field(ge=1e-6)] | None = None
-    """Greatest data power, if it is below `radio.max_power_mw`."""
+    """Greatest transmit power, if it is below `radio.max_power_mw`. It limits data, pilots, preambles and messages."""
     inactivity_s: Timeout | None = None
     """In place of `connection.inactivity_s`."""
 
