@@ -131,10 +131,10 @@ class EnergyMeter:
         self._amplifiers.add(radiating - (ap in self._radiating))
         (self._radiating.add if radiating else self._radiating.discard)(ap)
 
-    def change_signal(self, ue: int, before: Signal | None, now: Signal | None) -> None:
+    def change_signal(self, ue: int, pilot_mw: float, before: Signal | None, now: Signal | None) -> None:
         """Take a UE's change from one pilot and data power to another; None stands for silence."""
-        now_w = self._ue_w(now)
-        self._ues_w.add(now_w - self._ue_w(before))
+        now_w = self._ue_w(pilot_mw, now)
+        self._ues_w.add(now_w - self._ue_w(pilot_mw, before))
         self._on_power(ue, now_w)
         if self._clouds and len(self._clouds.ues) == 1:
             self.set_ues({0: self._clouds.ues[0] + (now is not None) - (before is not None)})
@@ -162,10 +162,10 @@ class EnergyMeter:
             }
         return {"power_w": sum(parts.values()), "cpus_w": None, **parts}
 
-    def _ue_w(self, signal: Signal | None) -> float:
+    def _ue_w(self, pilot_mw: float, signal: Signal | None) -> float:
         if signal is None:
             return 0.0
         radio, settings = self._scenario.radio, self._scenario.energy
         pilot_share = radio.pilots / radio.block_samples
-        radiated_mw = pilot_share * radio.pilot_power_mw + radio.uplink_fraction * signal[1]
+        radiated_mw = pilot_share * pilot_mw + radio.uplink_fraction * signal[1]
         return settings.ue_w + radiated_mw / 1000 / settings.amplifier_efficiency

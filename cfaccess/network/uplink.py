@@ -277,7 +277,9 @@ class Uplink:
     def _radiate(self, ue: int, before: Signal | None) -> None:
         if (signal := self.on_air(ue)) == before:
             return
-        self._meter.change_signal(ue, before, signal)
+        self._meter.change_signal(
+            ue, self._channel.terminals[ue].profile.cohort.pilot_power_mw, before, signal
+        )
         if not (phy := self._phy):
             return
         self._before_change()

@@ -72,14 +72,21 @@ def test_a_weak_pilot_gives_the_closed_form_of_mr():
 def test_a_run_sends_a_weak_class_s_pilots_at_its_power():
     classes = {"weak": {"max_power_mw": 0.01}, "full": {}}
     settings = {"phy": {"combining": "mr", "instant": False}, "radio.downlink_share": 0.5, "cpu.theta": 0.0}
-    sim = simulation(settings | {"classes": classes, "radio.pilots": 2})
+    sim = simulation(settings | {"classes": classes, "radio.pilots": 2, "warmup_s": 0.3})
     for index, name in enumerate(["weak", "full", "weak"]):
         sim.add_ue((20 + 40 * index, 30), INF, ue_class=name)
     sim.run_until(0.5)
     state, snapshot = sim.state(), sim.snapshot()
+    radiated_mw = (0.01 + 0.495) * (
+        0.01 + 100 + 0.01
+    )  # Pilots take 2 of 200 samples, and data half the rest.
+    assert sim.state()["data_power_mw"].tolist() == [0.01, 100, 0.01]
     assert snapshot.pilot_power_mw.tolist() == [0.01, 100, 0.01]
     assert state["se"] == pytest.approx(snapshot.spectral_efficiency(), rel=1e-3)
     assert state["se_downlink"] == pytest.approx(snapshot.downlink_spectral_efficiency(), rel=1e-3)
+    energy = sim.scenario.energy
+    ues_w = 3 * energy.ue_w + radiated_mw / 1000 / energy.amplifier_efficiency
+    assert sim.finish().summary["energy"]["ues_w"] == pytest.approx(ues_w)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
