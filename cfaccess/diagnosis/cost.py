@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.diagnosis.population import arrivals_in, awake_share, mean_stay_s, ues_at_once
-from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.scenario import lookup
 
 LONG_S = 3 * 3600.0

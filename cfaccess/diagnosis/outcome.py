@@ -8,7 +8,7 @@ from scipy.special import bdtrc
 from cfaccess.algorithms.power import COLLAPSED_SHARE, FEWEST_UES, have_collapsed
 from cfaccess.diagnosis.phases import changed, events_within
 from cfaccess.diagnosis.population import UNSTEADY_SHARE
-from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
 from cfaccess.units import from_db

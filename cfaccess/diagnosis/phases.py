@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cfaccess.protocol.common import can_lose
+from cfaccess.protocol.core.context import can_lose
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
 from cfaccess.scenario.conditions import Setup

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Ints
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.pause import Undecided
 from cfaccess.errors import InputError
 from cfaccess.learning.controls import AgentRule, Control
 from cfaccess.learning.observation import EMPTY
 from cfaccess.learning.rewards import Step
-from cfaccess.network.clock import Clock
-from cfaccess.protocol.cpu.pause import Undecided
 from cfaccess.results.tables import TableSink, schema_of
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation

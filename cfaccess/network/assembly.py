@@ -5,22 +5,22 @@ from typing import NamedTuple
 
 from cfaccess.algorithms.sucre import Sucre
 from cfaccess.arrays import Floats
-from cfaccess.network.air import Air
-from cfaccess.network.blocks import Blocks
-from cfaccess.network.broadcasts import Broadcasts
+from cfaccess.engine.clock import Clock
 from cfaccess.network.channel import Channel
-from cfaccess.network.clock import Clock
-from cfaccess.network.control import ControlChannel
-from cfaccess.network.energy import EnergyMeter
-from cfaccess.network.flows import DataFlows
-from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.pilot_sensing import PilotSensing
-from cfaccess.network.preambles import PreambleChannel
-from cfaccess.network.precoded_answers import PrecodedAnswers
-from cfaccess.network.statistics import StatisticsTimer
+from cfaccess.network.control.air import Air
+from cfaccess.network.control.broadcasts import Broadcasts
+from cfaccess.network.control.control_channel import ControlChannel
+from cfaccess.network.control.fronthaul import Fronthaul
+from cfaccess.network.control.preambles import PreambleChannel
+from cfaccess.network.control.precoded_answers import PrecodedAnswers
+from cfaccess.network.control.transport import Packet, Transport
+from cfaccess.network.data.blocks import Blocks
+from cfaccess.network.data.energy import EnergyMeter
+from cfaccess.network.data.flows import DataFlows
+from cfaccess.network.data.pilot_sensing import PilotSensing
+from cfaccess.network.data.statistics import StatisticsTimer
+from cfaccess.network.data.uplink import Uplink
 from cfaccess.network.topology import Layout
-from cfaccess.network.transport import Packet, Transport
-from cfaccess.network.uplink import Uplink
 from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.values import BlockValues
 from cfaccess.scenario import Scenario

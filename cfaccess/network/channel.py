@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
-from cfaccess.network.clock import Clock
-from cfaccess.network.control import floor_db
+from cfaccess.engine.clock import Clock
+from cfaccess.network.control.control_channel import floor_db
 from cfaccess.phy.decoding.impairments import doppler_of
 from cfaccess.units import NS_PER_S, from_db
 from cfaccess.world.propagation import Links

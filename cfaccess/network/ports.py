@@ -6,8 +6,8 @@ A port holds functions, and no part of the network. So the truth cannot be reach
 from functools import partial
 from typing import Protocol
 
+from cfaccess.engine.pdu import ap_address, cpu_address, ue_address
 from cfaccess.network.assembly import Network
-from cfaccess.network.pdu import ap_address, cpu_address, ue_address
 
 
 class Files(Protocol):

@@ -9,16 +9,16 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from cfaccess import plugins
+from cfaccess.engine.pdu import AP, UE, address_name
+from cfaccess.engine.process import Process, Timer
 from cfaccess.errors import InputError, InvariantError, PolicyError
-from cfaccess.network.pdu import AP, UE, address_name
-from cfaccess.network.process import Process, Timer
-from cfaccess.protocol import sizes
 from cfaccess.protocol.access_pdus import OPEN_KINDS
-from cfaccess.protocol.choice import is_name, shared_kinds
-from cfaccess.protocol.common import EVENT_KINDS, Common
+from cfaccess.protocol.core import sizes
+from cfaccess.protocol.core.context import EVENT_KINDS, Common
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.interface import node as interface
-from cfaccess.protocol.interface.message import Message
 from cfaccess.protocol.interface.timers import whole_ns
+from cfaccess.protocol.load_policy import is_name, shared_kinds
 from cfaccess.units import NS_PER_S, to_ns
 
 Behaviour = TypeVar("Behaviour", bound=interface.Node)
@@ -155,7 +155,7 @@ def policy_traceback(error: BaseException) -> str:
     for frame, line in traceback.walk_tb(error.__traceback__):
         module = str(frame.f_globals.get("__name__"))
         ours = module.startswith("cfaccess.") and not module.startswith("cfaccess.protocol.policies.")
-        if not ours and (shown or caller.startswith(("cfaccess.protocol.", "cfaccess.network.process"))):
+        if not ours and (shown or caller.startswith(("cfaccess.protocol.", "cfaccess.engine.process"))):
             shown.append((frame, line))
         caller = module
     if not shown:

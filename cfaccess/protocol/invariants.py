@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 
 from cfaccess import plugins
 from cfaccess.errors import InputError, InvariantError, PolicyError
-from cfaccess.network.uplink import Uplink
+from cfaccess.network.data.uplink import Uplink
 from cfaccess.protocol.ap.node import ApNode
-from cfaccess.protocol.common import Common
+from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.core.ue_state import State
 from cfaccess.protocol.cpu.node import CpuNode
 from cfaccess.protocol.host import policy_traceback
 from cfaccess.protocol.ue.node import UeNode
-from cfaccess.protocol.ue.state import State
 
 
 def require(holds: bool, fault: str) -> None:

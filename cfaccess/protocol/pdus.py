@@ -11,9 +11,9 @@ from typing import Annotated, Any, ClassVar
 from msgspec import Struct
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.network.pdu import HEADER_BYTES, Contest, Pdu
-from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.sizes import LAYOUTS
+from cfaccess.engine.pdu import HEADER_BYTES, Contest, Pdu
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.sizes import LAYOUTS
 
 NO_PILOT = -2
 NO_CLASS = -1

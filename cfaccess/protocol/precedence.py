@@ -9,7 +9,7 @@ long as it has no slot of its own.
 from collections.abc import Collection
 from typing import TYPE_CHECKING
 
-from cfaccess.network.pdu import ap_address
+from cfaccess.engine.pdu import ap_address
 from cfaccess.protocol.access_pdus import PriorityClaim, RepeatedClaim, RepeatedStanding, Standing
 from cfaccess.protocol.ap.context import UeContext
 

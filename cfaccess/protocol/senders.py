@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cfaccess.protocol.access_pdus import BufferStatus, SchedulingRequest, UplinkGrant
-from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.peers import cpu_peer
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.peers import cpu_peer
 
 if TYPE_CHECKING:
     from cfaccess.protocol.ap.node import ApNode

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cfaccess.algorithms.switching import spread_order, wanted_on
-from cfaccess.network.pdu import Pdu, ap_address
-from cfaccess.protocol.cpu.sharing import own_part
+from cfaccess.engine.pdu import Pdu, ap_address
+from cfaccess.protocol.planning.sharing import own_part
 from cfaccess.units import NS_PER_S, to_ns
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.network.clock import Clock
+from cfaccess.engine.clock import Clock
 from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views

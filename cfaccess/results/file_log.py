@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cfaccess.arrays import Floats
-from cfaccess.network.clock import Clock
+from cfaccess.engine.clock import Clock
 from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink

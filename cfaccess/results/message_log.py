@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
-from cfaccess.network.pdu import ALL_UES, CPU, UE, address_name
-from cfaccess.network.transport import IN_FLIGHT, LOST, Packet
+from cfaccess.engine.pdu import ALL_UES, CPU, UE, address_name
+from cfaccess.network.control.transport import IN_FLIGHT, LOST, Packet
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, to_ns

@@ -11,12 +11,12 @@ import pyarrow as pa
 import pyarrow.dataset as ds
 
 from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.engine.clock import Clock
 from cfaccess.network.assembly import Network
-from cfaccess.network.clock import Clock
-from cfaccess.network.energy import Level
-from cfaccess.network.transport import IN_FLIGHT
+from cfaccess.network.control.transport import IN_FLIGHT
+from cfaccess.network.data.energy import Level
 from cfaccess.phy.values import BlockValues
-from cfaccess.protocol.common import Update
+from cfaccess.protocol.core.context import Update
 from cfaccess.results.block_log import BlockLog
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.file_log import FileLog

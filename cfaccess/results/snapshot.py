@@ -18,7 +18,7 @@ from cfaccess.phy.decoding.impairments import distortion, doppler_of
 from cfaccess.phy.decoding.lsfd import decoding_weights
 from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.static import CENTRALISED, NetworkState
-from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.scenario import Scenario, require_scenario
 from cfaccess.scenario.sections import Combining
 from cfaccess.units import from_db

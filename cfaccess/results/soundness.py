@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from cfaccess.errors import MAX_WHOLE, shown
-from cfaccess.protocol.choice import _require_wording
+from cfaccess.protocol.load_policy import _require_wording
 from cfaccess.results.block_log import COSTS
 from cfaccess.results.metrics import METRICS, find
 from cfaccess.scenario.sections import flatten

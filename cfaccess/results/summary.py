@@ -4,11 +4,11 @@ from typing import Any
 
 from cfaccess import __version__
 from cfaccess.network.assembly import Network
-from cfaccess.network.backhaul import Backhaul
-from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.holes import Holes
-from cfaccess.protocol.choice import describe
-from cfaccess.protocol.common import EVENT_KINDS, Common
+from cfaccess.network.control.fronthaul import Fronthaul
+from cfaccess.network.data.backhaul import Backhaul
+from cfaccess.network.data.holes import Holes
+from cfaccess.protocol.core.context import EVENT_KINDS, Common
+from cfaccess.protocol.load_policy import describe
 from cfaccess.results.recorder import Logs, Recorder
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, to_ns

@@ -5,9 +5,9 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+from cfaccess.engine.process import Timer
 from cfaccess.network.assembly import Network
-from cfaccess.network.blocks import MAX_BLOCKS_AT_ONCE
-from cfaccess.network.process import Timer
+from cfaccess.network.data.blocks import MAX_BLOCKS_AT_ONCE
 from cfaccess.results.file_log import File, FileLog
 from cfaccess.scenario.sections import Traffic
 from cfaccess.units import NS_PER_S, to_ns

@@ -4,16 +4,16 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+from cfaccess.engine.clock import Clock
 from cfaccess.errors import InputError, shown
 from cfaccess.network.assembly import Listeners, Network
-from cfaccess.network.clock import Clock
 from cfaccess.network.ports import ApPort, CpuPort
 from cfaccess.network.topology import build_layout, node_name
 from cfaccess.protocol import invariants
 from cfaccess.protocol.ap.node import ApNode
-from cfaccess.protocol.choice import policy_of
-from cfaccess.protocol.common import Common, Journal, Periods, Timing, can_lose, terms_of
+from cfaccess.protocol.core.context import Common, Journal, Periods, Timing, can_lose, terms_of
 from cfaccess.protocol.cpu.node import CpuNode
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.protocol.ue.node import UeNode
 from cfaccess.results.recorder import Recorder
 from cfaccess.scenario.events import require_changeable

@@ -6,10 +6,10 @@ from functools import partial
 
 from cfaccess.network.assembly import Network
 from cfaccess.network.ports import UePort
-from cfaccess.protocol.common import Common
+from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.core.ue_state import ENDED, State
 from cfaccess.protocol.pdus import EPOCH_BITS, NO_CLASS
 from cfaccess.protocol.ue.node import Identity, UeNode
-from cfaccess.protocol.ue.state import ENDED, State
 from cfaccess.results.recorder import Recorder
 from cfaccess.results.ue_log import WAKING
 from cfaccess.scenario.fields import MAX_TIME_S

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from cfaccess.network.process import Timer
+from cfaccess.engine.process import Timer
 from cfaccess.results.recorder import Recorder
 from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario.classes import views

@@ -12,11 +12,11 @@ from numpy.typing import ArrayLike
 
 from cfaccess import diagnosis, notices
 from cfaccess.arrays import checked
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.process import Timer
 from cfaccess.errors import InputError, require_choice, require_real, require_whole, shown
-from cfaccess.network.clock import Clock
-from cfaccess.network.process import Timer
-from cfaccess.protocol.common import EVENT_KINDS
-from cfaccess.protocol.ue.state import State
+from cfaccess.protocol.core.context import EVENT_KINDS
+from cfaccess.protocol.core.ue_state import State
 from cfaccess.results.recorder import Event, Recorder
 from cfaccess.results.result import Arrays, Result
 from cfaccess.results.snapshot import Snapshot

@@ -4,7 +4,7 @@ import math
 
 from cfaccess.diagnosis.population import ues_at_once
 from cfaccess.errors import InputError
-from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
 from cfaccess.simulation.machine import memory_bytes

@@ -6,8 +6,8 @@ from collections.abc import Callable
 import numpy as np
 
 from cfaccess.arrays import Bools
-from cfaccess.network.clock import Clock
-from cfaccess.network.process import Timer
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.process import Timer
 from cfaccess.units import to_ns
 from cfaccess.world.world import Cohort
 

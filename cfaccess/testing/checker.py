@@ -13,7 +13,7 @@ from cfaccess import plugins
 from cfaccess.errors import InputError, InvariantError, require_whole
 from cfaccess.notices import InputWarning
 from cfaccess.protocol import Cpu, Policy
-from cfaccess.protocol.choice import policy_of
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.scenario import Scenario
 from cfaccess.testing.cases import HANDOVERS, MOST_APS, TINY, TWO_CPUS, other_moves, random_script
 from cfaccess.testing.explanation import explain, remark

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from cfaccess.arrays import Bools, checked
 from cfaccess.errors import InputError, InvariantError, require_choice, require_whole
 from cfaccess.formats import Gains
+from cfaccess.network.control.transport import LOST, Packet
 from cfaccess.network.topology import cpu_names
-from cfaccess.network.transport import LOST, Packet
 from cfaccess.protocol import Message
-from cfaccess.protocol.choice import shared_kinds, subclasses
+from cfaccess.protocol.load_policy import shared_kinds, subclasses
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation
 from cfaccess.simulation.retries import Retries

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from cfaccess.engine.pdu import ALL_UES, UE, address_name
 from cfaccess.errors import InputError
-from cfaccess.network.air import Air
-from cfaccess.network.pdu import ALL_UES, UE, address_name
-from cfaccess.network.transport import Packet
+from cfaccess.network.control.air import Air
+from cfaccess.network.control.transport import Packet
 from cfaccess.units import NS_PER_S
 
 

@@ -11,7 +11,7 @@ from cfaccess.phy.decoding.impairments import distortion
 from cfaccess.phy.decoding.lsfd import decoding_weights
 from cfaccess.phy.decoding.sinr_terms import sinr_terms
 from cfaccess.phy.static import NetworkState
-from cfaccess.protocol.cpu import balance
+from cfaccess.protocol.planning import balance
 from tests.support import INF, reference, run_small, small
 
 BOOK = reference("book_power")

@@ -18,11 +18,11 @@ from gymnasium.utils.env_checker import check_env
 
 import cfaccess
 from cfaccess import InputError
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.pause import Pause, Undecided
+from cfaccess.engine.process import Process
 from cfaccess.learning import AccessEnv
-from cfaccess.network.clock import Clock
-from cfaccess.network.process import Process
 from cfaccess.notices import InputWarning
-from cfaccess.protocol.cpu.pause import Pause, Undecided
 from tests.support import INF, ROOT, small
 
 CONTROLS = ("power", "pilot", "serving")

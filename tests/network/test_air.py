@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from cfaccess.network.air import BURST, Air
-from cfaccess.network.clock import Clock
-from cfaccess.network.pdu import Pdu
-from cfaccess.network.process import Process
-from cfaccess.network.transport import Transport
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.pdu import Pdu
+from cfaccess.engine.process import Process
+from cfaccess.network.control.air import BURST, Air
+from cfaccess.network.control.transport import Transport
 from cfaccess.scenario import sections
 
 

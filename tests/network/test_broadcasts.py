@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 
-from cfaccess.network.air import Air
-from cfaccess.network.broadcasts import Broadcasts
-from cfaccess.network.clock import Clock
-from cfaccess.network.pdu import Pdu, ue_address
-from cfaccess.network.process import Process
-from cfaccess.network.transport import Transport
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.pdu import Pdu, ue_address
+from cfaccess.engine.process import Process
+from cfaccess.network.control.air import Air
+from cfaccess.network.control.broadcasts import Broadcasts
+from cfaccess.network.control.transport import Transport
 from cfaccess.scenario import sections
 
 UES, AP = 4000, np.array([0])

@@ -3,15 +3,15 @@ import numpy as np
 import pytest
 
 from cfaccess import InputError, Scenario, Simulation
-from cfaccess.network.clock import Clock
-from cfaccess.network.energy import EnergyMeter
-from cfaccess.network.flows import DataFlows
-from cfaccess.network.fronthaul import Fronthaul
-from cfaccess.network.pdu import CPU, ap_address
-from cfaccess.network.process import Process
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.pdu import CPU, ap_address
+from cfaccess.engine.process import Process
+from cfaccess.network.control.fronthaul import Fronthaul
+from cfaccess.network.control.transport import Transport
+from cfaccess.network.data.energy import EnergyMeter
+from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.topology import Layout
-from cfaccess.network.transport import Transport
-from cfaccess.protocol.cpu.pdus import Resend
+from cfaccess.protocol.planning.reports import Resend
 from tests.support import INF, run_small, small
 
 STREAM_BPS = (1 - 3 / 200) * 20e6 * 24

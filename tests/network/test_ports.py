@@ -1,8 +1,8 @@
 import pytest
 
 from cfaccess import Simulation
-from cfaccess.network.clock import Clock
-from cfaccess.network.process import Process
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.process import Process
 from cfaccess.results.recorder import Recorder
 from cfaccess.world.world import World
 from tests.support import small

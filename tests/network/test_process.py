@@ -1,7 +1,7 @@
 from functools import partial
 
-from cfaccess.network.clock import Clock
-from cfaccess.network.process import Process
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.process import Process
 
 
 def setting():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from cfaccess.cli.sweep import _print_means
-from cfaccess.network.pdu import ALL_UES, CPU, NO_CONTEST, ap_address, ue_address
+from cfaccess.engine.pdu import ALL_UES, CPU, NO_CONTEST, ap_address, ue_address
 from cfaccess.results.message_log import MessageLog
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.metrics import measured_in, metrics_of

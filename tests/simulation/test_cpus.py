@@ -5,8 +5,8 @@ import pytest
 
 import cfaccess
 from cfaccess import InputError, Scenario, Simulation, phy, plugins, protocol, snapshot
-from cfaccess.network.o_ran import Gops
-from cfaccess.protocol.choice import policy_of
+from cfaccess.network.data.o_ran import Gops
+from cfaccess.protocol.load_policy import policy_of
 from cfaccess.testing import TinyNetwork
 from tests.support import INF, reference, rms, run_small, small
 

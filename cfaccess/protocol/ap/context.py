@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.pdus import NO_PILOT, Survey
 
 

@@ -4,22 +4,22 @@ from collections.abc import Callable, Set
 
 import numpy as np
 
-from cfaccess.network.pdu import ue_address
+from cfaccess.engine.pdu import ue_address
+from cfaccess.engine.process import Process
+from cfaccess.network.data.statistics import REPORT_LEAD
 from cfaccess.network.ports import ApPort
-from cfaccess.network.process import Process
-from cfaccess.network.statistics import REPORT_LEAD
 from cfaccess.phy.live.bookkeeping import clear_rows, watched_columns
 from cfaccess.phy.values import ApStatistics
 from cfaccess.protocol.ap.context import UeContext
-from cfaccess.protocol.common import Common
-from cfaccess.protocol.cpu.pdus import (
+from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.pdus import EPOCH_BITS, Config
+from cfaccess.protocol.planning.reports import (
     NO_WATCH_LIST,
     Association,
     Heartbeat,
     Schedule,
     Statistics,
 )
-from cfaccess.protocol.pdus import EPOCH_BITS, Config
 
 
 class CpuLink:

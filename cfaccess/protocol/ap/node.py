@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from cfaccess.engine.pdu import Indication, Pdu, ue_address
 from cfaccess.errors import InvariantError
-from cfaccess.network.pdu import Indication, Pdu, ue_address
-from cfaccess.network.pilot_sensing import SensingChanged
+from cfaccess.network.data.pilot_sensing import SensingChanged
+from cfaccess.network.data.statistics import StatisticsMeasured
 from cfaccess.network.ports import ApPort
-from cfaccess.network.statistics import StatisticsMeasured
 from cfaccess.protocol import access_pdus, pdus
 from cfaccess.protocol.ap.contention import Admission
 from cfaccess.protocol.ap.context import UeContext
 from cfaccess.protocol.ap.cpu_link import CpuLink
 from cfaccess.protocol.ap.unicasts import Unicasts
-from cfaccess.protocol.common import WAITING_FACTOR, Common
-from cfaccess.protocol.cpu.pdus import Resend, Schedule
+from cfaccess.protocol.core.context import WAITING_FACTOR, Common
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.peers import Digest, ExpiringTold, KeyedTold, Peers, Refresh, Told, cpu_peer
 from cfaccess.protocol.host import Host
 from cfaccess.protocol.interface.ap import Ap
-from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.peers import Digest, ExpiringTold, KeyedTold, Peers, Refresh, Told, cpu_peer
+from cfaccess.protocol.planning.reports import Resend, Schedule
 from cfaccess.protocol.precedence import Precedence
 from cfaccess.protocol.senders import ApSenders, UesWithData
 from cfaccess.protocol.switching import PowerCommand, PowerSwitch, RepeatedCommand

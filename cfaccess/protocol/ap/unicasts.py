@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.pdus import Confirm, Unicast
 
 if TYPE_CHECKING:

@@ -6,12 +6,12 @@ number is the master. A CPU leaves alone a UE whose master is neither itself nor
 
 from typing import TYPE_CHECKING, NamedTuple
 
-from cfaccess.network.pdu import HEADER_BYTES
-from cfaccess.protocol.cpu.pdus import ID_BYTES, Association, Statistics
-from cfaccess.protocol.cpu.sharing import Setting, Shared
-from cfaccess.protocol.interface.message import Message
-from cfaccess.protocol.peers import cpu_peer
-from cfaccess.protocol.sizes import LAYOUTS
+from cfaccess.engine.pdu import HEADER_BYTES
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.peers import cpu_peer
+from cfaccess.protocol.core.sizes import LAYOUTS
+from cfaccess.protocol.planning.reports import ID_BYTES, Association, Statistics
+from cfaccess.protocol.planning.sharing import Setting, Shared
 
 if TYPE_CHECKING:
     from cfaccess.protocol.cpu.node import CpuNode

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 
 from cfaccess.arrays import Bools
-from cfaccess.network.backhaul import Decoder
-from cfaccess.network.pdu import Indication, Pdu, ap_address
+from cfaccess.engine.pause import Pause
+from cfaccess.engine.pdu import Indication, Pdu, ap_address
+from cfaccess.engine.process import Timer
+from cfaccess.network.data.backhaul import Decoder
 from cfaccess.network.ports import CpuPort
-from cfaccess.network.process import Timer
 from cfaccess.phy.values import Weights
 from cfaccess.protocol import peers
 from cfaccess.protocol.access_pdus import SmallFile, WakeUp
-from cfaccess.protocol.common import Common, Update
+from cfaccess.protocol.core.context import Common, Update
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.cpu.borders import ApMoments, Border, Borders
-from cfaccess.protocol.cpu.decision import Agenda, Task, choose_pilots, decide
-from cfaccess.protocol.cpu.knowledge import Knowledge
-from cfaccess.protocol.cpu.newcomers import Newcomers
-from cfaccess.protocol.cpu.pause import Pause
-from cfaccess.protocol.cpu.pdus import Association, Heartbeat, Resend, Schedule, Statistics
-from cfaccess.protocol.cpu.plan import Draft, Plan, Rules
-from cfaccess.protocol.cpu.schedules import Schedules
-from cfaccess.protocol.cpu.weights import compute_weights
 from cfaccess.protocol.host import Host
 from cfaccess.protocol.interface.ap import Cpu
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.planning.ap_configs import Schedules
+from cfaccess.protocol.planning.decision import Agenda, Task, choose_pilots, decide
+from cfaccess.protocol.planning.knowledge import Knowledge
+from cfaccess.protocol.planning.newcomers import Newcomers
+from cfaccess.protocol.planning.plan import Draft, Plan, Rules
+from cfaccess.protocol.planning.reports import Association, Heartbeat, Resend, Schedule, Statistics
+from cfaccess.protocol.planning.weights import compute_weights
 from cfaccess.protocol.senders import CpuSenders, UesWithData
 from cfaccess.protocol.switching import Switchboard
 from cfaccess.scenario.fields import MAX_TIME_S

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from cfaccess.arrays import Floats
 from cfaccess.protocol.ap.context import UeContext
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.peers import cpu_peer
 from cfaccess.protocol.interface.node import Node
 from cfaccess.protocol.interface.timers import whole_ns
-from cfaccess.protocol.peers import cpu_peer
 
 if TYPE_CHECKING:
     from cfaccess.protocol.ap.node import ApNode

@@ -5,12 +5,12 @@ from collections.abc import Callable, Collection
 from contextvars import ContextVar
 from typing import TYPE_CHECKING
 
-from cfaccess.network import process
+from cfaccess.engine import process
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import NS_PER_S
 
 if TYPE_CHECKING:
-    from cfaccess.protocol.common import Common
+    from cfaccess.protocol.core.context import Common
     from cfaccess.protocol.interface.node import Node
     from cfaccess.protocol.interface.ue import Ue
 

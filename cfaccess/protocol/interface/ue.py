@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.channel import Measurement
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.interface.node import Node
 from cfaccess.protocol.interface.timers import RetryTimer, Timer
 from cfaccess.protocol.pdus import Grant, Refusal

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from cfaccess.network.pdu import ap_address
-from cfaccess.network.process import Timer
+from cfaccess.engine.pdu import ap_address
+from cfaccess.engine.process import Timer
 from cfaccess.protocol import pdus
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.message import Message
 
 if TYPE_CHECKING:
     from cfaccess.protocol.ue.node import UeNode

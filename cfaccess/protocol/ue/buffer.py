@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-from cfaccess.network.pdu import ap_address
+from cfaccess.engine.pdu import ap_address
 from cfaccess.protocol.access_pdus import BufferEmpty, BufferStatus, SchedulingRequest, UplinkGrant
-from cfaccess.protocol.ue.state import State
+from cfaccess.protocol.core.ue_state import State
 
 if TYPE_CHECKING:
     from cfaccess.protocol.ue.node import UeNode

@@ -8,12 +8,12 @@ import numpy as np
 
 from cfaccess.algorithms.sucre import Sucre
 from cfaccess.arrays import Floats, Ints
+from cfaccess.engine.process import Process
+from cfaccess.network.control.preambles import Sending
+from cfaccess.network.control.precoded_answers import Listener, Repeat
 from cfaccess.network.ports import UePort
-from cfaccess.network.preambles import Sending
-from cfaccess.network.precoded_answers import Listener, Repeat
-from cfaccess.network.process import Process
 from cfaccess.protocol.access_pdus import Msg2, Msg3, MsgA, Preamble, PreambleResponse, RepeatedPreamble
-from cfaccess.protocol.common import Common
+from cfaccess.protocol.core.context import Common
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import from_db, to_ns
 

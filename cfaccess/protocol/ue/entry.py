@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
+from cfaccess.protocol.core.ue_state import State
 from cfaccess.protocol.ue.contention import Contention
-from cfaccess.protocol.ue.state import State
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import to_ns
 

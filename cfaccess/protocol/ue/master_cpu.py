@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from cfaccess.network.pdu import ap_address
+from cfaccess.engine.pdu import ap_address
 from cfaccess.protocol.access_pdus import CpuChoice, RepeatedChoice
 from cfaccess.protocol.pdus import EPOCH_BITS
 

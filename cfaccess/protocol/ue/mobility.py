@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cfaccess.network.channel import Measurement
-from cfaccess.protocol.ue.state import State
+from cfaccess.protocol.core.ue_state import State
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import from_db, to_ns

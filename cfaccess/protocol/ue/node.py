@@ -6,23 +6,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfaccess.network.pdu import Indication, Pdu, ap_address
+from cfaccess.engine.pdu import Indication, Pdu, ap_address
 from cfaccess.network.ports import UePort
 from cfaccess.protocol import access_pdus, pdus
-from cfaccess.protocol.common import Common
+from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.core.measurements import Measurements
+from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.serving import ALL_CAUSES, ServingSet
+from cfaccess.protocol.core.ue_state import ENDED, NEXT, State
 from cfaccess.protocol.host import Host
-from cfaccess.protocol.interface.message import Message
 from cfaccess.protocol.interface.ue import Ue
 from cfaccess.protocol.precedence import Claimant
 from cfaccess.protocol.ue.arq import Arq
 from cfaccess.protocol.ue.buffer import Buffer
 from cfaccess.protocol.ue.entry import Entry
 from cfaccess.protocol.ue.master_cpu import MasterCpu
-from cfaccess.protocol.ue.measurements import Measurements
 from cfaccess.protocol.ue.receiver import BroadcastReceiver
 from cfaccess.protocol.ue.reports import Reports
-from cfaccess.protocol.ue.serving import ALL_CAUSES, ServingSet
-from cfaccess.protocol.ue.state import ENDED, NEXT, State
 
 
 class Identity(NamedTuple):

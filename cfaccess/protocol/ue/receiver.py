@@ -4,9 +4,9 @@ import numpy as np
 
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.ports import UePort
-from cfaccess.protocol.interface.message import Message
+from cfaccess.protocol.core.measurements import Measurements
+from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.pdus import Broadcast
-from cfaccess.protocol.ue.measurements import Measurements
 
 
 class BroadcastReceiver:

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from cfaccess.network.pdu import ap_address
+from cfaccess.engine.pdu import ap_address
 from cfaccess.protocol import pdus
-from cfaccess.protocol.common import WAITING_FACTOR
+from cfaccess.protocol.core.context import WAITING_FACTOR
 from cfaccess.protocol.ue.mobility import LinkMonitor, filtered
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cfaccess.protocol.choice import WORDING_FIELDS, description
-from cfaccess.protocol.common import EVENT_KINDS
+from cfaccess.protocol.core.context import EVENT_KINDS
+from cfaccess.protocol.load_policy import WORDING_FIELDS, description
 from cfaccess.results.result import Result
 
 REFUSALS = ["reject", "evict"]

@@ -1,0 +1,1 @@
+"""The clock, processes, timers and addresses. Nothing else imports SimPy."""

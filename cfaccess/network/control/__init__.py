@@ -1,0 +1,1 @@
+"""The control plane: messages on the air and on the wires."""

@@ -1,0 +1,99 @@
+"""Control messages over the air, from one node to another."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cfaccess.engine.clock import Call, Clock
+from cfaccess.engine.pdu import Pdu
+from cfaccess.network.control.control_channel import ControlChannel
+from cfaccess.network.control.transport import LOST, Packet, Transport, uniforms
+from cfaccess.scenario import sections
+from cfaccess.units import to_ns
+
+BURST = 32
+"""So many messages that are sent one after the other, and arrive together, share one event."""
+
+
+class Air:
+    """Delays, loses and duplicates messages between UEs and APs. Only a `control` channel limits their rate."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        transport: Transport,
+        settings: sections.Air,
+        rng: np.random.Generator,
+        control: ControlChannel | None = None,
+    ) -> None:
+        self.clock, self.transport, self.rng, self.control = clock, transport, rng, control
+        self._chance, self._burst = uniforms(rng), Call(None, [], 0)
+        self.configure(settings)
+
+    def configure(self, settings: sections.Air) -> None:
+        """Use these settings from now on."""
+        self.latency_ns, self._jitter_ns = to_ns(settings.latency_s), to_ns(settings.jitter_s)
+        self.loss, self._duplicate = settings.loss, settings.duplicate
+        self._plain = not (self.loss or self._duplicate or self._jitter_ns or self.control)
+
+    def send(self, src: int, dst: int, message: Pdu) -> None:
+        """Send a message to one node."""
+        packet, clock, burst = self.transport.accept(message, src, dst), self.clock, self._burst
+        if not self._plain or self.transport.tamper:
+            self.carry(packet)
+            if self._duplicate and next(self._chance) < self._duplicate:
+                self.carry(self.transport.accept(message, src, dst))
+        elif (
+            burst is clock.newest
+            and burst.callbacks
+            and burst.due_ns == clock.now + self.latency_ns
+            and len(burst.value) < BURST
+        ):
+            burst.value.append(packet)
+        else:
+            clock.after(self.latency_ns, self._arrive, [packet])
+            self._burst = clock.newest
+
+    def send_all(self, src: int, messages: Mapping[int, Pdu]) -> None:
+        """Send a round of messages, by address. Where they arrive together, they are one batch."""
+        accept = self.transport.accept
+        if self._duplicate:
+            for dst, message in messages.items():
+                self.send(src, dst, message)
+        elif not self._plain or self.transport.tamper:
+            for dst, message in messages.items():
+                self.carry(accept(message, src, dst))
+        elif messages:
+            batch = [accept(message, src, dst) for dst, message in messages.items()]
+            self.clock.after(self.latency_ns, self._arrive, batch)
+            self._burst = self.clock.newest
+
+    def backlog_ns(self, ap: int) -> int:
+        """Return how long a message that has just been sent to or from an AP will take to go out."""
+        return self.control.backlog_ns(ap) if self.control else 0
+
+    def carry(self, packet: Packet, queues: bool = True) -> None:
+        """Take a packet that the transport has accepted to its addressee, or lose it."""
+        delay_ns = self.delay_ns(packet, queues)
+        if delay_ns is None or (self.loss and next(self._chance) < self.loss):
+            self.transport.close(packet, LOST)
+        else:
+            self.clock.after(delay_ns, self._arrive, [packet])
+
+    def delay_ns(self, packet: Packet, queues: bool = True) -> int | None:
+        """Draw a packet's delay; None if the control channel or a test loses it."""
+        delay_ns = self.latency_ns
+        if self.control and queues:
+            if (sending_ns := self.control.send(packet)) is None:
+                return None
+            delay_ns += sending_ns
+        if self._jitter_ns:
+            delay_ns += int(next(self._chance) * self._jitter_ns)
+        if self.transport.tamper is None:
+            return delay_ns
+        extra_ns = self.transport.tamper(packet)
+        return None if extra_ns is None else delay_ns + extra_ns
+
+    def _arrive(self, call: Call) -> None:
+        for packet in call.value:
+            self.transport.deliver(packet, call)

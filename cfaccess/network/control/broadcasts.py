@@ -1,0 +1,170 @@
+"""Each AP's broadcasts of a level in dB, which any UE that hears the AP may receive.
+
+A broadcast is one transmission, and one message in the accounts. Running every UE's process for every broadcast
+would cost L·K. So a UE is woken only by levels at or below the one that it has tuned to, and otherwise looks up
+the last broadcast that it received when it needs it.
+
+Each UE loses each broadcast independently. A hash of the UE's id and the broadcast's random key decides that, so
+looking again never brings back what was lost. Nor can it look up what was sent while the AP was out of its range.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cfaccess.arrays import Floats, Ints
+from cfaccess.engine.pdu import ALL_UES, Pdu, ap_address, ue_address
+from cfaccess.jit import kernel, leaf
+from cfaccess.network.control.air import Air
+from cfaccess.network.control.transport import LOST, Packet
+from cfaccess.phy.decoding.fading import scramble
+from cfaccess.world.link_table import NOBODY, LinkTable
+
+REMEMBERED = 8
+"""A UE that lost this many broadcasts of an AP in a row takes its level to be unknown."""
+
+
+class _Recent(NamedTuple):
+    """(L, REMEMBERED) facts about each AP's broadcasts, the newest first."""
+
+    level_db: Floats
+    key: Ints
+    loss: Floats
+    arrival_ns: Floats
+
+
+class Broadcasts:
+    """The recent broadcasts of all APs, and the UEs that wait for one.
+
+    Args:
+        in_range: returns the APs that a UE can hear now, in increasing order.
+    """
+
+    def __init__(self, air: Air, aps: int, in_range: Callable[[int], Ints]) -> None:
+        self._air, self._in_range = air, in_range
+        self._audible = LinkTable(aps)  # Since when each UE has heard each AP.
+        self._partly_deaf: set[int] = set()  # The UEs that have not always had all their APs in range.
+        self._tuned = LinkTable(aps)
+        shape = aps, REMEMBERED
+        self._recent = _Recent(
+            np.full(shape, -np.inf), np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
+        )
+        self._packets: list[deque[Packet]] = [deque(maxlen=REMEMBERED) for _ in range(aps)]
+        self._lossy = False  # Until then, only the newest level is kept up.
+
+    def send(self, ap: int, message: Pdu, level_db: float) -> None:
+        """Broadcast a message that announces a level."""
+        packet = self._air.transport.accept(message, ap_address(ap), ALL_UES)
+        delay_ns = self._air.delay_ns(packet)
+        if delay_ns is None:
+            self._air.transport.close(packet, LOST)
+        else:
+            self._air.clock.after(delay_ns, lambda _: self._arrive(packet, ap, level_db))
+
+    def tune(self, ue: int, aps: Ints, level_db: Floats) -> None:
+        """Wake a UE for broadcasts of `aps` at or below its levels, and for no others."""
+        if ue not in self._tuned.cells:
+            heard = self._in_range(ue)
+            self._audible.set(ue, heard, np.zeros(len(heard)))
+            if len(heard) < len(aps):
+                self._partly_deaf.add(ue)
+        self._tuned.set(ue, aps, level_db)
+
+    def moved(self, ue: int) -> None:
+        """Follow the APs that come into a UE's range, or leave it."""
+        if ue in self._audible.cells and not np.array_equal(
+            heard := self._in_range(ue), self._audible.cells[ue][0]
+        ):
+            since_ns = np.minimum(self._heard_since_ns(ue, heard), self._air.clock.now)
+            self._audible.set(ue, heard, since_ns)
+            self._partly_deaf.add(ue)
+
+    def retune(self, ue: int, link: int, level_db: float) -> None:
+        """Change one of the levels given to `tune`."""
+        aps, columns = self._tuned.cells[ue]
+        self._tuned.value[aps.item(link), columns.item(link)] = level_db
+
+    def retain(self, ue: int, aps: Ints) -> None:
+        """Give a UE other APs to tune to. Those that it had keep their levels, and the new ones do not wake it."""
+        old, columns = self._tuned.cells[ue]
+        _, here, there = np.intersect1d(aps, old, assume_unique=True, return_indices=True)
+        level_db = np.full(len(aps), -np.inf)
+        level_db[here] = self._tuned.value[old[there], columns[there]]
+        self.tune(ue, aps, level_db)
+
+    def untune(self, ue: int) -> None:
+        """Wake a UE no more."""
+        if ue in self._tuned.cells:
+            self._tuned.remove(ue)
+            self._audible.remove(ue)
+            self._partly_deaf.discard(ue)
+
+    def last_levels(self, ue: int, aps: Ints) -> Floats:
+        """Return the levels that a UE last received from `aps`; −inf where it knows none."""
+        if self._lossy or ue in self._partly_deaf:
+            return _last_levels(self._recent, ue, aps.copy(), self._heard_since_ns(ue, aps))
+        level_db: Floats = self._recent.level_db[aps, 0]
+        return level_db
+
+    def last_message(self, ue: int, ap: int) -> Pdu | None:
+        """Return the broadcast that a UE last received from an AP, if it knows one."""
+        age, packets = self._age(ue, ap), self._packets[ap]
+        return packets[age].message if age < len(packets) else None
+
+    def _age(self, ue: int, ap: int) -> int:
+        if ue in self._partly_deaf:
+            return _missed(
+                self._recent, ue, ap, self._heard_since_ns(ue, np.array([ap], dtype=np.int64)).item()
+            )
+        return _missed(self._recent, ue, ap, 0.0) if self._lossy else 0
+
+    def _heard_since_ns(self, ue: int, aps: Ints) -> Floats:
+        """Return since when a UE has had `aps` in range; inf for those that it has not."""
+        heard, columns = self._audible.cells[ue]
+        if not len(heard):
+            return np.full(len(aps), np.inf)
+        place = heard.searchsorted(aps).clip(max=len(heard) - 1)
+        return np.where(heard[place] == aps, self._audible.value[heard[place], columns[place]], np.inf)
+
+    def _arrive(self, packet: Packet, ap: int, level_db: float) -> None:
+        air, packets, recent = self._air, self._packets[ap], self._recent
+        audience = (ue for ue in self._audible.owner[ap].data if ue != NOBODY)
+        if packets and packet.sent_ns < packets[0].sent_ns:  # Receivers ignore one that was overtaken.
+            received = any(air.rng.random() >= air.loss if air.loss else True for _ in audience)
+        else:
+            packets.appendleft(packet)
+            self._lossy |= air.loss > 0
+            if self._lossy:
+                for array in recent:
+                    array[ap, 1:] = array[ap, :-1]
+                recent.key[ap, 0], recent.loss[ap, 0] = air.rng.integers(2**63), air.loss
+            recent.level_db[ap, 0], recent.arrival_ns[ap, 0] = level_db, air.clock.now
+            woken = self._tuned.owner[ap][self._tuned.value[ap] >= max(level_db, -1e300)].tolist()
+            for ue in sorted(woken):
+                if not self._age(ue, ap):
+                    air.transport.nodes[ue_address(ue)].mailbox.put(packet.message)
+            received = any(not self._age(ue, ap) for ue in audience)
+        air.transport.close(packet, air.clock.now if received else LOST)
+
+
+@leaf
+def _missed(recent: _Recent, ue: int, ap: int, since_ns: float) -> int:
+    """Return how many of an AP's newest broadcasts a UE has lost in a row; REMEMBERED if it knows none."""
+    for age in range(REMEMBERED):
+        if recent.arrival_ns[ap, age] < since_ns:
+            break
+        if (scramble(recent.key[ap, age], ue) >> 10) / 2**53 >= recent.loss[ap, age]:
+            return age
+    return REMEMBERED
+
+
+@kernel
+def _last_levels(recent: _Recent, ue: int, aps: Ints, since_ns: Floats) -> Floats:
+    level_db = np.full(len(aps), -np.inf)
+    for index, ap in enumerate(aps):
+        age = _missed(recent, ue, ap, since_ns[index])
+        if age < REMEMBERED:
+            level_db[index] = recent.level_db[ap, age]
+    return level_db

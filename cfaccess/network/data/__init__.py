@@ -1,0 +1,1 @@
+"""The user plane: queues, the uplink, its blocks, and the streams and power that follow from them."""

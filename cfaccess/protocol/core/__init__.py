@@ -1,0 +1,1 @@
+"""The thin nodes, their state, and the two schemes by which procedures repair a loss."""

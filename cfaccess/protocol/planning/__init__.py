@@ -1,0 +1,1 @@
+"""What the CPU decides, as functions of what has been reported to it. Nothing here has a timer."""
