@@ -1,10 +1,12 @@
 """A UE comes to use a better AP: one that has returned, one of two that take turns, and one that was full."""
 
+import numpy as np
 import pytest
 
 from cfaccess import InvariantError
 from cfaccess.protocol.policies.lean import LeanUe
 from cfaccess.testing import TinyNetwork
+from tests.testing.test_handovers import Stubborn
 
 POLICIES = ["competitive", "threshold", "scalable", "strongest-n", "central", "lean", "cellular"]
 GAIN_DB = [[20], [19], [5]]
@@ -57,13 +59,23 @@ def test_two_neighbours_that_take_turns_do_not_restart_the_trigger(policy):
     assert handover_s == pytest.approx([1.68 if policy == "cellular" else 1.7], abs=0.005)
 
 
-def test_a_run_settles_although_a_target_stays_full():
-    settings = {"access.policy": "cellular", "duration_s": 2.0, "settle": True, "check_invariants": True}
-    net = TinyNetwork([[20, 0], [10, 20]], 1, settings, moving=True)
-    net.arrive(0, 1)
+@pytest.mark.parametrize("moving", [True, False])
+def test_the_network_becomes_quiet_although_a_target_stays_full(moving):
+    settings = {"access.policy": "cellular", "duration_s": 30.0}
+    net = TinyNetwork([[10, -np.inf], [20, 20]], 1, settings, moving=moving)
+    net.fail("ap:1")
+    net.arrive(0)
     net.run_until(0.5)
-    net.move(0, [10, 20])
-    summary = net.run().summary
-    assert summary["quiet"]
-    assert summary["messages"]["measurement_report"] > 2
+    net.recover("ap:1")
+    net.arrive(1)
+    assert net.run_until_quiet()
+    net.check()
     assert net.serving().tolist() == [[True, False], [False, True]]
+    assert sum(sent.kind == "measurement_report" for sent in net.sent) == 8
+
+
+def test_a_run_settles_although_a_ue_would_retry_for_ever():
+    settings = {"access.policy": Stubborn, "duration_s": 0.2, "settle": True, "settle_limit_s": 2.0}
+    net = TinyNetwork([[9, 5]], 1, settings)
+    net.arrive(0, 1)
+    assert net.run().summary["quiet"]

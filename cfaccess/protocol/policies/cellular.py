@@ -6,6 +6,7 @@ There is no conditional handover, and no data is forwarded, since the UE keeps i
 """
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any
 
@@ -16,6 +17,8 @@ from cfaccess import protocol
 from cfaccess.protocol.policies.ranking import Gains, at_least
 
 ApNumber = Annotated[int, 16]
+REPORT_AMOUNT = 8
+"""How often a UE reports one AP while its measurement stays the same, after TS 38.331's `reportAmount`."""
 
 
 class Connect(protocol.Message, frozen=True):
@@ -56,10 +59,12 @@ class CellularUe(protocol.Ue):
 
     Attributes:
         returned: the APs that have woken, recovered or answered again. A static UE follows event A3 only for these.
+        reports: how often it has reported each AP since its measurement last changed.
     """
 
     def on_start(self) -> None:
         self.returned: set[int] = set()
+        self.reports: Counter[int] = Counter()
         self._handover_cause = "movement" if self.moving else "failure"
         self._target: int | None = None  # From the command until that AP has answered.
         self._reported: int | None = None
@@ -96,6 +101,7 @@ class CellularUe(protocol.Ue):
         self.set_master(grant.ap, self._cause)
         self._target, self._cause = None, "failure"
         self._interruption.cancel()
+        self.reports.clear()
 
     def on_refusal(self, refusal: protocol.Refusal) -> None:
         self.on_lost(refusal.ap, "eviction")
@@ -112,6 +118,8 @@ class CellularUe(protocol.Ue):
         self.on_lost(ap, cause)
 
     def on_measurement(self, changed: bool) -> None:
+        if changed:
+            self.reports.clear()
         self._review()
 
     def on_message(self, ap: int, message: protocol.Message) -> None:
@@ -138,8 +146,10 @@ class CellularUe(protocol.Ue):
         access = self.scenario.access
         bar_db = max(self.gain_db(cell) + access.hysteresis_db * self.moving, access.min_gain_db)
         leaders = measured.aps[measured.gain_db > bar_db].tolist()
-        if due := self._a3.due([ap for ap in leaders if self.moving or ap in self.returned]):
+        leaders = [ap for ap in leaders if self.moving or ap in self.returned]
+        if due := self._a3.due([ap for ap in leaders if self.reports[ap] < REPORT_AMOUNT]):
             self._reported = max(due, key=self.gain_db)
+            self.reports[self._reported] += 1
             self.request(cell, MeasurementReport(self._reported), self._handover_cause)
             self._patience.start(self.scenario.handover.preparation_s + self.options["report_interval_s"])
         elif (wait_s := self._a3.wait_s) is not None:
@@ -269,7 +279,8 @@ class Cellular(protocol.Policy):
                 bar_db = ue.gain_db(ue.cell) + self.scenario.access.hysteresis_db * ue.moving
                 best = ue.heard()[0]
                 unanswered = name in aps[ue.cell].targets  # The fronthaul is down.
-                assert ue.gain_db(best) <= bar_db or not aps[best].free_slots or unanswered, (
+                in_vain = unanswered or ue.reports[best] == REPORT_AMOUNT
+                assert ue.gain_db(best) <= bar_db or not aps[best].free_slots or in_vain, (
                     f"ue:{name} should be at ap:{best}."
                 )
         for index, ap in aps.items():
