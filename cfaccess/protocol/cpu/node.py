@@ -13,8 +13,8 @@ from cfaccess.engine.process import Timer
 from cfaccess.network.data.backhaul import Decoder
 from cfaccess.network.ports import CpuPort
 from cfaccess.phy.values import Weights
-from cfaccess.protocol import peers
 from cfaccess.protocol.access_pdus import SmallFile, WakeUp
+from cfaccess.protocol.core import peers
 from cfaccess.protocol.core.context import Common, Update
 from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.cpu.borders import ApMoments, Border, Borders
