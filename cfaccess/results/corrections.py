@@ -1,5 +1,6 @@
 """What a stored run of an earlier release says of the corrections since. The changelog has them in full."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -28,8 +29,15 @@ def release_warnings(summary: Mapping[str, Any], scenario: Scenario) -> list[str
 def _since(version: str, scenario: Scenario) -> Iterator[str]:
     if version.startswith("0.1."):
         yield "the delays and outcomes, and the runs lack se_all, never_served_probability and the throughput"
-    if not version.startswith(("0.1.", "0.2.")):
-        return
+    if version.startswith(("0.1.", "0.2.")):
+        yield from _corrected_in_0_3(scenario)
+    if version.startswith(("0.1.", "0.2.", "0.3.")):
+        yield from _corrected_in_0_4(scenario)
+    if version.startswith("0.3.") and scenario.access.policy not in ("lean", "cellular"):
+        yield "how the access delay is split between AP selection and the CPU"
+
+
+def _corrected_in_0_3(scenario: Scenario) -> Iterator[str]:
     moves = bool(scenario.mobility.trace_file) or scenario.mobility.model != "static"
     fails = any(event.fail for event in scenario.events)
     loses = bool(scenario.air.loss or scenario.fronthaul.loss or scenario.fronthaul.links)
@@ -47,6 +55,38 @@ def _since(version: str, scenario: Scenario) -> Iterator[str]:
         (moves and scenario.channel.map_file, "the range of broadcasts on a map"),
         (scenario.phy.combining == "mr" and scenario.channel.map_file, "the SE of UEs that no AP hears"),
         (scenario.energy.sleep and scenario.events, "the power of APs that should have slept"),
+    ):
+        if concerned:
+            yield text
+
+
+def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
+    policy, energy, classes = scenario.access.policy, scenario.energy, scenario.classes.values()
+    models = scenario.by_class("mobility", "model")
+    moves = bool(scenario.mobility.trace_file) or any(model != "static" for model in models)
+    aps_return = energy.switches or any(event.recover for event in scenario.events)
+    several_cpus = scenario.network.cpus > 1
+    two_level = several_cpus and scenario.cpu.cooperation == "two-level" and scenario.phy.enabled
+    links_fail = moves and scenario.handover.t310_s < math.inf
+    for concerned, text in (
+        (aps_return, "the links and the SE after an AP has woken or recovered"),
+        (classes and aps_return, "the power and priority of a class after an AP's restart"),
+        (any(own.max_power_mw for own in classes), "the access and the SE of a class with a lower power"),
+        (energy.switches, "which APs are switched on, and so the blocking"),
+        (several_cpus, "the pilots, the master CPUs and the timeline's fronthaul bytes, with several CPUs"),
+        (two_level, "the SE under two-level cooperation, which was too low"),
+        (
+            scenario.has_files,
+            "the latency of files, which was too low, and the UEs' energy, which was too high",
+        ),
+        (energy.model == "o-ran", "the power of the O-RAN model"),
+        (
+            scenario.phy.enabled and (scenario.has_files or policy == "lean"),
+            "the SE of a UE's first blocks, whose statistics came too early",
+        ),
+        (links_fail, "the link failures, which were too few, and the outcomes after them"),
+        (moves and policy == "lean", "the handovers of lean, which came late"),
+        (policy == "cellular", "whether cellular becomes quiet"),
     ):
         if concerned:
             yield text

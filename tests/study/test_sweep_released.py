@@ -69,6 +69,51 @@ def test_a_run_of_0_2_opens_and_says_what_was_corrected(tmp_path):
     assert again.scenario.access.options["masters_tried"] == 8
 
 
+def test_a_comparison_of_0_3_opens_resumes_and_says_what_was_corrected(tmp_path, started):
+    old = SweepResult.load(shutil.copytree(FOLDERS.with_name("release-0.3") / "comparison", tmp_path / "out"))
+    for _ in range(2):
+        with pytest.warns(UserWarning, match="cellular did not bring L-MMSE along"):
+            result = cfaccess.compare(old.scenario, ["lean", "cellular"], tmp_path / "out")
+        assert (result.reused, started) == (4, [])
+    assert result.summary.equals(old.summary)
+    for each in (old, result):
+        (text,) = (text for text in each.warnings if "cfaccess 0.3.0" in text)
+        assert all(words in text for words in ("two-level", "O-RAN", "handovers of lean", "cellular"))
+        assert "split between AP selection" not in text  # That concerns neither entrant.
+
+
+def test_a_stored_sweep_names_the_corrections_of_all_its_points(tmp_path):
+    sweep(small({"duration_s": 0.05}), tmp_path, vary={"network.cpus": [1, 2]})
+    marker = tmp_path / "sweep.json"
+    marker.write_text(marker.read_text().replace(cfaccess.__version__, "0.3.0"))
+    assert "with several CPUs" in SweepResult.load(tmp_path).warnings[0]
+
+
+def test_a_run_of_0_3_opens_whole_and_says_what_was_corrected(tmp_path):
+    with pytest.warns(UserWarning, match=r"made by cfaccess 0\.3\.0.*two-level.*link failures"):
+        result = cfaccess.Result.load(FOLDERS.with_name("release-0.3") / "run")
+    assert len(result.messages) == sum(result.summary["messages"].values())
+    assert all(len(getattr(result, name)) for name in ("ues", "aps", "blocks", "files", "links", "timeline"))
+    assert set(result.summary["classes"]) == {"phone", "sensor"}
+    result.save(tmp_path / "copy")
+    assert cfaccess.Result.load(tmp_path / "copy").timeline.equals(result.timeline)
+    again = cfaccess.run(result.scenario, threads=1)
+    assert again.ues.arrival_s.tolist() == result.ues.arrival_s.tolist()
+    assert again.warnings == again.summary["warnings"]
+
+
+def test_cellular_brings_l_mmse_to_a_new_comparison_and_the_fairness_warning_names_it(tmp_path):
+    scenario = small({"duration_s": 0.1, "phy.enabled": True, "phy.samples": 64, "phy.instant": False})
+    result = cfaccess.compare(scenario, ["competitive", "cellular"], tmp_path, replications=1)
+    assert result.differing == ["phy.combining"]
+    assert "give --settings-of cellular" in " ".join(result.warnings)
+    assert "not suppressed" not in " ".join(result.warnings)
+    equal = cfaccess.compare(
+        scenario, ["competitive", "cellular"], tmp_path, replications=1, settings_of="cellular"
+    )
+    assert (equal.differing, equal.reused) == ([], 1)
+
+
 def test_saved_options_do_not_reach_the_other_policies_of_a_sweep(tmp_path):
     scenario = small({"access.policy": "lean", "duration_s": 0.1})
     sweep(scenario, tmp_path, vary={"access.policy": ["lean", "central"]})

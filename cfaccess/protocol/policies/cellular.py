@@ -244,6 +244,7 @@ class Cellular(protocol.Policy):
     ue, ap = CellularUe, CellularAp
     assigns_pilots = senses_pilots = bars_cut_off_aps = declares_master = True
     keys = ("handover.interruption_s",)
+    settings = {"phy.combining": "l-mmse"}  # LP-MMSE would suppress no other cell.
     options = {"cells_tried": 1000, "report_interval_s": 0.24, "full_power_db": 0.0}
     wording = {"measurement_report": "another AP leads, while this one has {gain_db} dB"}
 

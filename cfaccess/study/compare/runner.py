@@ -12,6 +12,7 @@ from cfaccess.scenario import FILE_KEYS, Scenario, require_scenario
 from cfaccess.scenario.fields import Section
 from cfaccess.study.compare.entrants import KEY, POLICY, Entrant, entrants_of
 from cfaccess.study.compare.fairness import caveats, differing, warn_of_free_bits, with_settings_of
+from cfaccess.study.compare.released import as_in_release_0_3, has_runs_of_0_3
 from cfaccess.study.sweep.points import Point, require_feasible, text_of
 from cfaccess.study.sweep.precision import Aim, Precision
 from cfaccess.study.sweep.remarks import Run
@@ -68,9 +69,19 @@ def compare(
         scenario, field = _with_replications(scenario.replace(common), replications), entrants_of(entrants)
         _require_fair(scenario, field, common)
         field = [_giving_way(entrant, common) for entrant in field]
-        if settings_of is not None:
-            field = with_settings_of(settings_of, field)
-        points = [Point({KEY: entrant.name}, _settings(scenario, entrant, field)) for entrant in field]
+        earlier = [as_in_release_0_3(entrant) for entrant in field]
+        changed = [old.name for old, new in zip(earlier, field, strict=True) if old != new]
+        field, points = _line_up(scenario, field, settings_of)
+        resumes_0_3 = False
+        if changed and out is not None:
+            earlier, its_points = _line_up(scenario, earlier, settings_of)
+            if resumes_0_3 := has_runs_of_0_3(Path(out), its_points, points, measure, scheduler is None):
+                field, points = earlier, its_points
+    if resumes_0_3:
+        notices.warn(
+            f"This folder was begun by cfaccess 0.3, in which cellular did not bring L-MMSE along, so the entrant "
+            f"'{changed[0]}' goes on without it. For a fair comparison, use a new folder."
+        )
     names = [entrant.name for entrant in field]
     if against is not None:
         require_choice("The entrant to compare against", against, names)
@@ -86,6 +97,15 @@ def compare(
         scenario, points, aim, baseline, notes, sift, differing(points), partial(caveats, field, points)
     )
     return conduct(study, out, jobs, scheduler, measure, progress)
+
+
+def _line_up(
+    scenario: Scenario, field: list[Entrant], settings_of: str | None
+) -> tuple[list[Entrant], list[Point]]:
+    """Return the entrants with the settings that they finally have, and a point for each."""
+    if settings_of is not None:
+        field = with_settings_of(settings_of, field)
+    return field, [Point({KEY: entrant.name}, _settings(scenario, entrant, field)) for entrant in field]
 
 
 def _with_replications(scenario: Scenario, replications: int | None) -> Scenario:

@@ -3,18 +3,23 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from cfaccess import __version__
+from cfaccess.errors import InputError
 from cfaccess.results.corrections import outdated
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.source import parse_assignment
 from cfaccess.study.sweep.digest import source_digest
-from cfaccess.study.sweep.points import describe
+from cfaccess.study.sweep.points import describe, points_of
+from cfaccess.study.sweep.worker import unwarned
 
 MOST_POINTS = 4
 
 # Digits within a name, as in `se.p5` or `sites2.csv`, are no number.
 _NUMBER = re.compile(r"(?<![\w.])[-+−]?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]?\d+)?")
+_SETTING = re.compile(r"([\w.]+) = (\S+?)[,.](?: |$)")
 
 
 class Run(NamedTuple):
@@ -66,10 +71,34 @@ def version_warnings(runs: Sequence[Run]) -> list[str]:
     return texts
 
 
-def folder_warnings(version: str, scenario: Scenario) -> list[str]:
+def folder_warnings(version: str, scenario: Scenario, entrants: Mapping[str, Sequence[str]]) -> list[str]:
     """Return a text if a folder's tables were written by another release."""
-    text = f"This sweep was written by cfaccess {version}, and this is {__version__}. {_limits(version, [scenario])}"
-    return [] if version == __version__ else [f"{text} For current figures, run it into a new folder."]
+    if version == __version__:
+        return []
+    limits = _limits(version, _stored_points(scenario, entrants))
+    return [
+        f"This sweep was written by cfaccess {version}, and this is {__version__}. {limits} "
+        "For current figures, run it into a new folder."
+    ]
+
+
+def _stored_points(scenario: Scenario, entrants: Mapping[str, Sequence[str]]) -> list[Scenario]:
+    """Return the settings of a folder's points, less those that need an absent plug-in.
+
+    A comparison keeps its entrants' settings only in the sentences that describe them.
+    """
+    with unwarned():
+        if not entrants:
+            with suppress(InputError):
+                return [point.scenario for point in points_of(scenario)]
+        scenarios = []
+        for notes in entrants.values():
+            own = scenario.model_copy(update={"access": scenario.access.model_copy(update={"options": {}})})
+            for key, value in _SETTING.findall(" ".join(notes)):
+                with suppress(InputError):
+                    own = own.replace(dict([parse_assignment(f"{key}={value}")]))
+            scenarios.append(own)
+    return scenarios or [scenario]
 
 
 def _limits(version: str, scenarios: list[Scenario]) -> str:

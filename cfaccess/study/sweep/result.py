@@ -79,8 +79,9 @@ class SweepResult:
             runs = pd.read_parquet(folder / "runs.parquet")
             if "cfaccess_version" not in runs:
                 runs["cfaccess_version"] = marker["cfaccess_version"]
-            warnings = folder_warnings(marker["cfaccess_version"], scenario) + marker["warnings"]
             chosen, entrants = marker.get("against"), marker.get("entrants")
+            warnings = folder_warnings(marker["cfaccess_version"], scenario, dict(entrants or {}))
+            warnings += marker["warnings"]
             stored = pd.read_parquet(folder / HISTOGRAMS) if HISTOGRAMS in marker.get("files", ()) else {}
             histograms = {
                 str(group): np.reshape(stored[group].to_numpy(), (len(runs), -1)) for group in stored
