@@ -9,6 +9,7 @@ from cfaccess import plugins
 from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Floats, checked
 from cfaccess.errors import InputError
+from cfaccess.scenario import Scenario
 
 SINR_TOLERANCE = 0.01
 """The textbook's max-min iteration ends when no two SINRs differ by more."""
@@ -45,10 +46,14 @@ def fractional(view: NetworkView) -> Floats:
     return power_mw
 
 
-def have_collapsed(power_mw: Floats, best_gain: Floats, limit_mw: float) -> bool:
-    """Return whether most UEs that send have almost no power, although their strongest links call for more."""
+def have_collapsed(power_mw: Floats, best_gain: Floats, scenario: Scenario) -> bool:
+    """Return whether most UEs that send have almost no power, although their strongest links call for more.
+
+    A UE that sends at the limit of a class is held down by that, and not by the power rule.
+    """
     sending = power_mw > 0
-    faint = sending & (power_mw < COLLAPSED_SHARE * limit_mw)
+    at_limit = np.isin(power_mw, [own.max_power_mw or np.inf for own in scenario.classes.values()])
+    faint = sending & ~at_limit & (power_mw < COLLAPSED_SHARE * scenario.radio.max_power_mw)
     if sending.sum() < FEWEST_UES or 2 * faint.sum() <= sending.sum():
         return False
     return bool(np.median((power_mw * best_gain)[sending]) < 10 ** (AMPLE_SNR_DB / 10))

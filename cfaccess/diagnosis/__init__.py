@@ -20,6 +20,8 @@ def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
     return [
         *cost.long_run(*classes.values()),
         *idle.idle_keys(scenario, classes),
+        *idle.idle_choices([phase for each in classes.values() for phase in each]),
+        *idle.idle_priorities(scenario),
         *idle.idle_options(resolved, phases[0]),
         *idle.idle_events(scenario),
         *idle.idle_cpus(scenario, inputs),
@@ -38,6 +40,7 @@ def after_run(result: Result, recorder: Recorder) -> list[str]:
     return [
         *outcome.collapsed_powers(result, recorder.collapsed.mean() or 0.0),
         *outcome.unequal_pilots(result),
+        *outcome.unsuppressed_cells(result),
         *outcome.still_filling(result),
         *drift.slow_start(result, drift.Courses(*(course.means() for course in courses))),
         *propagation.out_of_coverage(result),

@@ -82,6 +82,25 @@ def _own_keys(ue_class: UeClass) -> dict[str, str]:
     return keys | ({} if ue_class.inactivity_s is None else {"connection.inactivity_s": "inactivity_s"})
 
 
+def idle_choices(phases: Sequence[Phase]) -> Iterator[str]:
+    """Yield a warning for each key that chooses among a UE's APs, if every UE has one."""
+    if not all(phase.one_ap_each for phase in phases):
+        return
+    default, scenario = Scenario(), phases[-1].scenario
+    keys = ["fronthaul.min_share", *["cpu.cooperation"] * (scenario.network.cpus > 1)]
+    if given := [key for key in keys if lookup(scenario, key) != lookup(default, key)]:
+        reason = "each UE has one AP, whose estimate is always used, so that only the signalling can change"
+        yield _sentence(given, reason, "Let several APs serve a UE")
+
+
+def idle_priorities(scenario: Scenario) -> Iterator[str]:
+    """Yield a warning if the classes have a priority, but all the same."""
+    priorities = {own.priority for own in scenario.classes.values()}
+    if len(priorities) == 1 and priorities != {UeClass().priority}:
+        names = [f"classes.{name}.priority" for name in scenario.classes]
+        yield _sentence(names, "no class has another priority", "Add a class with a lower one")
+
+
 def idle_options(scenario: Scenario, phase: Phase) -> Iterator[str]:
     """Yield a warning for each reason why options of the policy that are off their defaults do nothing."""
     policy, given = phase.policy, scenario.access.options

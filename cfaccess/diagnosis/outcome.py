@@ -11,6 +11,7 @@ from cfaccess.diagnosis.population import UNSTEADY_SHARE
 from cfaccess.protocol.load_policy import policy_of
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.conditions import Setup
 from cfaccess.units import from_db
 from cfaccess.world.traffic import is_counted
 
@@ -18,6 +19,7 @@ LASTING_SHARE = 0.1
 """A collapse that is over by the end draws a warning if it took this share of the measured time."""
 CROWDED_FACTOR = 6
 BY_CHANCE = 1e-3
+ONE_AP_SHARE = 0.9
 
 
 def collapsed_powers(result: Result, share_of_time: float) -> Iterator[str]:
@@ -25,7 +27,7 @@ def collapsed_powers(result: Result, share_of_time: float) -> Iterator[str]:
     scenario, power_mw = _last_settings(result), result.final["data_power_mw"]
     best_gain = from_db(result.final["gain_db"].max(axis=0, initial=-np.inf))
     limit_mw = scenario.radio.max_power_mw
-    if scenario.cpu.power_rule == "fractional" and have_collapsed(power_mw, best_gain, limit_mw):
+    if scenario.cpu.power_rule == "fractional" and have_collapsed(power_mw, best_gain, scenario):
         sign = f"at the end the median UE sends {np.median(power_mw[power_mw > 0]):.2g} mW"
     elif share_of_time >= LASTING_SHARE:
         sign = f"for {share_of_time:.0%} of the time the median UE sends under {COLLAPSED_SHARE:.0%}"
@@ -52,6 +54,27 @@ def unequal_pilots(result: Result) -> Iterator[str]:
         yield (
             f"The pilots are used very unequally: at the end {most:,} of {ues:,} UEs share one of the {pilots} "
             f"pilots, and contaminate each other's estimates. Try {remedy}, or raise radio.pilots."
+        )
+
+
+def unsuppressed_cells(result: Result) -> Iterator[str]:
+    """Yield a warning if nearly every UE has one AP, whose combiner ignores the UEs of all other APs."""
+    scenario, serving = result.scenario, result.final["serving"]
+    network, phy = scenario.network, scenario.phy
+    if not phy.enabled or phy.combining != "lp-mmse" or network.aps == 1 or network.antennas == 1:
+        return
+    counts = serving.sum(axis=0)
+    served = np.count_nonzero(counts)
+    seen = (
+        served >= FEWEST_UES
+        and np.sum(counts == 1) >= ONE_AP_SHARE * served
+        and serving.any(axis=1).sum() > 1
+    )
+    by_design = Setup(scenario, upkeep=False, from_files=frozenset()).one_ap_each
+    if seen or (by_design and result.summary["arrivals"] > 1):
+        yield (
+            "Other cells are not suppressed: the UEs have one AP each, and LP-MMSE combines against that AP's own UEs "
+            'only. That lowers the SE. Set phy.combining = "l-mmse", in a comparison for all entrants.'
         )
 
 

@@ -8,6 +8,7 @@ from cfaccess import plugins
 from cfaccess.algorithms.forwarding import stream_bps
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.network.control.control_channel import floor_db
+from cfaccess.diagnosis.population import UNSTEADY_SHARE, share_left
 from cfaccess.phy.decoding.impairments import doppler_of
 from cfaccess.results.result import Result
 
@@ -18,6 +19,7 @@ COHERENCE = 0.25
 FEWEST_FILES = 20
 UNFINISHED_SHARE = 1 / 3
 SHUT_OUT_SHARE = 0.1
+WARMUP_WAITS = 3
 
 
 def few_bits(phase: Phase) -> Iterator[str]:
@@ -84,9 +86,13 @@ def left_behind(result: Result) -> Iterator[str]:
     """Yield a warning if nothing was delivered, the backlog keeps growing, or many files were never finished."""
     summary, files = result.summary, result.summary["files"]
     unfinished, count = files["unfinished"], files["unfinished"] + files["completed"]
-    stays = result.scenario.traffic.data == "ftp-3"
+    stays = "ftp-3" in result.scenario.by_class("traffic", "data")
+    many_unfinished = count >= FEWEST_FILES and unfinished > UNFINISHED_SHARE * count
     # The outage is unknown unless a UE had data.
-    if summary["throughput_bps"]["sum"] == 0 and summary["outage_probability"] is not None:
+    nothing = summary["throughput_bps"]["sum"] == 0 and summary["outage_probability"] is not None
+    if (nothing or files["saturated"] or many_unfinished) and (barring := _still_barred(result)):
+        yield barring
+    elif nothing:
         advice = "No UE was decoded: check that duration_s outlasts the access, and that no needed part has failed."
         yield f"Nothing was delivered after the warm-up. {_why_unserved(result) or advice}"
     elif files["saturated"]:
@@ -95,7 +101,7 @@ def left_behind(result: Result) -> Iterator[str]:
             f"The network is saturated: the backlog keeps growing, and {unfinished:,} of {count:,} files are "
             f"unfinished. The latency would grow with duration_s. {_why_unserved(result) or advice}"
         )
-    elif count >= FEWEST_FILES and unfinished > UNFINISHED_SHARE * count:
+    elif many_unfinished:
         advice = (
             f"Lower traffic.file_bytes, or raise duration_s{' and traffic.mean_holding_s' if stays else ''}."
         )
@@ -117,6 +123,20 @@ def out_of_reach(result: Result) -> Iterator[str]:
             f"air.min_snr_db = {scenario.air.min_snr_db:g}, and so cannot be served. Lower it, raise "
             "radio.max_power_mw, or place the APs closer together."
         )
+
+
+def _still_barred(result: Result) -> str:
+    """Return a warning if the number of barred UEs cannot have settled, whatever the network could carry."""
+    scenario = result.scenario
+    factor = scenario.random_access.barring_factor
+    wait_s = scenario.random_access.barring_s / factor  # The mean wait of a UE that is barred at first.
+    if not scenario.access.random_access or (1 - factor) * share_left(scenario, wait_s) <= UNSTEADY_SHARE:
+        return ""
+    return (
+        f"Data waits behind access barring: {1 - factor:.0%} of the UEs are barred, for {wait_s:.2g} s on average, "
+        f"which is long for this run. Set warmup_s = {WARMUP_WAITS * wait_s:.2g} or more and lengthen duration_s by as "
+        "much, or raise random_access.barring_factor."
+    )
 
 
 def _why_unserved(result: Result) -> str:

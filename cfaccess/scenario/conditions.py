@@ -42,6 +42,15 @@ class Setup:
         return None if traffic.arrivals_file or self.scenario.mobility.trace_file else traffic.arrivals
 
     @property
+    def one_ap_each(self) -> bool:
+        """Whether the settings leave no UE with more than one AP. Of a user's policy that is not known."""
+        access = self.scenario.access
+        asks_one = (
+            access.policy == "strongest-n" and access.aps_per_ue == 1 and not (self.moving or self.upkeep)
+        )
+        return self.scenario.network.aps == 1 or access.policy == "cellular" or asks_one
+
+    @property
     def policy(self) -> Any:
         """The class of the access policy."""
         return plugins.find_policy(self.scenario.access.policy)
@@ -92,3 +101,4 @@ GAINS_FILE = Idle(
     "Change the gains in the file",
 )
 ONE_CPU = Idle(lambda s: s.scenario.network.cpus == 1, "there is only one CPU", "Raise network.cpus")
+ONE_AP = Idle(lambda s: s.scenario.network.aps == 1, "there is only one AP")

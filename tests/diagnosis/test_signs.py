@@ -52,7 +52,7 @@ def test_a_bundled_scenario_warns_only_of_what_it_shows(name):
     simulation = cfaccess.Simulation(scenario.replace(cheap), threads=1)
     result = simulation.run()
     result.scenario = result.scenario.replace({"phy.enabled": True})
-    shown = {"overload": ["powers", "pilots", "fronthaul"], "flash-crowd": ["powers"]}.get(name, [])
+    shown = {"overload": ["powers", "pilots", "cells", "fronthaul"], "flash-crowd": ["powers"]}.get(name, [])
     assert [text.split()[1] for text in after_run(result, simulation._recorder)] == shown
 
 

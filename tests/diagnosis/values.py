@@ -84,6 +84,7 @@ SETTINGS = {
     "plain": {},
     "preambles": {"access.random_access": True, "random_access.retry_probability": 0.5},
     "four steps": {"access.random_access": True, "random_access.procedure": "four-step"},
+    "two CPUs, all APs on": {"network.cpus": 2, "energy.switch_off": "load", "energy.min_on_share": 1.0},
     "O-RAN": {"energy.model": "o-ran"},
     "sucre": {"access.random_access": True, "random_access.resolution": "sucre", "network.aps": 1},
     "scalable": {"access.policy": "scalable", "air.loss": 0.1},

@@ -125,7 +125,7 @@ class Plan:
             return False
         best_gain = np.zeros(len(self.ue))
         np.maximum.at(best_gain, links.ue, links.gain)
-        return have_collapsed(self.power_mw * self.own, best_gain, scenario.radio.max_power_mw)
+        return have_collapsed(self.power_mw * self.own, best_gain, scenario)
 
 
 class Draft(NamedTuple):

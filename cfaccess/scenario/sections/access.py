@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from cfaccess import plugins
-from cfaccess.scenario.conditions import STILL, Idle, Setup, is_plugin, unless
+from cfaccess.scenario.conditions import ONE_AP, STILL, Idle, Setup, is_plugin, unless
 from cfaccess.scenario.fields import (
     Choice,
     Count,
@@ -93,7 +93,7 @@ class Access(Section):
     """Time between a moving UE's measurements."""
     measure_error_db: Decibels = 0.0
     """Standard deviation of a measured gain's error."""
-    ping_pong_s: Seconds = 1.0
+    ping_pong_s: Annotated[Seconds, ONE_AP] = 1.0
     """A handover back to the previous AP within this time is a ping-pong."""
     random_access: bool = False
     """Contend with preambles before AP selection."""
@@ -141,7 +141,6 @@ _SUCRE = Idle(
     "under SUCRe the powers and the drawn channels decide which APs hear a preamble",
     'Set random_access.resolution = "none"',
 )
-_ONE_AP = Idle(lambda s: s.scenario.network.aps == 1, "there is only one AP")
 _RETRIES = Idle(
     lambda s: s.scenario.access.random_access and s.scenario.random_access.retry_probability,
     "random_access.retry_probability takes its place",
@@ -202,7 +201,7 @@ class RandomAccess(Section):
     """With `sucre`, APs send a precoded answer, and a UE repeats its preamble if it seems the strongest sender."""
     ap_power_mw: Annotated[Real, _NO_SUCRE] = Field(default=3.125, ge=1e-9, le=1e9)
     """SUCRe: the power of an AP's answer to one preamble. A UE reckons with the APs that so exceed the noise."""
-    answering_aps: Annotated[Count, _NO_SUCRE, _ONE_AP] = Field(default=4, ge=1)
+    answering_aps: Annotated[Count, _NO_SUCRE, ONE_AP] = Field(default=4, ge=1)
     """SUCRe: how many APs answer a preamble, namely those that receive most of it."""
     bias: Annotated[Real, _NO_SUCRE] = Field(default=0.0, ge=-1000, le=1000)
     """SUCRe: the bias δ of a UE's decision. Below 0, more UEs repeat."""

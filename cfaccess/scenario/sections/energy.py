@@ -1,5 +1,6 @@
 """The settings of power consumption, and of switching APs off."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -14,6 +15,15 @@ _NEVER = Idle(
     lambda s: not s.scenario.energy.switches, "no AP is switched off", 'Set energy.switch_off = "load"'
 )
 _NOT_BY_LOAD = unless("energy.switch_off", "load", because="no rule of load switches APs off")
+_ALL_STAY_ON = Idle(
+    lambda s: s.scenario.energy.min_on_share == 1, "all APs always stay on", "Lower energy.min_on_share"
+)
+_NEVER_IDLE = Idle(
+    lambda s: s.scenario.traffic.data != "ftp-3" or s.scenario.connection.inactivity_s == math.inf,
+    "no UE is ever idle",
+    'Set traffic.data = "ftp-3" and a finite connection.inactivity_s',
+    scriptable=True,
+)
 _ALWAYS_ON = Idle(
     lambda s: not (s.scenario.energy.sleep or s.scenario.energy.switches),
     "no AP sleeps",
@@ -36,7 +46,7 @@ class Energy(Section):
     """Power of a UE's circuits while it transmits."""
     ue_listen_w: Watts = 0.09
     """Power of a UE's receiver while it is not idle (3GPP TR 45.820). It counts only in the UE's own energy."""
-    ue_sleep_w: Watts = 1.5e-5
+    ue_sleep_w: Annotated[Watts, _NEVER_IDLE] = 1.5e-5
     """Power of an idle UE (3GPP TR 45.820), which counts likewise."""
     battery_wh: Real = Field(default=5.0, gt=0, le=1e9)
     """Capacity of a UE's battery (3GPP TR 45.820)."""
@@ -52,7 +62,7 @@ class Energy(Section):
     """Time that an AP takes to wake. It draws its full power meanwhile."""
     switch_interval_s: Annotated[Interval, _NEVER] = 0.25
     """Time between the CPU's decisions on that."""
-    aps_per_ue: Annotated[Real, _NOT_BY_LOAD] = Field(default=2.0, gt=0, le=1e6)
+    aps_per_ue: Annotated[Real, _NOT_BY_LOAD, _ALL_STAY_ON] = Field(default=2.0, gt=0, le=1e6)
     """Rule `load`: how many APs are on for each connected UE."""
     min_on_share: Annotated[Real, _NOT_BY_LOAD] = Field(default=0.25, gt=0, le=1)
     """Rule `load`: the share of a CPU's APs that always stays on."""

@@ -98,6 +98,13 @@ class Fronthaul(Section):
         return {**data, "topology": "star", "links": links}
 
 
+_ALL_NEIGHBOURS = Idle(
+    lambda s: 0 < s.scenario.network.cpus - 1 <= min(s.scenario.backhaul.neighbours, Backhaul().neighbours),
+    "every CPU cooperates with all others anyway",
+    "Make it less than the number of other CPUs",
+)
+
+
 class Backhaul(Section):
     """The links between several CPUs. Their bits, buffers, jitter and `overload` are those of the fronthaul."""
 
@@ -109,5 +116,5 @@ class Backhaul(Section):
     """Delay of a link."""
     loss: Share = 0.0
     """Probability that a link loses a message."""
-    neighbours: Count = Field(default=12, ge=1)
+    neighbours: Annotated[Count, _ALL_NEIGHBOURS] = Field(default=12, ge=1)
     """A CPU cooperates with so many of the nearest others, and with any that have it among theirs."""
