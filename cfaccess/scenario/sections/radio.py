@@ -28,11 +28,6 @@ def _needs_no_carrier(s: Setup) -> bool:
     return not (standard or (phy.enabled and phy.aging and s.moving))
 
 
-_NO_BLOCKS = Idle(  # Settling ends on a block's boundary.
-    lambda s: not (s.scenario.phy.enabled or s.scenario.settle or s.scenario.air.model == "radio"),
-    PHY_OFF.reason,
-    PHY_OFF.advice,
-)
 _NO_CARRIER = Idle(
     _needs_no_carrier,
     "it only sets the Doppler shift of moving UEs and the path loss of TR 38.901",
@@ -53,7 +48,7 @@ class Radio(Section):
     """Pilots, τp. Also the number of UEs that an AP can serve."""
     block_samples: Whole = Field(default=200, ge=2, le=10**9)
     """Samples in a coherence block, τc."""
-    block_s: Annotated[Interval, _NO_BLOCKS] = 0.002
+    block_s: Interval = 0.002
     """Duration of a coherence block."""
     bandwidth_hz: Rate = 20e6
     """Bandwidth, which sets the noise power and the uplink data rate."""
