@@ -61,32 +61,44 @@ def _corrected_in_0_3(scenario: Scenario) -> Iterator[str]:
 
 
 def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
-    policy, energy, classes = scenario.access.policy, scenario.energy, scenario.classes.values()
+    policy = scenario.access.policy
+    classes = scenario.classes.values()
     models = scenario.by_class("mobility", "model")
     moves = bool(scenario.mobility.trace_file) or any(model != "static" for model in models)
-    aps_return = energy.switches or any(event.recover for event in scenario.events)
+    switches = scenario.energy.switches
+    aps_go = switches or any(event.fail for event in scenario.events)
+    aps_return = switches or any(event.recover for event in scenario.events)
     several_cpus = scenario.network.cpus > 1
     two_level = several_cpus and scenario.cpu.cooperation == "two-level" and scenario.phy.enabled
     links_fail = moves and scenario.handover.t310_s < math.inf
+    timers_s = [own.inactivity_s for own in classes if own.inactivity_s is not None]
+    sleeps = min([scenario.connection.inactivity_s, *timers_s]) < math.inf
+    gives_up = scenario.connection.blocked == "leave" and (moves or aps_go)
+    starts_at_once = scenario.phy.enabled and (scenario.has_files or policy in ("lean", "cellular"))
     for concerned, text in (
-        (aps_return, "the links and the SE after an AP has woken or recovered"),
+        (
+            aps_return and policy in ("lean", "cellular"),
+            "the links and the SE after an AP has woken or recovered",
+        ),
         (classes and aps_return, "the power and priority of a class after an AP's restart"),
         (any(own.max_power_mw for own in classes), "the access and the SE of a class with a lower power"),
-        (energy.switches, "which APs are switched on, and so the blocking"),
+        (switches, "which APs are switched on, and so the blocking"),
         (several_cpus, "the pilots, the master CPUs and the timeline's fronthaul bytes, with several CPUs"),
         (two_level, "the SE under two-level cooperation, which was too low"),
         (
             scenario.has_files,
             "the latency of files, which was too low, and the UEs' energy, which was too high",
         ),
-        (energy.model == "o-ran", "the power of the O-RAN model"),
+        (scenario.energy.model == "o-ran", "the power of the O-RAN model"),
+        (starts_at_once, "the SE of a UE's first blocks, whose statistics came too early"),
+        (links_fail, "the link failures, which were too few, and the random access after them"),
+        (links_fail or gives_up, "the outcomes, which counted dropped connections as served"),
+        (moves and policy in ("lean", "scalable"), f"the handovers of {policy}, which came late"),
         (
-            scenario.phy.enabled and (scenario.has_files or policy == "lean"),
-            "the SE of a UE's first blocks, whose statistics came too early",
+            policy == "cellular" and (moves or scenario.settle),
+            "the signalling of cellular, which never ceased",
         ),
-        (links_fail, "the link failures, which were too few, and the outcomes after them"),
-        (moves and policy == "lean", "the handovers of lean, which came late"),
-        (policy == "cellular", "whether cellular becomes quiet"),
+        (policy == "central" and (sleeps or links_fail), "the delay of a UE that reconnects under central"),
     ):
         if concerned:
             yield text
