@@ -1,17 +1,9 @@
-"""Open and decode users' files, however their editor or spreadsheet saved them.
-
-The encoding is the first of these that applies:
-
-1. A byte-order mark, or the pattern of zero bytes that marks UTF-16 and UTF-32.
-2. UTF-8, if the file is valid UTF-8. One `encoding` can so serve a mix of old and new files.
-3. The `encoding` given, or else the one that an XML file declares.
-4. Windows-1252, with a warning. Digits and separators are ASCII in every common code page, so numbers
-   come out right whichever it was; only the spelling of names is a guess.
-"""
+"""Open and decode users' files, however their editor or spreadsheet saved them."""
 
 import codecs
 import gzip
 import io
+import math
 import re
 import stat
 import zlib
@@ -19,30 +11,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import charset_normalizer
+
 from cfaccess import notices
 from cfaccess.errors import InputError
 
 MIB = 1 << 20
 LIMIT_BYTES = 256 * MIB
 
-# UTF-32 comes first: its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
-_BINARY_KINDS = {
-    b"PK\x03\x04": "a zip archive, such as an .xlsx workbook or an .npz file",
-    b"\xd0\xcf\x11\xe0": "an Excel or Word document",
-    b"PAR1": "a Parquet file",
-    b"MATLAB 5.0 MAT-file": "a MATLAB file",
-    b"MATLAB 7.3 MAT-file": "a MATLAB file",
-    b"%PDF-": "a PDF document",
-}
+_UNICODE = ["utf_8", "utf_16", "utf_32"]
+_WESTERN = ["cp1252", "latin_1"]  # Windows-1252 leaves out five bytes, which other code pages use.
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
-_XML_DECLARATION = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
-_SNIFF_BYTES = 4096
+_CHARS_CHECKED = 4096
 
 EncodingGuessWarning = notices.InputWarning  # The name under which programs filter the guess of a code page.
 
@@ -52,13 +32,30 @@ def read_text(path: Path, encoding: str | None = None, *, limit_bytes: int = LIM
 
     Args:
         path: A text file, which may be compressed with gzip.
-        encoding: The code page to use if the file is not Unicode, such as "cp1251".
+        encoding: What to use if the file is not UTF-8 and has no byte-order mark, such as "cp1251".
         limit_bytes: The largest size accepted, after decompression.
     """
-    _check_encoding(path, encoding)
-    text = _decode(path, _read_bytes(path, limit_bytes), encoding)
-    if _CONTROL.search(text, 0, _SNIFF_BYTES) or "\0" in text:
-        raise _not_text(path)
+    match = charset_normalizer.from_bytes(
+        _read_bytes(path, limit_bytes),
+        cp_isolation=_UNICODE + ([_codec(path, encoding)] if encoding else _WESTERN),
+        # A table is no prose. Judged by its look, valid UTF-8 would at times lose to a code page.
+        steps=1,
+        chunk_size=2,
+        threshold=math.inf,
+        preemptive_behaviour=False,  # A scenario's own `encoding = ...` speaks of other files.
+    ).best()
+    text = str(match)
+    if match is None or _CONTROL.search(text, 0, _CHARS_CHECKED) or "\0" in text:
+        raise InputError(
+            f"{path}: this is not text in UTF-8 or {encoding or 'Windows-1252'}. If it is binary, such as a "
+            "workbook, an archive or Parquet, export it as CSV. Otherwise set the scenario's `encoding`, for "
+            "example to 'utf-16-le'."
+        )
+    if not (encoding or match.bom or match.encoding == "utf_8"):
+        notices.warn(
+            f"{path}: not UTF-8, so read as Windows-1252. Numbers are unaffected. If names look wrong, save "
+            "the file as UTF-8 or set the scenario's `encoding`, for example to 'cp1251'."
+        )
     # DOS tools end a file with Ctrl-Z.
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
@@ -122,90 +119,12 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
             ) from None
 
 
-def _check_encoding(path: Path, encoding: str | None) -> None:
+def _codec(path: Path, encoding: str) -> str:
+    """Return Python's own name for a text encoding."""
     try:
-        if encoding is not None:
-            "a".encode(encoding)
+        "a".encode(encoding)
     except (LookupError, ValueError):
         raise InputError(
             f"{path}: {encoding!r} is no known text encoding. Use a name such as 'cp1252' or 'shift_jis'."
         ) from None
-
-
-def _decode(path: Path, data: bytes, encoding: str | None) -> str:
-    for magic, kind in _BINARY_KINDS.items():
-        if data.startswith(magic) and not data[:_SNIFF_BYTES].replace(b"\0", b"\xff").isascii():
-            raise InputError(f"{path}: this is {kind}, not text. Save or export it as text, such as CSV.")
-    if marked := _marked_encoding(data):
-        return _decode_as(path, data, marked)
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError as error:
-        offset = error.start
-    if _CONTROL.search(data[:_SNIFF_BYTES].decode("latin-1")):
-        raise _not_text(path)
-    if named := encoding or _declared_encoding(path, data):
-        return _decode_as(path, data, named)
-    return _guess_code_page(path, data, offset)
-
-
-def _marked_encoding(data: bytes) -> str | None:
-    """Name the encoding that a byte-order mark shows, or the zero bytes of wide ASCII characters."""
-    if data.startswith(codecs.BOM_UTF8):
-        return "utf-8"
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
-    head = data[:_SNIFF_BYTES]
-    zeros = [head[place::4].count(0) for place in range(4)]
-    if sum(zeros) <= len(head) / 8:
-        return None
-    order = "le" if zeros[1] + zeros[3] > zeros[0] + zeros[2] else "be"
-    return f"utf-{32 if sum(zeros) > 0.55 * len(head) else 16}-{order}"
-
-
-def _declared_encoding(path: Path, data: bytes) -> str | None:
-    declaration = _XML_DECLARATION.match(data)
-    name = declaration[1].decode() if declaration else None
-    _check_encoding(path, name)
-    # An editor that saves in a code page leaves the declaration of UTF-8 behind.
-    return None if name is None or name.lower().startswith("utf") else name
-
-
-def _decode_as(path: Path, data: bytes, encoding: str) -> str:
-    try:
-        return data.decode(encoding)
-    except UnicodeError as error:
-        before = data[: getattr(error, "start", 0)]
-        raise InputError(
-            f"{path}, line {_last_line(before)}: this is not valid {encoding} text. Save the file as "
-            "UTF-8, or set the scenario's `encoding` to its code page."
-        ) from None
-
-
-def _guess_code_page(path: Path, data: bytes, offset: int) -> str:
-    """Decode as Windows-1252, and warn with the line of the byte at `offset`, the first in doubt."""
-    # The five bytes that Windows-1252 leaves out stay distinct, so that different names do too.
-    table = "".join(bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(256))
-    text = data.decode("utf-8", "surrogateescape")
-    wide = len(data) - len(text)
-    stray = len(text) - len(data.decode("utf-8", "ignore"))
-    if wide > 2 * stray:  # UTF-8 with a few bytes pasted in from elsewhere.
-        text = text.translate({0xDC00 + byte: table[byte] for byte in range(128, 256)})
-    else:
-        text = data.decode("latin-1").translate(table)
-    nearby = " ".join(data[max(offset - 12, 0) : offset + 12].decode("latin-1").translate(table).split())
-    notices.warn(
-        f"{path}, line {_last_line(data[:offset])}: not UTF-8, so read as Windows-1252 ({nearby!r}). "
-        "Numbers are unaffected. If names look wrong, save the file as UTF-8 or set the scenario's "
-        "`encoding`, for example to 'cp1251'."
-    )
-    return text
-
-
-def _last_line(data: bytes) -> int:
-    return 1 + (data.count(b"\n") or data.count(b"\r"))
-
-
-def _not_text(path: Path) -> InputError:
-    return InputError(f"{path}: this is binary data, not text. Save or export it as UTF-8 text.")
+    return codecs.lookup(encoding).name

@@ -18,31 +18,44 @@ def read(tmp_path):
     return read
 
 
-@pytest.mark.parametrize("mark", ["", "\ufeff"])
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be"])
-def test_unicode_needs_no_setting(read, encoding, ending, mark):
-    data = (mark + TEXT.replace("\n", ending)).encode(encoding)
-    assert read(data) == read(data, "cp1251") == read(gzip.compress(data)) == TEXT
+def test_unicode_needs_its_mark_or_its_name(read, encoding, ending):
+    text = TEXT.replace("\n", ending)
+    marked = ("\ufeff" + text).encode(encoding)
+    assert read(marked) == read(marked, "cp1251") == read(gzip.compress(marked)) == TEXT
+    assert read(text.encode(encoding), encoding) == TEXT
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["я", "é0", "−30.125", "\xa0", "№", "€ ½ ±", "ÉÈÀÇ", "📡"])
+def test_valid_utf8_is_utf8_however_it_looks(read, name):
+    for text in (f"{name},x\n", f"id,x\n{name},1\n"):
+        assert read(text.encode()) == read(text.encode(), "cp1251") == text
 
 
 def test_an_unnamed_code_page_keeps_the_numbers_and_warns(read):
-    with pytest.warns(EncodingGuessWarning, match="line 2.*`encoding`"):
+    with pytest.warns(EncodingGuessWarning, match="Windows-1252.*`encoding`"):
         assert read(TEXT.encode("cp1252")) == TEXT
     with pytest.warns(EncodingGuessWarning):
         assert read("Москва,1.5".encode("cp1251")).endswith(",1.5")
 
 
-def test_a_stray_byte_leaves_the_rest_of_a_utf8_file_alone(read):
-    with pytest.warns(EncodingGuessWarning):
-        assert read("Zürich Genève Köln ".encode() + b"caf\xe9") == "Zürich Genève Köln café"
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Москва", "windows-1251"), ("東京", "Shift-JIS"), ("北京站", "gbk"), ("Łódź", "latin2"), ("กรุงเทพ", "cp874")],
+)
+def test_a_named_code_page_is_used_for_files_that_are_not_unicode(read, name, encoding):
+    text = TEXT.replace("Münster", name)
+    assert read(text.encode(encoding), encoding) == read(text.encode(), encoding) == text
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_named_or_declared_code_page_is_used(read):
-    assert read("表,1".encode("cp932"), "cp932") == "表,1"
-    xml = '<?xml version="1.0" encoding="windows-1251"?><a b="Москва"/>'
-    assert read(xml.encode("cp1251")) == xml
+def test_a_scenario_that_names_a_code_page_is_itself_utf8(read):
+    text = 'encoding = "cp1252"\n[network]\npositions_file = "Köln.csv"\n'
+    assert read(text.encode()) == text
 
 
 @pytest.mark.parametrize(
@@ -50,9 +63,10 @@ def test_a_named_or_declared_code_page_is_used(read):
     [
         (b"a", "klingon", "no known text encoding"),
         (b"a", "base64", "no known text encoding"),
-        (b"a\nb\xe9\n", "utf-8", "line 2: this is not valid utf-8"),
-        (b"PK\x03\x04\x14\x00", None, "xlsx"),
+        (b"a\nb\xe9\n", "utf-8", "not text in UTF-8"),
+        (b"PK\x03\x04\x14\x00\x00\x00", None, "a workbook"),
         (b"\x89PNG\r\n\x1a\n\x01\x02", None, "binary"),
+        (TEXT.encode("utf-16-le"), None, "`encoding`.*utf-16-le"),
         (bytes(64), None, "binary"),
         (gzip.compress(b"abc" * 9, mtime=0)[:-6], None, "cut short"),
     ],
