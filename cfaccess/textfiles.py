@@ -18,6 +18,7 @@ from cfaccess.errors import InputError
 
 MIB = 1 << 20
 LIMIT_BYTES = 256 * MIB
+BACKSLASH_ADVICE = r"In TOML, put a path with backslashes in single quotes, as in 'C:\data\sites.csv'."
 
 _UNICODE = ["utf_8", "utf_16", "utf_32"]
 _WESTERN = ["cp1252", "latin_1"]  # Windows-1252 leaves out five bytes, which other code pages use.
@@ -75,7 +76,8 @@ def open_binary(path: Path, limit_bytes: int) -> Iterator[io.BufferedReader]:
         with path.open("rb") as stream:
             yield stream
     except FileNotFoundError:
-        raise InputError(f"{path}: no such file. Check its name and folder.") from None
+        remedy = "Check its name and folder." if str(path).isprintable() else BACKSLASH_ADVICE
+        raise InputError(f"{path}: no such file. {remedy}") from None
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{path}: cannot be read ({reason}). Check the path and its permissions.") from None

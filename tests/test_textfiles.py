@@ -45,7 +45,13 @@ def test_an_unnamed_code_page_keeps_the_numbers_and_warns(read):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     ("name", "encoding"),
-    [("Москва", "windows-1251"), ("東京", "Shift-JIS"), ("北京站", "gbk"), ("Łódź", "latin2"), ("กรุงเทพ", "cp874")],
+    [
+        ("Москва", "windows-1251"),
+        ("東京", "Shift-JIS"),
+        ("北京站", "gbk"),
+        ("Łódź", "latin2"),
+        ("กรุงเทพ", "cp874"),
+    ],
 )
 def test_a_named_code_page_is_used_for_files_that_are_not_unicode(read, name, encoding):
     text = TEXT.replace("Münster", name)

@@ -5,21 +5,38 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cfaccess.arrays import Floats
-from cfaccess.formats import Gains, Link, RadioMap, Track
+from cfaccess.formats import Gains, Link, RadioMap
 from cfaccess.formats.header import plain
 from cfaccess.scenario import Scenario
 from cfaccess.world import tr38901
 from cfaccess.world.inputs import Inputs
-from cfaccess.world.plausibility import ap_positions_in, ue_positions_of
+from cfaccess.world.plausibility import ap_positions_in, mean_speeds_mps, ue_positions_of
 from cfaccess.world.traffic import Arrival
 from cfaccess.world.world import area_of
 
 _MOST_NAMES = 30
+_IN_A_LINE = ("APs", "Points", "Gains", "Links", "Rates", "UEs", "Moving", "Times", "Used", "Ignored")
 _Rows = dict[str, str]
 
 
 def contents(scenario: Scenario, inputs: Inputs) -> Iterator[tuple[str, _Rows]]:
     """Yield a title and labelled rows for each file, and last for the network that they give."""
+    for key, rows in _files(inputs):
+        yield f"{key}: {inputs.readings[key].path}", rows
+    yield "The network" if inputs.readings else "The network (no file is read)", _network(scenario, inputs)
+
+
+def file_lines(inputs: Inputs) -> list[str]:
+    """Return one line for each file, with the main facts of `contents`."""
+    lines = []
+    for key, rows in _files(inputs):
+        facts = (f"{label}: {rows[label]}" for label in _IN_A_LINE if rows.get(label, "nothing") != "nothing")
+        line = ". ".join([f"{key}, read as {rows['Format']}", *facts])
+        lines.append(" ".join(line.split()).encode(errors="replace").decode() + ".")
+    return lines
+
+
+def _files(inputs: Inputs) -> Iterator[tuple[str, _Rows]]:
     for key, reading in inputs.readings.items():
         rows = {"Format": reading.format + " (a guess)" * reading.guessed}
         if (xy_m := ap_positions_in(inputs, key)) is not None:
@@ -37,10 +54,9 @@ def contents(scenario: Scenario, inputs: Inputs) -> Iterator[tuple[str, _Rows]]:
         used = (
             head if plain(head) == plain(name) else f"{head} as {name}" for head, name in reading.used.items()
         )
-        if reading.used:
+        if reading.used or reading.ignored:
             rows |= {"Used": _listed(used), "Ignored": _listed(reading.ignored)}
-        yield f"{key}: {reading.path}", rows
-    yield "The network" if inputs.readings else "The network (no file is read)", _network(scenario, inputs)
+        yield key, rows
 
 
 def _network(scenario: Scenario, inputs: Inputs) -> _Rows:
@@ -67,15 +83,10 @@ def _ues(listed: list[Arrival]) -> _Rows:
     xy_m, tracks = ue_positions_of(listed), [arrival.track for arrival in listed if arrival.track]
     rows["Positions"] = _given(_extent(xy_m) if len(xy_m) else "", 0 if tracks else len(listed) - len(xy_m))
     if tracks:
-        speeds_mps = [speed_mps for track in tracks if (speed_mps := _mean_speed_mps(track))]
+        speeds_mps = [round(speed_mps, 2) for speed_mps in mean_speeds_mps(tracks)]
         pace = f", at mean speeds of {_span(speeds_mps, 'm/s')}" if speeds_mps else ""
         rows["Moving"] = f"{len(speeds_mps):,} of them{pace}; the paths have {len(xy_m):,} points"
     return rows
-
-
-def _mean_speed_mps(track: Track) -> float:
-    length_m = np.linalg.norm(np.diff(track.xy_m, axis=0), axis=1).sum()
-    return float(length_m and round(length_m / np.ptp(track.time_s), 2))
 
 
 def _map(radio_map: RadioMap) -> _Rows:

@@ -8,7 +8,7 @@ import numpy as np
 from cfaccess import notices
 from cfaccess.arrays import Floats
 from cfaccess.formats import positions, times
-from cfaccess.formats.header import Column
+from cfaccess.formats.header import CLASS, Column
 from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
 from cfaccess.formats.source import MAX_TIME_S
@@ -21,7 +21,6 @@ _ARRIVAL = Column(
 _HOLDING = Column("holding_s", ("holding", "holdingtime", "duration"), _TIME)
 _DEPARTURE = Column("departure_s", ("departure", "departuretime", "end", "endtime"), _TIME)
 _NAME = Column("name", ("name", "id", "ueid", "ue", "uename", "userid", "user"))
-_CLASS = Column("class", ("class", "ueclass"))
 _AGREEMENT_S = 1e-3
 
 
@@ -45,7 +44,7 @@ class Arrivals:
 
 def read_arrivals(path: Path, encoding: str | None = None, projection: Projection | None = None) -> Arrivals:
     """Read UE arrivals. Positions in latitude and longitude need the sites' `projection`."""
-    wanted = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, _CLASS, times.DATE, *positions.COLUMNS), [(_ARRIVAL,)]
+    wanted = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, CLASS, times.DATE, *positions.COLUMNS), [(_ARRIVAL,)]
     table = Table(table_source(path, encoding, "arrivals", *wanted), *wanted)
     arrival_s, departure_s = times.seconds(table, _ARRIVAL, _DEPARTURE)
     table.refuse(
@@ -58,7 +57,7 @@ def read_arrivals(path: Path, encoding: str | None = None, projection: Projectio
         _holding_s(table, departure_s - arrival_s),
         _xy_m(table, projection),
         tuple(table.texts(_NAME)),
-        tuple(table.texts(_CLASS)),
+        tuple(table.texts(CLASS)),
     )
 
 

@@ -3,15 +3,19 @@
 import math
 import re
 from array import array
+from dataclasses import replace
 
 import numpy as np
 
+from cfaccess import notices
 from cfaccess.arrays import Bools, Floats, Ints
+from cfaccess.formats.header import CLASS
 from cfaccess.formats.positions import look_like_degrees, project
 from cfaccess.formats.projection import Projection
 from cfaccess.formats.readings import reading
 from cfaccess.formats.source import MAX_COORDINATE_M, MAX_TIME_S, Source
-from cfaccess.formats.tracks import Track
+from cfaccess.formats.table import Table
+from cfaccess.formats.tracks import Track, lasting_track
 
 TAG_ADVICE = "Use SUMO's XML output, or run it with --fcd-output.attributes x,y,id,tag."
 
@@ -34,6 +38,7 @@ class Sightings:
         stepwise: Whether everyone is listed at each step, so that whoever is missing from one has left.
         in_degrees: Whether x and y are longitude and latitude, or None if the file does not say.
         omits_empty_steps: Whether a step without anyone in it may be missing from the file.
+        classes: The class of each id that has one.
     """
 
     def __init__(self, source: Source, *, stepwise: bool = True, omits_empty_steps: bool = False) -> None:
@@ -42,6 +47,7 @@ class Sightings:
         self._decimals = 0
         self.in_degrees: bool | None = None
         self._source, self.omits_empty_steps = source, omits_empty_steps
+        self.classes: dict[str, str] = {}
         self._movers: dict[tuple[str, str], int] = {}
         self._mover, self._line, self._points = array("q"), array("q"), array("d")
 
@@ -73,13 +79,20 @@ class Sightings:
         self._line.append(line)
         self._points.extend((time_s, x, y))
 
+    def add_classes(self, table: Table, names: list[str]) -> None:
+        """Record the first class that a table gives each of its rows' `names`, and warn of any other."""
+        given = [pair for pair in zip(names, table.texts(CLASS), strict=True) if all(pair)]
+        self.classes |= dict(reversed(given))
+        if changed := next((name for name, ue_class in given if ue_class != self.classes[name]), None):
+            notices.warn(
+                f"{table.source.path}: {changed!r} keeps its first class, since no UE can change it."
+            )
+
     def tracks(self, projection: Projection | None) -> list[Track]:
         """Return a track for each unbroken run of sightings, in the order in which they start in the file."""
         if not self._movers:
             return []
-        points = np.frombuffer(self._points).reshape(-1, 3)
-        in_degrees = look_like_degrees(points[:, 1:]) if self.in_degrees is None else self.in_degrees
-        xy_m = self._projected(points[:, 1:], projection) if in_degrees else points[:, 1:]
+        points, in_degrees = self._in_metres(projection)
         rows = self._rows_by_mover(points)
         mover, time_s = np.asarray(self._mover)[rows], points[rows, 0]
         gone_s, goes_on = self._presence(time_s) if self.stepwise else _reporting(mover, time_s)
@@ -89,19 +102,30 @@ class Sightings:
         starts = np.flatnonzero(np.r_[True, (np.diff(mover) != 0) | ~goes_on])
         ends = np.r_[starts[1:], len(rows)]
         names = [name for _, name in self._movers]
+        tracks = []
+        for start, end in sorted(zip(starts, ends, strict=True), key=lambda run: rows[run[0]]):
+            name = names[mover[start]]
+            path = time_s[start:end], points[rows[start:end], 1:]
+            stay_s = float(time_s[start]), float(gone_s[end - 1])
+            tracks.append(Track(name, *path, *stay_s, in_degrees, self.classes.get(name, "")))
+        return tracks
+
+    def lasting_tracks(self, projection: Projection | None) -> list[Track]:
+        """Return a track for each id, which is there from 0 and never leaves."""
+        points, in_degrees = self._in_metres(projection)
+        rows = np.lexsort((points[:, 0], np.asarray(self._mover)))
+        paths = np.split(points[rows], np.cumsum(np.bincount(self._mover))[:-1])
         return [
-            Track(
-                names[mover[a]],
-                time_s[a:b],
-                xy_m[rows[a:b]],
-                float(time_s[a]),
-                float(gone_s[b - 1]),
-                in_degrees,
-            )
-            for a, b in sorted(zip(starts, ends, strict=True), key=lambda run: rows[run[0]])
+            replace(lasting_track(name, path), projected=in_degrees, ue_class=self.classes.get(name, ""))
+            for (_, name), path in zip(self._movers, paths, strict=True)
         ]
 
-    def _projected(self, xy: Floats, projection: Projection | None) -> Floats:
+    def _in_metres(self, projection: Projection | None) -> tuple[Floats, bool]:
+        """Return the time, x and y of each sighting (n, 3), and whether the file has degrees."""
+        points = np.frombuffer(self._points).reshape(-1, 3)
+        xy = points[:, 1:]
+        if not (look_like_degrees(xy) if self.in_degrees is None else self.in_degrees):
+            return points, False
         if (outside := (np.abs(xy) > [360, 90]).any(axis=1)).any():
             raise self._source.error(
                 self._line[int(outside.argmax())],
@@ -109,7 +133,8 @@ class Sightings:
                 "without that option if the network is not geo-referenced.",
             )
         lat_lon_deg = xy[:, ::-1]
-        return project(self._source, self._line, lat_lon_deg, projection or Projection.around(*lat_lon_deg.T))
+        xy_m = project(self._source, self._line, lat_lon_deg, projection or Projection.around(*lat_lon_deg.T))
+        return np.column_stack([points[:, 0], xy_m]), True
 
     def _rows_by_mover(self, points: Floats) -> Ints:
         """Return the sightings' indices in order of mover and time, without exact repeats."""

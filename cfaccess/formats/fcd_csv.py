@@ -15,7 +15,7 @@ from cfaccess import notices
 from cfaccess.arrays import Floats
 from cfaccess.errors import InputError
 from cfaccess.formats.fcd import TAG_ADVICE, Sightings, parse_time
-from cfaccess.formats.header import MAX_HEAD_CHARS, Column, Header, find_header, has_header, plain
+from cfaccess.formats.header import CLASS, MAX_HEAD_CHARS, Column, Header, find_header, has_header, plain
 from cfaccess.formats.readings import reading
 from cfaccess.formats.source import MAX_TIME_S, Source, quoted
 from cfaccess.formats.table import Table
@@ -102,6 +102,8 @@ def read_fcd_csv(source: Source) -> Sightings:
         )
         for prefix, group in groups.items()
     ]
+    for group in groups.values():
+        sightings.add_classes(table, table.texts(group.name))
     for row, line in enumerate(table.lines):
         for kinds, names, x, y in columns:
             if not names[row] and not np.isnan(x[row]):
@@ -113,7 +115,7 @@ def read_fcd_csv(source: Source) -> Sightings:
 
 def _wanted(groups: dict[str, _Group]) -> tuple[list[Column], list[tuple[Column, ...]]]:
     """Return the columns to read, and the sets of which the header must name one."""
-    columns = [_TIME, *(column for group in groups.values() for column in group)]
+    columns = [_TIME, CLASS, *(column for group in groups.values() for column in group)]
     return columns, [(_TIME, group.name, group.x, group.y) for group in groups.values()]
 
 

@@ -37,6 +37,10 @@ class _Reader(XmlReader):
             self.sightings.omits_empty_steps = "skip-empty" in options
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
+        if not self.open and tag in ("gpx", "kml"):
+            raise self.error(
+                f"a {tag.upper()} track is not read. Export it as CSV with time, latitude and longitude."
+            )
         if not self.open and tag != "fcd-export":
             raise self.error(f"the root is {quoted(tag)}, not 'fcd-export'. Give the file of --fcd-output.")
         if tag in ("vehicle", "person"):

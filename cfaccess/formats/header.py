@@ -5,11 +5,10 @@ import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from cfaccess.errors import InputError
 from cfaccess.formats.source import Source, quoted
 
 MAX_TITLE_LINES = 100
@@ -42,6 +41,9 @@ class Column:
         """The factor to the base unit for each heading, the most preferred first."""
         units = self.units or {"": 1.0}
         return {stem + unit: factor for stem in self.stems for unit, factor in units.items()}
+
+
+CLASS = Column("class", ("class", "ueclass"))
 
 
 @dataclass(frozen=True)
@@ -91,23 +93,22 @@ def has_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequen
     return any(_meets(header, needs) for header in _readings(_early_lines(source), columns))
 
 
-def stated_header(source: Source, names: Sequence[str], columns: Mapping[int, Column]) -> Header:
-    """Return a header of `names` above the first row of data. `columns` are those to read, by their places."""
-    early = _early_lines(source)
-    for number, line in early:
-        for separator in _SEPARATORS:
-            cells = cells_of(line, separator)
-            if line.startswith("# ") or len(cells) < len(names):
-                continue
-            # One bad cell must not make a row pass for a title.
-            if sum(is_numeric(cells[place]) for place, column in columns.items() if column.units) > 1:
-                headings = [names[at] if at in columns else f"column {at + 1}" for at in range(len(cells))]
-                return Header(number - 1, separator, headings, {column: at for at, column in columns.items()})
-    raise source.error(
-        early[0][0],
-        f"no row here or below has the {len(names)} columns of mobility.trace_columns, with numbers for the time and "
-        f"the position. This line reads {quoted(early[0][1], 120)}. Check their number and order.",
-    )
+def header_above(source: Source, width: int, numeric: Container[int], least: int) -> Header | None:
+    """Return what stands above the first row of data, with "" for each heading if that is no header.
+
+    The row has `width` cells or more, and `least` of those at the `numeric` places start like numbers.
+    """
+    for (_, above), (number, line) in itertools.pairwise([(0, ""), *_early_lines(source)]):
+        for separator in () if line.startswith("# ") else _SEPARATORS:
+            cells = cells_of(line.rstrip(separator), separator)
+            if (
+                len(cells) >= width
+                and sum(is_numeric(c) for at, c in enumerate(cells) if at in numeric) >= least
+            ):
+                headings = cells_of(above.removeprefix("# ").rstrip(separator), separator)
+                is_header = len(headings) == len(cells) or (separator != " " and len(headings) > len(cells))
+                return Header(number - 1, separator, headings if is_header else [""] * len(cells), {})
+    return None
 
 
 def is_numeric(cell: str) -> bool:
@@ -176,19 +177,15 @@ def _refuse_doubtful_headings(source: Source, header: Header, optional: Sequence
     for heading, key in zip(header.headings, keys, strict=True):
         for column in absent:
             if key and key not in known and _resembles(heading, column):
-                raise _unclear(source, header, heading, column)
+                units = ", ".join(filter(None, column.units or ()))
+                raise source.error(
+                    header.line,
+                    f"the name or unit of the column {quoted(heading)} is unclear. Name it {column.name} "
+                    f"(units: {units}), or give it an unrelated name to have it ignored.",
+                )
 
 
 def _resembles(heading: str, column: Column) -> bool:
     words = words_of(heading)
     has_other_unit = words[0] == column.stems[0] and len(words) <= 2
     return has_other_unit or bool(difflib.get_close_matches(plain(heading), column.spellings, cutoff=0.85))
-
-
-def _unclear(source: Source, header: Header, heading: str, column: Column) -> InputError:
-    units = ", ".join(unit for unit in column.units or () if unit)
-    return source.error(
-        header.line,
-        f"the name or unit of the column {quoted(heading)} is unclear. Name it {column.name} "
-        f"(units: {units}), or give it an unrelated name to have it ignored.",
-    )

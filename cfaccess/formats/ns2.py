@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfaccess import notices
+from cfaccess.formats.readings import Fit, reading, settle
 from cfaccess.formats.source import MAX_COORDINATE_M, MAX_TIME_S, Source, quoted
 from cfaccess.formats.tracks import Track, lasting_track
 
@@ -38,6 +38,7 @@ class _Order(NamedTuple):
 
 def read_ns2(source: Source) -> list[Track]:
     """Return a track for each node, in order of number and named by it. Heights are dropped."""
+    reading().format = "ns-2"
     orders: defaultdict[int, list[_Order]] = defaultdict(list)
     for number, line in source.lines():
         if parsed := _parse(source, number, line):
@@ -60,11 +61,9 @@ def _ends_in_status(source: Source, nodes: list[list[_Order]]) -> bool:
     if any(order.speed_mps is None and _AXES["Z_"] in order.target for own in nodes for order in own):
         return False
     is_status = any(own and own[0].speed_mps == 0 for own in moves)
-    reading = "x, y, speed and a status, which is ignored" if is_status else "x, y, z and speed"
-    notices.warn(
-        f"{source.path}: a setdest with four numbers fits both 'x y z speed' and 'x y speed status', and is "
-        f"read as {reading}. Add a 'set Z_' line for the first, or delete the fourth numbers for the second."
-    )
+    climb = Fit("setdest with x, y, z and speed", "add a 'set Z_' line")
+    status = Fit("setdest with x, y, speed and a status, which is ignored", "delete the fourth numbers")
+    settle(source.path, status if is_status else climb, [climb if is_status else status])
     return is_status
 
 

@@ -1,4 +1,4 @@
-"""The points of a KML file, or the waypoints of a GPX file, with their names."""
+"""The points of a KML file, or the waypoints of a GPX file, with their names and data."""
 
 from cfaccess.errors import InputError
 from cfaccess.formats.geojson import Point
@@ -26,6 +26,9 @@ class _Reader(XmlReader):
         super().__init__(source)
         self.points: list[Point] = []
         self._name = ""
+        self._shape = ""
+        self._field = ""
+        self._data: dict[str, str] = {}
         self._places: list[tuple[int, float, float]] = []
         self._text: list[str] = []
         self.parser.buffer_text = True
@@ -39,16 +42,27 @@ class _Reader(XmlReader):
                 raise self.error(f"the root is {quoted(tag)}. Export the sites as KML, GPX, GeoJSON or CSV.")
             reading().format = tag.upper()
         elif tag in _SHAPES:
-            raise self.error(f"a <{tag}> is no point. Keep only points, or export centroids.")
-        elif tag == "wpt":
-            self._add(attributes.get("lat", ""), attributes.get("lon", ""))
+            self._shape = tag
+        elif tag in ("Data", "SimpleData"):
+            self._field = attributes.get("name", "")
+        elif tag in _PLACES:
+            self._name = self._shape = ""
+            self._data = {}
+            self._places = []
+            if tag == "wpt":
+                self._add(attributes.get("lat", ""), attributes.get("lon", ""))
 
     def end(self, tag: str) -> None:
         tag, parent = _local(tag), _local(self.open[-1][0]) if self.open else ""
+        text = " ".join("".join(self._text).split())
         if tag == "name" and parent in _PLACES:
-            self._name = " ".join("".join(self._text).split())
-        elif tag == "coordinates" and parent == "Point":
-            lon, lat, *rest = [*"".join(self._text).split(","), ""]
+            self._name = text
+        elif tag == "SimpleData" or (tag, parent) == ("value", "Data"):
+            self._data[self._field] = text
+        elif (tag, parent) == ("coordinates", "Point") and any(
+            _local(t) == "Placemark" for t, _ in self.open
+        ):
+            lon, lat, *rest = [*text.split(","), ""]
             if len(rest) > 2:
                 raise self.error(
                     "a <Point> has over three numbers. Write longitude,latitude with decimal points."
@@ -56,9 +70,10 @@ class _Reader(XmlReader):
             self._add(lat, lon)
         elif tag in _PLACES:
             if not self._places:
-                raise self.error("a <Placemark> has no <Point> with coordinates. Give it one, or remove it.")
-            self.points += [Point(*place, self._name, {}) for place in self._places]
-            self._name, self._places = "", []
+                found = f"a <{self._shape}> is no point" if self._shape else "a <Placemark> has no <Point>"
+                raise self.error(f"{found}. Keep only points, or export centroids.")
+            data = self._data | ({"id": self._name} if self._name else {})
+            self.points += [Point(*place, "", data) for place in self._places]
 
     def _add(self, lat: str, lon: str) -> None:
         lat_deg = self.source.number(self.line, "the latitude", lat, -90, 90)

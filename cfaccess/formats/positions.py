@@ -9,7 +9,7 @@ from cfaccess.arrays import Floats
 from cfaccess.errors import InputError
 from cfaccess.formats.header import Column, plain
 from cfaccess.formats.projection import REACH_M, Projection
-from cfaccess.formats.readings import reading
+from cfaccess.formats.readings import Fit, reading, settle
 from cfaccess.formats.source import MAX_COORDINATE_M, Source
 from cfaccess.formats.table import Table
 
@@ -21,6 +21,9 @@ Y = Column("y_m", ("y", "posy", "ypos", "ycoord", "northing", "north"), _METRES)
 LATITUDE = Column("latitude", ("latitude", "lat"), _DEGREES)
 LONGITUDE = Column("longitude", ("longitude", "lon", "long", "lng"), _DEGREES)
 COLUMNS = (X, Y, LATITUDE, LONGITUDE)
+
+_AS_METRES = Fit("x and y in metres", "name them x_m and y_m")
+_AS_DEGREES = Fit("longitude and latitude in degrees", "name x and y so")
 
 SCALE_TOLERANCE = 0.02
 """National grids and UTM are true to scale within this share; feet and Web Mercator are not."""
@@ -89,24 +92,27 @@ def accept_as_metres(table: Table, xy: Floats, *, or_degrees: bool) -> bool:
     They are turned down only if they have no unit and the caller offers the table's degrees, `or_degrees`.
     """
     path, given, scale = table.source.path, xy[~np.isnan(xy[:, 0])], _wrong_scale(table, xy)
-    if scale is not None and or_degrees and lacks_unit(table):
-        notices.warn(
-            f"{path}: latitude and longitude are used, since x and y are not in metres: their distances are "
-            f"{scale:.3g} times as long. Remove x and y, or name them x_m and y_m to use them."
-        )
-        return False
     if scale is not None:
-        notices.warn(
-            f"{path}: x and y are used as metres, but their distances are {scale:.3g} times those of latitude "
-            "and longitude. Remove the pair of columns that is wrong."
+        in_metres = Fit(
+            f"x and y, whose distances are {scale:.3g} times those of the degrees", "remove the degrees"
         )
+        in_degrees = Fit("latitude and longitude", "remove x and y")
+        if or_degrees and lacks_unit(table):
+            settle(path, in_degrees, [in_metres])
+            return False
+        settle(path, in_metres, [in_degrees])
     elif len(given) and lacks_unit(table) and _may_be_degrees(given):
         reading().doubted = True
-        notices.warn(
-            f"{path}: x and y are used as metres, all within {np.ptp(given, axis=0).max():.2g} m, but may be "
-            "degrees. Name the columns longitude and latitude, or x_m and y_m if they are metres."
-        )
+        meaning = f"x and y in metres, all within {np.ptp(given, axis=0).max():.2g} m"
+        settle(path, _AS_METRES._replace(meaning=meaning), [_AS_DEGREES])
     return True
+
+
+def accept_as_degrees(table: Table) -> None:
+    """Say that bare x and y are taken for degrees, since as metres they would lie within 1 m."""
+    reading().doubted = True
+    reading().used |= {table.header.heading(X): LONGITUDE.name, table.header.heading(Y): LATITUDE.name}
+    settle(table.source.path, _AS_DEGREES, [_AS_METRES])
 
 
 def _may_be_degrees(xy: Floats) -> bool:

@@ -1,10 +1,14 @@
-"""How a file was read. Readers note what they chose, so that it can be shown and doubted."""
+"""How a file was read: the readers' notes, and the one rule for a file that can be read in several ways."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
+
+from cfaccess import notices
+from cfaccess.errors import InputError
 
 
 @dataclass
@@ -15,9 +19,9 @@ class Reading:
         format: The format that the file was taken for.
         notes: The units, and whatever else the reader chose, by topic.
         used: The name in the manual for each column or variable that was read, by its heading in the file.
-        ignored: The other headings, each with the first cells under it that start with a number.
+        ignored: The other headings, each with the first cells under it that are not blank.
         guessed: Whether the layout is a guess, since neither the file nor the scenario states it.
-        doubted: Whether the reader has already warned about the file's positions or layout.
+        doubted: Whether the reader has already warned about the unit of the file's positions.
     """
 
     path: Path = Path()
@@ -45,3 +49,23 @@ def noting(path: Path) -> Iterator[Reading]:
         yield notes
     finally:
         _current.reset(token)
+
+
+class Fit(NamedTuple):
+    """A way to read a file, in words, and what a user does to choose it."""
+
+    meaning: str
+    remedy: str
+
+
+def settle(path: Path, taken: Fit, others: Sequence[Fit], absurdity: str = "") -> None:
+    """Warn if `others` fit beside the reading that is `taken`, and refuse it if it leads to an `absurdity`."""
+    offers = "".join(f" For {other.meaning}, {other.remedy}." for other in others)
+    if absurdity:
+        raise InputError(
+            f"{path}: read as {taken.meaning}, {absurdity}.{offers} If it is meant so, {taken.remedy}."
+        )
+    if others:
+        notices.warn(
+            f"{path}: read as {taken.meaning}, which is a guess.{offers} If it is right, {taken.remedy}."
+        )

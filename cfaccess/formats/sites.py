@@ -13,7 +13,7 @@ from cfaccess.formats.placemarks import read_placemarks
 from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
 from cfaccess.formats.readings import reading
-from cfaccess.formats.source import Source
+from cfaccess.formats.source import Source, as_seen
 from cfaccess.formats.table import Table, table_source
 from cfaccess.formats.xml_reader import is_xml
 
@@ -76,6 +76,12 @@ def _metres(table: Table) -> Floats | None:
 def _from_points(source: Source, points: list[geojson.Point]) -> Sites:
     lat_lon_deg = np.array([(point.lat_deg, point.lon_deg) for point in points])
     sites = _projected(source, [point.feature for point in points], lat_lon_deg, tuple(map(_name_of, points)))
+    for point in points:
+        for key, text in point.properties.items():
+            if column := next((c for c in (_NAME, _CPU) if text and plain(key) == _key(point, c)), None):
+                reading().used[key] = column.name
+            elif text:
+                reading().ignored.setdefault(key, []).append(text)
     return replace(sites, cpus=tuple(_property(point, _CPU) for point in points))
 
 
@@ -86,9 +92,15 @@ def _projected(source: Source, places: Sequence[int], lat_lon_deg: Floats, names
 
 def _name_of(point: geojson.Point) -> str:
     """Return the property that would name the site in a table, or else the feature's own id."""
-    return _property(point, _NAME) or point.id
+    return _property(point, _NAME) or as_seen(point.id)
+
+
+def _key(point: geojson.Point, column: Column) -> str:
+    """Return the most preferred of a column's spellings that a point fills in, or ""."""
+    given = {plain(key) for key, text in point.properties.items() if text}
+    return next((key for key in column.spellings if key in given), "")
 
 
 def _property(point: geojson.Point, column: Column) -> str:
-    properties = {plain(key): text for key, text in point.properties.items()}
-    return next((properties[key] for key in column.spellings if properties.get(key)), "")
+    properties = {plain(key): text for key, text in point.properties.items() if key and text}
+    return as_seen(properties.get(_key(point, column), ""))

@@ -1,6 +1,7 @@
 """A decoded file, line by line, and the limits that every text format shares."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +14,7 @@ MAX_LINE_BYTES = 64 * MIB
 MAX_TIME_S = 1e9
 MAX_COORDINATE_M = 1e9
 
+_INVISIBLE = str.maketrans("\xa0\u2007\u202f", "   ", "\u200b\u200e\u200f\u2060\ufeff")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -60,6 +62,11 @@ class Source:
             line,
             f"{what} is {quoted(word)}. Write a number from {least:g} to {most:g}, with a decimal point.",
         )
+
+
+def as_seen(text: str) -> str:
+    """Return a cell without what no reader sees, so that names which look the same are the same."""
+    return (text if text.isascii() else unicodedata.normalize("NFC", text.translate(_INVISIBLE))).strip()
 
 
 def quoted(text: str, most: int = 60) -> str:

@@ -10,13 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from cfaccess import notices
 from cfaccess.arrays import Bools, Floats
 from cfaccess.errors import InputError
-from cfaccess.formats.header import Column, Header, find_header, has_header, is_numeric, plain
+from cfaccess.formats.header import Column, Header, find_header, has_header, plain
 from cfaccess.formats.numerals import Notation
-from cfaccess.formats.readings import reading
-from cfaccess.formats.source import Source, quoted
+from cfaccess.formats.readings import Fit, reading, settle
+from cfaccess.formats.source import Source, as_seen, quoted
 from cfaccess.formats.workbooks import is_zip, read_sheets
 
 _ROWS_SAMPLED = 100
@@ -35,12 +34,9 @@ def table_source(
         raise InputError(f"{path}: the workbook's visible sheets are empty. Check that it was saved in full.")
     named = [name for name in sheets if plain(name) == topic]
     fitting = named or [name for name, sheet in sheets.items() if has_header(sheet, columns, needs)]
-    if len(fitting) > 1:
-        notices.warn(
-            f"{path}: the {topic} are read from the sheet {fitting[0]!r} alone, though {fitting[1]!r} has such "
-            f"columns too. Name the right sheet '{topic}'."
-        )
     name = next(iter(fitting or sheets))
+    others = [Fit(f"the sheet {other!r}", f"name that one {topic!r}") for other in fitting[1:]]
+    settle(path, Fit(f"the sheet {name!r}", f"name it {topic!r}"), others)
     reading().format = f"an .xlsx workbook, sheet {name!r}"
     return sheets[name]
 
@@ -69,7 +65,7 @@ class Table:
         for line, row in self.rows():
             self.lines.append(line)
             for cells, place in targets:
-                cells.append(row[place].strip() if place < len(row) else "")
+                cells.append(as_seen(row[place]) if place < len(row) else "")
         if not self.lines:
             raise source.error(self.header.line, "no rows follow the header. Add at least one.")
         if (label := row[0].strip(" :")).casefold() in _TOTALS:
@@ -139,13 +135,24 @@ class Table:
             ) from None
 
     def _note_columns(self) -> None:
-        header, top = self.header, [row for _, row in itertools.islice(self.rows(), _ROWS_SAMPLED)]
+        """Note which columns are used, and warn where another that differs could have given the same numbers."""
+        header = self.header
+        top = [row for _, row in itertools.islice(self.rows(), _ROWS_SAMPLED)]
         reading().used = {header.heading(column): column.name for column in header.places}
-        reading().ignored = {
-            heading: [row[place].strip() for row in top if place < len(row) and is_numeric(row[place])]
+        reading().ignored = ignored = {
+            heading: [cell for row in top if place < len(row) and (cell := as_seen(row[place]))]
             for place, heading in enumerate(header.headings)
             if heading and place not in header.places.values()
         }
+        for column in header.places:
+            if column.units and plain(heading := header.heading(column)) != plain(column.name):
+                own = [cell for cell in self._cells[column][:_ROWS_SAMPLED] if cell]
+                rivals = [r for r in ignored if plain(r) in column.spellings and ignored[r] not in ([], own)]
+                taken, *others = (
+                    Fit(f"{column.name} under {each!r}", "keep only that column")
+                    for each in (heading, *rivals)
+                )
+                settle(self.source.path, taken, others)
 
     def _is_comment(self, line: str) -> bool:
         """Tell a comment from a row whose first cell is a name like "#12"."""

@@ -22,6 +22,7 @@ class Track:
         arrival_s: When the UE appears.
         departure_s: When it leaves, or inf.
         projected: Whether the file gave longitude and latitude, and not metres.
+        ue_class: The name of its class, or "".
     """
 
     name: str
@@ -30,6 +31,7 @@ class Track:
     arrival_s: float
     departure_s: float
     projected: bool = False
+    ue_class: str = ""
 
 
 def lasting_track(name: str, waypoints: Floats) -> Track:

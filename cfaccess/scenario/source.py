@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from cfaccess.errors import InputError, suggest
-from cfaccess.textfiles import read_text
+from cfaccess.textfiles import BACKSLASH_ADVICE, read_text
 
 MAX_BYTES = 16 * 2**20
 MAX_DEPTH = 16
@@ -46,12 +46,13 @@ def read_toml(path: Path) -> dict[str, Any]:
     except RecursionError:
         raise too_deep from None
     except ValueError as error:
-        line = re.search(r"at line (\d+)", str(error))
-        shown = " That line is " + ascii(text.split("\n")[int(line[1]) - 1][:80]) + "." if line else ""
-        raise InputError(
-            f"{path} is not valid TOML: {error}.{shown} "
-            'Write key = value, with text in "straight quotes" and numbers like 0.5.'
-        ) from None
+        number = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        shown = f" That line is {line[:80]!a}." if number else ""
+        remedy = 'Write key = value, with text in "straight quotes" and numbers like 0.5.'
+        if re.search(r'"[^"]*\\', line):
+            remedy = BACKSLASH_ADVICE
+        raise InputError(f"{path} is not valid TOML: {error}.{shown} {remedy}") from None
     if _deeper_than(tables, MAX_DEPTH):
         raise too_deep
     return tables

@@ -28,6 +28,7 @@ _READING_KEYS = (
     "channel.map_pathless",
     "mobility.trace_format",
     "mobility.trace_columns",
+    "mobility.trace_frames_per_s",
     "mobility.trace_origin_deg",
 )
 
@@ -72,8 +73,16 @@ class Inputs:
         if mobility.trace_file:
             layout = mobility.trace_format, encoding, projection, mobility.trace_columns
             tracks = noted("mobility.trace_file", formats.read_trace, *layout)
+            if mobility.trace_frames_per_s:
+                tracks = _in_seconds(tracks, mobility.trace_frames_per_s, readings["mobility.trace_file"])
             listed = [
-                Arrival(t.arrival_s, holding_s=t.departure_s - t.arrival_s, track=t, name=t.name)
+                Arrival(
+                    t.arrival_s,
+                    holding_s=t.departure_s - t.arrival_s,
+                    track=t,
+                    name=t.name,
+                    ue_class=t.ue_class,
+                )
                 for t in _on_the_sites_map(tracks, sites, scenario)
             ]
         if scenario.traffic.arrivals_file:
@@ -108,8 +117,9 @@ class Inputs:
         if not scenario.phy.enabled and scenario.has_files:
             owners = (f"classes.{name}." for name, own in scenario.classes.items() if "data" in own.traffic)
             changes |= {f"{owner}traffic.data": "full-buffer" for owner in ("", *owners)}
-        for name in {arrival.ue_class for arrival in self.listed or ()} - {""} if scenario.classes else ():
-            require_choice(f"{scenario.traffic.arrivals_file}: the class", name, scenario.classes)
+        if scenario.classes and scenario.traffic.arrivals_file:
+            for name in {arrival.ue_class for arrival in self.listed or ()} - {""}:
+                require_choice(f"{scenario.traffic.arrivals_file}: the class", name, scenario.classes)
         if self.sites:
             changes["network.aps"] = len(self.sites.xy_m)
         if self.map and not self.map.read_paths and scenario.channel.fading == "rician":
@@ -151,6 +161,22 @@ class Inputs:
                     f"has none for setup {scenario.channel.setup}. Save {' and '.join(lacking)} in it, for each "
                     "setup, or choose a scheme that works on gains, such as 'user-group'."
                 )
+
+
+def _in_seconds(tracks: list[formats.Track], frames_per_s: float, reading: Reading) -> list[formats.Track]:
+    """Turn the times of a trace from frames into seconds."""
+    if "Times" in reading.notes:
+        raise InputError(f"{reading.path} has clock times, not frames. Remove mobility.trace_frames_per_s.")
+    reading.notes["Times"] = f"frames, {frames_per_s:g} in a second"
+    return [
+        replace(
+            track,
+            time_s=track.time_s / frames_per_s,
+            arrival_s=track.arrival_s / frames_per_s,
+            departure_s=track.departure_s / frames_per_s,
+        )
+        for track in tracks
+    ]
 
 
 def _on_the_sites_map(

@@ -11,9 +11,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from cfaccess.arrays import Floats
-from cfaccess.formats import RadioMap
-from cfaccess.formats.header import words_of
-from cfaccess.formats.logs import COLUMNS_ADVICE
+from cfaccess.formats import RadioMap, Track
+from cfaccess.formats.header import is_numeric, plain, words_of
 from cfaccess.formats.readings import Reading
 from cfaccess.formats.source import quoted
 from cfaccess.scenario import Scenario, lookup
@@ -25,7 +24,8 @@ if TYPE_CHECKING:
 
 LEAST_SPAN_M = 0.25
 """Positions within this are most likely in degrees, and APs this close are most likely antennas."""
-STILL_SHARE = 0.75
+CRAWL_MPS = 0.3
+"""Hardly anything moves more slowly, but walkers seem to if frames are taken for seconds."""
 UNREACHED_SHARE = 0.25
 INDOOR_SHARE = 0.9
 
@@ -38,21 +38,35 @@ class _Quantity(NamedTuple):
     columns: str = ""
 
 
+_UE_KEYS = ("mobility.trace_file", "traffic.arrivals_file")
 _STAY = "hold.*|dur.*|stay.*|dwell.*|stop.*|leav.*|exit.*|depart.*|end.*|until|logout|lifetime|sojourn"
 _PLACE = "(?:ue|pos|user)?(?:[xy]|lat|latitude|lon|lng|longitude)|pos|position|coord.*"
+_RATE = "[kmg]?bps|[kmg]bit.*|capacity|bandwidth|^(?:link |data ?|bit ?)?(?:rate|speed)"
+_OF_A_UE = (
+    _Quantity("[kmg]?bytes|file ?size", "traffic.file_bytes"),
+    _Quantity("^(?:max |tx ?|transmit )power", "radio.max_power_mw"),
+)
 _QUANTITIES = {
     "network.positions_file": (
         _Quantity("height.*|z|agl", "network.height_m"),
         _Quantity("antennas|nant|(?:n|num|number of) ant.*|antenna count", "network.antennas"),
+        _Quantity("(?:tx)?power|eirp", "radio.ap_power_mw"),
+        _Quantity("freq|frequency|carrier", "radio.carrier_hz"),
+        _Quantity("bandwidth", "radio.bandwidth_hz"),
     ),
     "traffic.arrivals_file": (
         _Quantity(_STAY, "holding_s", "holding_s or departure_s"),
         _Quantity(_PLACE, "xy_m", "x_m and y_m"),
-        _Quantity("[kmg]?bytes|file ?size", "traffic.file_bytes"),
+        _Quantity("speed|velocity", "mobility.speed_mps"),
+        *_OF_A_UE,
     ),
+    "mobility.trace_file": _OF_A_UE,
     "fronthaul.links_file": (
-        _Quantity("[kmg]?bps|[kmg]bit.*", "rate_bps", "rate_bps"),
-        _Quantity("latency|delay|rtt|ms|us", "latency_s", "latency_s"),
+        _Quantity(_RATE, "rate_bps", "rate_bps, rate_mbps or rate_gbps, as their unit is"),
+        _Quantity(
+            "latency|delay|rtt|ms|us", "latency_s", "latency_s, latency_ms or latency_us, as their unit is"
+        ),
+        _Quantity("loss", "fronthaul.loss"),
     ),
 }
 
@@ -61,9 +75,12 @@ def doubts(scenario: Scenario, inputs: "Inputs") -> Iterator[str]:
     """Yield a warning for each thing in the inputs that is more likely misread than meant."""
     for key, reading in inputs.readings.items():
         found = [*_ignored_columns(scenario, inputs, key)]
-        if key in ("mobility.trace_file", "traffic.arrivals_file") and inputs.listed:
+        if key in _UE_KEYS and inputs.listed:
             found += _stays(scenario, inputs.listed)
-            found += () if reading.doubted else _ues(scenario, inputs.listed, reading)
+            found += _classes(scenario, inputs.listed)
+            found += (
+                [] if reading.doubted else [*_span(inputs.listed, reading)] or _frames(inputs.listed, reading)
+            )
         elif (xy_m := ap_positions_in(inputs, key)) is not None and not reading.doubted:
             found += _aps(xy_m)
         if key == "channel.map_file" and inputs.map:
@@ -86,8 +103,8 @@ def ue_positions_of(listed: list[Arrival]) -> Floats:
     return np.vstack([np.empty((0, 2)), *(xy_m for xy_m in given if xy_m is not None)])
 
 
-def _ues(scenario: Scenario, listed: list[Arrival], reading: Reading) -> Iterator[str]:
-    xy_m, tracks = ue_positions_of(listed), [arrival.track for arrival in listed if arrival.track]
+def _span(listed: list[Arrival], reading: Reading) -> Iterator[str]:
+    xy_m = ue_positions_of(listed)
     if (
         len(xy_m)
         and "Units" not in reading.notes
@@ -95,18 +112,44 @@ def _ues(scenario: Scenario, listed: list[Arrival], reading: Reading) -> Iterato
     ):
         yield (
             f"all positions lie within {1e3 * span_m:.3g} mm. If they are degrees, give them as the columns longitude "
-            "and latitude of a table" + (", or state those in mobility.trace_columns." if tracks else ".")
+            "and latitude of a table"
+            + (", or state those in mobility.trace_columns." if listed[0].track else ".")
         )
-    # Nodes that a file puts somewhere for good are all there from one time on.
-    if scenario.mobility.trace_format != "auto" or len({track.time_s[0] for track in tracks}) < 3:
+
+
+def mean_speeds_mps(tracks: list[Track]) -> list[float]:
+    """Return the mean speed of each UE that moves."""
+    lengths_m = (np.linalg.norm(np.diff(track.xy_m, axis=0), axis=1).sum() for track in tracks)
+    pairs = zip(lengths_m, tracks, strict=True)
+    return [float(length_m / np.ptp(track.time_s)) for length_m, track in pairs if length_m]
+
+
+def _frames(listed: list[Arrival], reading: Reading) -> Iterator[str]:
+    """Doubt times in whole numbers without a unit, if their heading or the UEs' pace suggests frames."""
+    heading = next((plain(heading) for heading, name in reading.used.items() if "time" in name), "")
+    if "Times" in reading.notes or not re.fullmatch(
+        r"t|time|time(stamp|step)|step|frame.*|column\d+", heading
+    ):
         return
-    brief = sum(len(track.time_s) == 1 and track.departure_s < np.inf for track in tracks)
-    still = sum(not np.ptp(track.xy_m, axis=0).any() for track in tracks) if reading.guessed else 0
-    if max(brief, still) > STILL_SHARE * len(tracks):
-        how = "never move" if still > brief else "are seen only once"
+    tracks = [arrival.track for arrival in listed if arrival.track]
+    speeds_mps = mean_speeds_mps(tracks)
+    if not speeds_mps or any(np.any(track.time_s % 1) for track in tracks):
+        return
+    if (speed_mps := np.median(speeds_mps)) < CRAWL_MPS or "frame" in heading:
         yield (
-            f"{max(brief, still):,} of its {len(tracks):,} UEs {how}. "
-            f"{COLUMNS_ADVICE} If the reading is right, set mobility.trace_format."
+            f"its times are taken for seconds, so a typical UE moves at {speed_mps:.2g} m/s. If they count frames, "
+            "set mobility.trace_frames_per_s to the frame rate, and otherwise to 1."
+        )
+
+
+def _classes(scenario: Scenario, listed: list[Arrival]) -> Iterator[str]:
+    unknown = sorted({arrival.ue_class for arrival in listed} - {"", *scenario.classes})
+    # A file of arrivals is refused if it names other classes than the scenario's.
+    if unknown and not (scenario.classes and scenario.traffic.arrivals_file):
+        instead = f"belong to {next(iter(scenario.classes))!r}" if scenario.classes else "have no class"
+        yield (
+            f"its column class names {', '.join(map(quoted, unknown[:5]))}, which [classes] lacks, so those UEs "
+            f"{instead}. Add the classes, or remove the column."
         )
 
 
@@ -157,11 +200,16 @@ def _ground(scenario: Scenario, radio_map: RadioMap) -> Iterator[str]:
 
 def _ignored_columns(scenario: Scenario, inputs: "Inputs", key: str) -> Iterator[str]:
     rows = (inputs.links if key == "fronthaul.links_file" else inputs.listed) or []
+    ignored_cells = inputs.readings[key].ignored
+    for heading in ignored_cells if key in _UE_KEYS else ():
+        if plain(heading) == "priority" and ignored_cells[heading]:
+            yield f"the column {quoted(heading)} is ignored. Give a column class, and each class its priority."
+    numbers = {heading: [*filter(is_numeric, cells)] for heading, cells in ignored_cells.items()}
     for words, instead, columns in _QUANTITIES.get(key, ()):
         pattern = re.compile(rf"\b(?:{words})\b")
         found = {
             heading: cells
-            for heading, cells in inputs.readings[key].ignored.items()
+            for heading, cells in numbers.items()
             if cells and pattern.search(" ".join(words_of(re.sub("(?<=[a-z])(?=[A-Z])", " ", heading))))
         }
         if not found:

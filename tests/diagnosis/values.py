@@ -73,6 +73,7 @@ _BY_SECTION = {
     "mobility": {
         **{"model": "random-direction", "trace_format": "log", "trace_origin_deg": [50.0, 8.0]},
         "trace_columns": ["time", "id", "x", "y"],
+        "trace_frames_per_s": 25.0,
         **{"speed_mps": 30.0, "pause_s": 0.1, "memory": 0.1, "step_s": 0.03},
     },
 }

@@ -32,14 +32,14 @@ def test_metres_beside_degrees_are_kept(faults, write):
     assert read_sites(write(text.replace("328", "100"))).xy_m.tolist() == [[0, 0], [0, 100]]
     with pytest.warns(InputWarning, match="'unknown'.*unchecked"):
         assert read_sites(write(text.replace("40.7509", "unknown"))).xy_m.tolist() == [[0, 0], [0, 328]]
-    with pytest.warns(InputWarning, match="used as metres"):
+    with pytest.warns(InputWarning, match="read as x and y, whose distances are 3.28"):
         assert read_sites(write(text.replace("X,Y", "x_m,y_m"))).xy_m.tolist() == [[0, 0], [0, 328]]
 
 
 def test_bare_degrees_draw_a_warning(faults, write):
     with pytest.warns(InputWarning, match="within 0.02 m.*longitude and latitude"):
         assert read_sites(faults / "sites_bare_degrees.csv").xy_m[0].tolist() == [11.56, 48.14]
-    with pytest.warns(InputWarning, match="may be degrees"):
+    with pytest.warns(InputWarning, match="For longitude and latitude in degrees"):
         read_arrivals(write("time,x,y\n0,11.56,48.14\n1,13.405,52.52\n2,,\n"))
     for sound in ("x_m,y_m\n11.56,48.14\n11.58,48.15\n", "x,y\n0.2,0.2\n3.7,2.1\n", "x,y\n50,50\n51,50.5\n"):
         assert len(read_sites(write(sound)).xy_m) == 2
@@ -108,7 +108,7 @@ def test_static_nodes_in_three_dimensions_stay_so(write):
     assert (
         paths(write("0.0 10 20 2\n0.0 30 40 2\n")) == paths(write("#3D\n0 10 20 2\n0 30 40 2\n")) == expected
     )
-    with pytest.warns(InputWarning, match="also fit waypoints"):
+    with pytest.warns(InputWarning, match="For waypoints"):
         assert paths(write("0 10 20 2\n0 30 40 2\n")) == expected
 
 
@@ -122,9 +122,9 @@ def test_setdest_with_a_status(faults, write):
     ]
     climb = '$ns_ at 0 "$node_(0) setdest 3 0 4 1"\n'
     assert paths(write(START + "$node_(0) set Z_ 0\n" + climb))[0][1][-1] == [5, 3, 0]
-    with pytest.warns(InputWarning, match="read as x, y, z and speed"):
+    with pytest.warns(InputWarning, match="read as setdest with x, y, z and speed"):
         assert paths(write(START + climb))[0][1][-1] == [5, 3, 0]
-    with pytest.warns(InputWarning, match="status, which is ignored"):
+    with pytest.warns(InputWarning, match="read as setdest with x, y, speed and a status"):
         assert paths(write(START + climb.replace("4 1", "3 0") + climb.replace("at 0", "at 9")))[0][1][1] == [
             1,
             3,

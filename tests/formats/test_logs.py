@@ -26,7 +26,7 @@ def stays(tracks):
 def test_bare_rows_that_start_with_the_time_need_their_columns(faults, write, separator, decimals):
     text = (faults / "log_time_first.txt").read_text()
     path = write(text.replace(".0\t", f"{decimals}\t").replace("\t", separator))
-    with pytest.raises(InputError, match=r"look like time, id.*mobility\.trace_columns"):
+    with pytest.raises(InputError, match=r'trace_columns = \["time", "id", "x", "y"\]'):
         read_trace(path)
     first, second = read_trace(path, columns=COLUMNS)
     assert stays([first, second]) == [(f"1{decimals}", 0, 4), (f"2{decimals}", 0, 4)]
@@ -35,7 +35,7 @@ def test_bare_rows_that_start_with_the_time_need_their_columns(faults, write, se
 
 def test_bare_rows_that_fit_either_order_are_doubted(write):
     path = write("0 0 10 20\n0 1 60 35\n1 0 11 20\n1 1 59 35\n")
-    with pytest.warns(InputWarning, match="fit time, id, x and y better"):
+    with pytest.warns(InputWarning, match='"time", "id", "x", "y"'):
         read_trace(path)
     assert read_trace(path, "bonnmotion")[0].xy_m.tolist() == [[10, 20], [60, 35]]
     assert len(read_trace(write("0 0 10 20 1\n1 0 60 35 1\n2 0 11 20 1\n"))) == 3
@@ -43,7 +43,8 @@ def test_bare_rows_that_fit_either_order_are_doubted(write):
 
 def test_stated_columns_replace_a_header(write):
     path = write("Drive 7\nwhen,rssi,who,x,y,z\n500,-80,a,1,2,0\n1500,-81,a,3,4,0\n")
-    (track,) = read_trace(path, columns=["time_ms", "skip", "id", "y", "x"])
+    with pytest.warns(InputWarning, match="states '[xy]' for the column that is headed '[yx]'"):
+        (track,) = read_trace(path, columns=["time_ms", "skip", "id", "y", "x", "skip"])
     assert np.c_[track.time_s, track.xy_m].tolist() == [[0.5, 2, 1], [1.5, 4, 3]]
     with pytest.raises(InputError, match=r"mobility\.trace_columns"):
         read_trace(path)
@@ -61,7 +62,8 @@ def test_devices_that_report_at_their_own_instants(faults, write):
 
 def test_a_stepwise_table_is_sumos_unless_it_is_called_a_log(write):
     path = write("time,id,x,y\n0,a,0,0\n1,a,1,0\n2,a,2,0\n7,a,7,0\n")
-    assert stays(read_trace(path)) == [("a", 0, 3), ("a", 7, 8)]
+    with pytest.warns(InputWarning, match='trace_format = "log"'):
+        assert stays(read_trace(path)) == stays(read_trace(path, "sumo")) == [("a", 0, 3), ("a", 7, 8)]
     assert stays(read_trace(path, "log")) == [("a", 0, 8)]
 
 
@@ -80,6 +82,12 @@ def test_bare_degrees_are_projected(faults):
         ("2024-03-01 23:59:58", "2024-03-02 00:00:03"),
         ("2024-03-01T08:00:00.25Z", "2024-03-01T09:00:05.25+01:00"),
         ("3/31/2024 11:59:58 AM", "3/31/2024 12:00:03 PM"),
+        ("24-03-15 23:59:58", "24-03-16 00:00:03"),
+        ("03-13-2024 23:59:58", "03-14-2024 00:00:03"),
+        ("03.04.2024 23:59:58", "04.04.2024 00:00:03"),
+        ("31-Mar-2024 23:59:58", "01-Apr-2024 00:00:03"),
+        ("20240331T080000Z", "20240331T080005Z"),
+        ("0 days 00:00:00", "0 days 00:00:05"),
         ("1709280000", "1709280005"),
     ],
 )
@@ -100,12 +108,51 @@ def test_arrivals_in_minutes_and_by_the_clock(faults):
 
 
 @pytest.mark.parametrize(
+    ("rows", "arrival_s"),
+    [
+        ("08:00:00\n24:01:00", [0, 57660]),
+        ("0 days 00:00:01\n1 days 00:00:01.500000", [1, 86401.5]),
+        ('"March 31, 2024 11:59:58 PM"\n"April 1, 2024 12:00:03 AM"', [0, 5]),
+    ],
+)
+def test_timetables_durations_and_names_of_months(write, rows, arrival_s):
+    assert read_arrivals(write(f"start_time\n{rows}\n")).arrival_s.tolist() == arrival_s
+
+
+def test_dates_with_dashes_have_the_day_first_if_that_is_the_shorter(write):
+    with pytest.warns(InputWarning, match="day first.*month first"):
+        read = read_arrivals(write("time\n03-04-2024 23:59:58\n04-04-2024 00:00:03\n"))
+    assert read.arrival_s.tolist() == [0, 5]
+
+
+def test_ids_that_look_the_same_are_one_ue(write):
+    ids = ["Zoé 7", "Zoé\xa07", "Zoe\u0301 7\u200b"]
+    (track,) = read_trace(write("time,id,x,y\n" + "".join(f"{t},{id_},{t},0\n" for t, id_ in enumerate(ids))))
+    assert (track.name, track.time_s.tolist()) == ("Zoé 7", [0, 1, 2])
+
+
+def test_only_the_points_of_placemarks_are_sites(write):
+    point = "<Point><coordinates>11.5,48.1</coordinates></Point>"
+    both = f"<MultiGeometry><Polygon><coordinates>0,0 1,1</coordinates></Polygon>{point}</MultiGeometry>"
+    data = '<ExtendedData><SchemaData><SimpleData name="CPU">east</SimpleData></SchemaData></ExtendedData>'
+    marks = f"<Placemark><name>a</name>{data}{point}</Placemark><Placemark><name>b</name>{both}</Placemark>"
+    sites = read_sites(write(f"<kml><PhotoOverlay><name>view</name>{point}</PhotoOverlay>{marks}</kml>"))
+    assert (sites.names, sites.cpus) == (("a", "b"), ("east", ""))
+
+
+def test_a_gpx_track_is_no_trace(write):
+    with pytest.raises(InputError, match="a GPX track is not read"):
+        read_trace(write("<gpx><trk/></gpx>"))
+
+
+@pytest.mark.parametrize(
     ("rows", "message"),
     [
         ("01/02/2024 08:00\n02/02/2024 08:00", "the day or the month first"),
         ("23:59:58\n00:00:03", "after midnight"),
         ("08:00:00\n2024-03-01 08:00:05", "having a date or a zone"),
-        ("08:00:00\n25:00:00", "line 3.*no date or clock time"),
+        ("03-04-2024 23:59:58\n03-05-2024 00:00:03", "the day or the month first"),
+        ("08:00:00\n08:61:00", "line 3.*no date or clock time"),
     ],
 )
 def test_doubtful_clock_times_are_refused(write, rows, message):

@@ -62,7 +62,7 @@ def test_one_workbook_holds_sites_arrivals_and_links(write):
     assert len(read_sites(path).names) == 2
     assert read_arrivals(path).xy_m.tolist() == [[1, 2]]
     assert read_links(path) == [Link("cpu", "7", 2.5e9)]
-    with pytest.warns(InputWarning, match="sheet 'People' alone"):
+    with pytest.warns(InputWarning, match="read as the sheet 'People'.*'Masts'"):
         assert len(read_sites(write(workbook(People=people, Masts=SITES))).names) == 1
 
 

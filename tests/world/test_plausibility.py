@@ -2,7 +2,7 @@
 
 import pytest
 
-from cfaccess import Scenario, notices
+from cfaccess import InputError, Scenario, notices
 from cfaccess.world.inputs import Inputs
 
 SITES, ARRIVALS = "network.positions_file", "traffic.arrivals_file"
@@ -15,14 +15,12 @@ COLUMNS = {"mobility.trace_columns": ["time", "id", "x", "y"]}
 @pytest.mark.parametrize(
     ("key", "text", "changes", "doubt"),
     [
-        (TRACE, LANES, {}, "read as SUMO FCD in CSV: 4 of its 4 UEs are seen only once"),
         (TRACE, LANES, {"mobility.trace_format": "log"}, None),
-        (TRACE, SCATTERED, {}, "3 of its 3 UEs never move. If it is a log"),
         (TRACE, SCATTERED, {"mobility.trace_format": "bonnmotion"}, None),
         (TRACE, "0 10 20\n0 11 20\n0 12 20\n", {}, None),
         (TRACE, "0 11.501 48.1 5 11.502 48.1\n", {}, "within 1 mm. If they are degrees"),
         (TRACE, "0 a 11.501 48.1\n5 a 11.503 48.1\n", COLUMNS, "within 2 mm"),
-        (TRACE, "780 a 1 2\n790 a 3 4\n", COLUMNS, "arrives at 780 s, after the run's end"),
+        (TRACE, "780 a 1 2\n790 a 13 4\n", COLUMNS, "arrives at 780 s, after the run's end"),
         (SITES, "x_m,y_m\n0,0\n0,0.04\n0,0.08\n", {}, "3 APs are about 4 cm apart"),
         (SITES, "x_m,y_m\n0,0\n0,0\n0,0\n50,0\n", {}, None),
         (SITES, "x,y,height_m\n0,0,25\n90,0,30\n", {}, "'height_m' are ignored, and network.height_m = 10"),
@@ -40,7 +38,19 @@ COLUMNS = {"mobility.trace_columns": ["time", "id", "x", "y"]}
             {"traffic.data": "ftp-1"},
             "holding_s or departure_s) are only limits",
         ),
-        (ARRIVALS, "index,time,priority,stop\n0,0,2,Main St\n", {}, None),
+        (ARRIVALS, "index,time,stop\n0,0,Main St\n", {}, None),
+        (ARRIVALS, "time,priority\n0,2\n", {}, "'priority' is ignored"),
+        (ARRIVALS, "time,class\n0,sensor\n", {}, "'sensor', which [classes] lacks"),
+        (ARRIVALS, "time,speed\n0,30\n", {}, "mobility.speed_mps"),
+        (TRACE, "time,id,x,y,tx_power\n0,a,0,0,23\n", {}, "radio.max_power_mw"),
+        (SITES, "x,y,power_dbm\n0,0,30\n90,0,30\n", {}, "radio.ap_power_mw"),
+        (
+            SITES,
+            '{"type":"Feature","geometry":{"type":"Point","coordinates":[1,2]},"properties":{"z":9}}',
+            {},
+            "'z'",
+        ),
+        (LINKS, "a,b,loss\ncpu,ap:0,0.1\n", {}, "fronthaul.loss"),
         (LINKS, "a,b,speed_gbps\ncpu,ap:0,10\n", {}, "rename to rate_bps"),
         (LINKS, "a,b,length_km\ncpu,ap:0,10\n", {}, None),
     ],
@@ -50,3 +60,10 @@ def test_doubts(tmp_path, key, text, changes, doubt):
     with notices.collecting() as texts:
         Inputs.read(Scenario().replace({key: path, **changes}))
     assert [text.startswith("input.csv, read as") and doubt in text for text in texts] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize("text", [LANES, SCATTERED])
+def test_a_reading_under_which_most_ues_are_seen_once_is_refused(tmp_path, text):
+    (path := tmp_path / "input.csv").write_text(text)
+    with pytest.raises(InputError, match=r"UEs are seen only once.*trace_columns.*trace_format"):
+        Inputs.read(Scenario().replace({TRACE: path}))

@@ -12,7 +12,15 @@ from cfaccess.scenario.fields import MAX_TIME_S, Extended, Real, Seconds, Sectio
 Timeout = Annotated[Extended, Field(ge=0)]
 """A time that may be infinite."""
 
-_SHARED = ("arrivals_file", "trace_file", "trace_format", "trace_columns", "trace_origin_deg", "step_s")
+_SHARED = (
+    "arrivals_file",
+    "trace_file",
+    "trace_format",
+    "trace_columns",
+    "trace_frames_per_s",
+    "trace_origin_deg",
+    "step_s",
+)
 NEVER_SILENT = unless("traffic.data", "ftp-3", because="the UEs are never without data")
 _NO_FILES = unless("traffic.data", "ftp-1", "ftp-3", because="the UEs always have data")
 

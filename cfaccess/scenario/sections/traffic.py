@@ -22,7 +22,7 @@ from cfaccess.scenario.fields import (
 MAX_UES = 10_000_000
 Latitude = Annotated[Real, Field(ge=-90, le=90)]
 Longitude = Annotated[Real, Field(ge=-360, le=360)]
-TraceColumn = Literal["time", "time_ms", "id", "x", "y", "latitude", "longitude", "skip"]
+TraceColumn = Literal["time", "time_ms", "id", "x", "y", "latitude", "longitude", "class", "skip"]
 
 
 class HotSpot(Section):
@@ -143,7 +143,10 @@ class Mobility(Section):
     """Format of the trace."""
     trace_columns: Annotated[tuple[TraceColumn, ...], _NO_TRACE] = ()
     """The columns of a log from left to right, such as `["time", "id", "x", "y"]`, in place of its header or a
-    guess. The other names are `time_ms`, `latitude`, `longitude` and `skip`."""
+    guess. The other names are `time_ms`, `latitude`, `longitude`, `class` and `skip`. A log of one UE needs no
+    `id`."""
+    trace_frames_per_s: Annotated[Annotated[Real, Field(ge=1e-3, le=1e9)] | None, _NO_TRACE] = None
+    """Frame rate of a trace whose times count frames instead of seconds."""
     trace_origin_deg: Annotated[tuple[Latitude, Longitude] | None, _NO_TRACE] = None
     """Latitude and longitude of the point (0, 0) of a trace in metres, whose x runs east and y north. It places
     the trace among sites that are given in degrees."""
@@ -159,11 +162,14 @@ class Mobility(Section):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         named = sorted(name.removesuffix("_ms") for name in self.trace_columns if name != "skip")
-        complete = ["id", "time", "x", "y"], ["id", "latitude", "longitude", "time"]
-        if self.trace_columns and named not in complete:
+        required = [name for name in named if name not in ("id", "class")]
+        complete = required in (["time", "x", "y"], ["latitude", "longitude", "time"])
+        if self.trace_columns and not (complete and len(set(named)) == len(named)):
             raise ValueError(
-                "trace_columns must name time, id, and x and y or latitude and longitude, once each"
+                "trace_columns must name time, and x and y or latitude and longitude, and nothing but skip twice"
             )
+        if self.trace_frames_per_s and "time_ms" in self.trace_columns:
+            raise ValueError("trace_frames_per_s is for frames, not milliseconds. State time for time_ms")
         if self.trace_columns and self.trace_format not in ("auto", "log"):
             raise ValueError(
                 f"trace_columns describes a log, not {self.trace_format}. Remove it or trace_format"
