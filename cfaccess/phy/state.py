@@ -116,9 +116,10 @@ class Factors(NamedTuple):
     """
 
     slot: Ints  # (L,) the present slot of each AP
-    ue: Ints  # (S, n) as in `Moments`
+    ue: Ints  # (S, n) the near UEs, in increasing order
+    lane: Ints  # (S, n) the place in `ue` of each UE of `Moments`
     near: Ints  # (S,)
-    root: Floats  # the Cholesky factors of the near UEs' R, in single precision
+    root: Floats  # the Cholesky factors of R, in the order of `ue` and in single precision
     estimator: Floats  # from the pilot signal to ĥ, for the UEs that enter the combiner
     pilot_noise_root: Floats  # the Cholesky factors of noise plus far UEs on each pilot, in single precision
     residual: Complexes  # (S, N, N) the part of the combiner's matrix that does not depend on the draw
@@ -136,6 +137,7 @@ class Factors(NamedTuple):
         return cls(
             np.arange(aps),
             np.zeros((slots, near), dtype=np.int64),
+            np.zeros((slots, near), dtype=np.int32),
             np.zeros(slots, dtype=np.int64),
             lanes(near, np.float32),
             lanes(near if setup.combiner == L_MMSE else served, np.float64),

@@ -91,7 +91,8 @@ def instant_sinr(
     )
     signals, powers = np.zeros((combiners.shape[1], size, 2, WIDTH)), np.zeros((combiners.shape[1], 2, WIDTH))
     matrix, weighted = np.empty((size, size), np.complex128), np.empty((aps, size), np.complex128)
-    projected, gain = np.empty((groups, 2, WIDTH), np.float32), np.zeros((ues, 2), np.float32)
+    alike = np.empty(aps, np.int64)  # For each AP, the first of a run of APs that have the same near UEs.
+    projected, gain = np.zeros((groups, 2, WIDTH), np.float32), np.zeros((ues, 2), np.float32)
     disturbance = np.empty(states.share.shape[1])
     start, link_ap, link_row = links_by_ue(states.ue[state_of[0]], states.served[state_of[0]], ues)
     for index in range(len(blocks)):
@@ -104,11 +105,15 @@ def instant_sinr(
         )
         if index and state != state_of[index - 1]:
             start, link_ap, link_row = links_by_ue(states.ue[state], served, ues)
+        first = -1
         for ap in range(aps):
             if served[ap] == 0:
                 continue
             slot, key = slots[ap], scramble(scramble(np.int64(0), blocks[index]), ap)  # type: ignore[arg-type]
-            near = factors.ue[slot, : factors.near[slot]]
+            near, lanes = factors.ue[slot, : factors.near[slot]], factors.lane[slot]
+            if first < 0 or not _same_ues(factors, slot, slots[first]):
+                first = ap
+            alike[ap] = first
             joined = len(near) if setup.combiner == L_MMSE else served[ap]
             for place in range(len(near)):
                 _pick(white, place, pool, scramble(key, name[near[place]]))
@@ -116,22 +121,23 @@ def instant_sinr(
             for pilot in range(setup.pilots):
                 _pick(white, pilot, pool, scramble(key, -1 - pilot))
             _colour(noise, factors.pilot_noise_root[slot], white, setup.pilots)
+            pilot_of = states.pilot[state]
             _despread(
-                signals, received, noise, channels[ap], near, joined, states.pilot[state], setup.pilot_energy
+                signals, received, noise, channels[ap], near, lanes[:joined], pilot_of, setup.pilot_energy
             )
             _transform(combiners[ap], factors.estimator[slot], signals, joined)
             if direct is not None:
                 for place in range(len(near)):
-                    drawn = scramble(scramble(key, name[near[place]]), 1) % POOL
+                    drawn = scramble(scramble(key, name[near[lanes[place]]]), 1) % POOL
                     phase = complex(np.float64(pool[drawn, 0]), np.float64(pool[drawn, 1]))
                     phase = times(phase, 1 / np.sqrt(squared(phase)))
-                    add_drawn_direct(channels[ap], place, direct[slot, place], phase)
+                    add_drawn_direct(channels[ap], lanes[place], direct[slot, place], phase)
                     if place < joined:
                         add_drawn_direct(combiners[ap], place, direct[slot, place], phase)
             if setup.combiner != MR:
                 for place in range(_groups(joined) * WIDTH):
                     powers[place // WIDTH, 0, place % WIDTH] = (
-                        power_mw[near[place]] if place < joined else 0.0
+                        power_mw[near[lanes[place]]] if place < joined else 0.0
                     )
                 _suppress(combiners[ap], matrix, powers, factors.residual[slot], joined, served[ap])
 
@@ -139,17 +145,7 @@ def instant_sinr(
             own, rows = link_ap[start[ue] : start[ue + 1]], link_row[start[ue] : start[ue + 1]]
             norm, far = _weigh(weighted, combiners, own, rows, states.weights[state], slots, factors.far_data)
             if norm > 1e-300:  # Dividing by its root keeps the gains within single precision.
-                _project(
-                    gain,
-                    projected,
-                    weighted,
-                    1 / np.sqrt(norm),
-                    channels,
-                    own,
-                    slots,
-                    factors.ue,
-                    factors.near,
-                )
+                _project(gain, projected, weighted, 1 / np.sqrt(norm), channels, own, alike, slots, factors)
                 kept, added = states.kept[state], states.added[state, ue]
                 sinr[index, ue] = _over_the_block(
                     gain, disturbance, ue, 1 + far / norm, power_mw, kept, states.share[state], added
@@ -159,6 +155,14 @@ def instant_sinr(
 @step
 def _groups(count: int) -> int:
     return (count + WIDTH - 1) // WIDTH
+
+
+@step
+def _same_ues(factors: Factors, slot: int, other: int) -> bool:
+    same: bool = factors.near[slot] == factors.near[other]
+    for lane in range(np.uint64(factors.near[slot])):
+        same &= factors.ue[slot, lane] == factors.ue[other, lane]
+    return same
 
 
 @step
@@ -198,11 +202,11 @@ def _despread(
     noise: Floats,
     channels: Floats,
     near: Ints,
-    joined: int,
+    joined: Ints,
     pilot_of: Ints,
     pilot_energy: float,
 ) -> None:
-    """Sum each pilot's signal, and put it into the lanes of the first `joined` UEs."""
+    """Sum each pilot's signal, and give it to the UEs that have the places `joined` in `near`."""
     antennas, amplitude = np.uint64(channels.shape[1]), np.sqrt(pilot_energy)
     for pilot in range(len(received)):
         group, lane = np.uint64(pilot // WIDTH), np.uint64(pilot % WIDTH)
@@ -217,9 +221,9 @@ def _despread(
                 np.float64(channels[group, row, 1, lane]),
             )
             received[own, row] += complex(real * amplitude, imaginary * amplitude)
-    for index in range(joined):
+    for index in range(len(joined)):
         group, lane = np.uint64(index // WIDTH), np.uint64(index % WIDTH)
-        own = np.uint64(pilot_of[np.uint64(near[index])])
+        own = np.uint64(pilot_of[np.uint64(near[np.uint64(joined[index])])])
         for row in range(antennas):
             signals[group, row, 0, lane] = received[own, row].real
             signals[group, row, 1, lane] = received[own, row].imag
@@ -292,34 +296,39 @@ def _project(
     scale: float,
     channels: Floats,
     aps: Ints,
+    alike: Ints,
     slots: Ints,
-    near: Ints,
-    counts: Ints,
+    factors: Factors,
 ) -> None:
-    """Add scale·cᴴ·h_i to the gain of every near UE i, at each AP of one UE."""
+    """Add scale·cᴴ·h_i to the gain of every near UE i, at each AP of one UE.
+
+    APs that have the same near UEs are first summed in the lanes of `projected`, which is zero before and after.
+    """
     for link in range(len(aps)):
         ap = np.uint64(aps[link])
         slot, used = np.uint64(slots[ap]), False
+        count = factors.near[slot]
         for row in range(weighted.shape[1]):
             weighted[link, row] = np.conj(times(weighted[link, row], scale))
             used |= weighted[link, row] != 0
-        if not used:
-            continue
-        for group in range(_groups(counts[slot])):
-            entry = splat(channels, 0j)
+        for group in range(_groups(count) if used else 0):
+            entry = load(projected, (group,))
             for row in range(weighted.shape[1]):
                 entry = plus_product(
                     entry, splat(channels, weighted[link, row]), load(channels, (ap, group, row))
                 )
             store(projected, (group,), entry)
-        for group in range(_groups(counts[slot])):
-            for lane in range(min(WIDTH, counts[slot] - group * WIDTH)):
-                ue = np.uint64(near[slot, np.uint64(group * WIDTH + lane)])
+        if link + 1 < len(aps) and alike[aps[link + 1]] == alike[ap]:
+            continue
+        for group in range(_groups(count)):
+            for lane in range(min(WIDTH, count - group * WIDTH)):
+                ue = np.uint64(factors.ue[slot, np.uint64(group * WIDTH + lane)])
                 real, imaginary = (
                     gain[ue, 0] + projected[group, 0, lane],
                     gain[ue, 1] + projected[group, 1, lane],
                 )
                 gain[ue, 0], gain[ue, 1] = real, imaginary
+            store(projected, (group,), splat(projected, 0j))
 
 
 @step

@@ -31,12 +31,16 @@ def store_factors(
         conjugate(estimator)
         _put(factors.estimator[slot], ue, estimator)
     for ue in range(len(scattered)):
-        factors.ue[slot, ue], corr = ues[ue], scattered[ue]
+        lane = 0
+        for other in range(len(scattered)):
+            lane += ues[other] < ues[ue]
+        factors.ue[slot, lane], factors.lane[slot, ue] = ues[ue], lane
+        corr = scattered[ue]
         least = 1e-11 * trace(corr) + 1e-300
         for index in range(len(corr)):  # A narrow angular spread makes R singular to rounding.
             corr[index, index] += least
         cholesky(corr, least)
-        _put(factors.root[slot], ue, corr)
+        _put(factors.root[slot], lane, corr)
     for pilot in range(len(local.pilot_noise)):
         cholesky(local.pilot_noise[pilot], 1.0)
         _put(factors.pilot_noise_root[slot], pilot, local.pilot_noise[pilot])

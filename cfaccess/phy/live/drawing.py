@@ -1,7 +1,8 @@
 """The fading draws of a running network, which other threads make while the protocol goes on.
 
-A thread that comes back from a kernel may wait milliseconds for the interpreter lock. So the blocks of several
-states are gathered into one call. An AP that is recomputed meanwhile puts its new factors into a spare slot.
+A call finds the processor's caches cold, and a thread that comes back from one may wait milliseconds for the
+interpreter lock. So the blocks of several states are gathered into one call. An AP that is recomputed meanwhile puts
+its new factors into a spare slot.
 """
 
 from collections import deque
@@ -46,7 +47,7 @@ class Drawing:
             len(moments.ue),
             sum(array[:1].nbytes for array in Factors.empty(1, moments, setup, rician)),
         )
-        spare = min(6 * aps, SPARE_BYTES // slot_bytes) if workers.threads > 1 else 0
+        spare = min((6 if workers.threads > 1 else 2) * aps, SPARE_BYTES // slot_bytes)
         self.factors = Factors.empty(aps + spare, moments, setup, rician)
         self._last_reader = np.repeat([IN_USE, -1], [aps, spare])  # The last batch that may read each slot.
         self._open = _Batch(0)
@@ -70,7 +71,7 @@ class Drawing:
         self._drop_done()
         if not self._running and not self._open.blocks:
             return
-        free = np.flatnonzero(self._last_reader < (self._running[0] if self._running else self._open).number)
+        free = (self._last_reader < (self._running[0] if self._running else self._open).number).nonzero()[0]
         if len(free) < len(aps):
             self.finish()
             return
