@@ -30,7 +30,7 @@ class Weights(NamedTuple):
 
     def of(self, ue: Ints) -> Complexes:
         """Return the weights of the UEs in each AP's row of `ue`; 0 for one that has none there."""
-        value: Complexes = ((ue[:, :, None] == self.ue[:, None, :]) * self.value[:, None, :]).sum(axis=2)
+        value: Complexes = np.einsum("lij,lj->li", ue[:, :, None] == self.ue[:, None, :], self.value)
         return value
 
 

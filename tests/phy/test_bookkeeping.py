@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from cfaccess.phy.live.bookkeeping import aligned_weights, carried_rows, mark_concerned, watched_columns
-from cfaccess.phy.state import Moments
+from cfaccess.phy.live.bookkeeping import align_rows, mark_concerned, watched_columns
+from cfaccess.phy.state import Moments, Signals
 from cfaccess.phy.values import Weights
 
 
@@ -19,14 +19,18 @@ def test_an_ap_reports_the_columns_of_served_and_watched_ues(served, watched):
         np.testing.assert_array_equal(ours, whole[..., keep], strict=True)
 
 
-def test_weights_follow_their_ues_and_are_zero_where_missing_or_cut_off():
+def test_weights_follow_their_ues_and_are_zero_where_missing_cut_off_or_on_the_wrong_pilot():
     moments = Moments.empty(aps=3, served=2, near=3)
     moments.ue[:], moments.served[:] = [[0, 1, 2], [2, 0, 1], [1, 2, 0]], [2, 1, 2]
-    name = np.array([70, 80, 90])
+    signals = Signals(np.array([70, 80, 90]), np.array([0, 1, 0]), np.ones(3))
     weights = Weights(np.array([[80, 60], [70, 90], [80, 90]]), np.array([[1j, 2], [3, 4], [5, 6]]))
-    for dropped, expected in ([[-1], [-1], [-1]], 1j), ([[80], [70], [-1]], 0):
-        carried = carried_rows(moments.ue, moments.served, 2, name, np.array(dropped), np.arange(3) == 2)
-        aligned = aligned_weights(moments.ue, name, *weights, carried)
+    told_ue, cut_off = np.array([[80], [-1], [-1]]), np.arange(3) == 2
+    for unsent, pilot, expected in (-1, 1, 1j), (-1, -1, 1j), (-1, 0, 0), (80, 1, 0):
+        carried, usable, aligned = (np.zeros((3, 2), dtype) for dtype in (bool, bool, complex))
+        tables = np.array([[unsent], [70], [-1]]), cut_off, told_ue, np.full((3, 1), pilot)
+        align_rows(carried, usable, aligned, moments.ue, moments.served, signals, *tables, weights)
+        np.testing.assert_array_equal(carried, [[True, unsent < 0], [True, False], [False, False]])
+        np.testing.assert_array_equal(usable, [[True, expected != 0], [True, False], [False, False]])
         np.testing.assert_array_equal(aligned, [[0, expected], [4, 0], [0, 0]])
 
 

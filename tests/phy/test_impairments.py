@@ -69,9 +69,7 @@ def test_each_impairment_vanishes_in_its_limit(combining):
 def test_the_few_times_of_a_run_stand_for_every_sample(doppler):
     few, every = (Aging.of(np.array([doppler]), np.zeros(1, int), 10, 200, count) for count in (0, 128))
     assert len(few.share) < len(every.share) == 190
-    found, exact = (
-        np.log2(1 + each.mean_sinr(30 * each.kept / (31 - 30 * each.kept))) for each in (few, every)
-    )
+    found, exact = (np.log2(1 + 30 * each.kept / (31 - 30 * each.kept)) @ each.share for each in (few, every))
     assert found == pytest.approx(exact, abs=0.005)
 
 

@@ -125,13 +125,17 @@ class ControlChannel:
 
     def overhead(self, blocks: Ints, ues: list[int]) -> Floats:
         """Return the (blocks, ues) share of the resources that control takes, in consecutive past blocks."""
-        first, end, block_ns = blocks.item(0), blocks.item(-1) + 1, self._block_ns
-        places = (bisect.bisect_left(self._times_ns, block * block_ns) for block in range(first - 1, end))
-        states = np.array([self._states[at] if at < len(self._states) else self._state for at in places])
+        first, block_ns = blocks.item(0), self._block_ns
+        history, times_ns = [*self._states, self._state], self._times_ns
+        starts_ns = range((first - 1) * block_ns, (first + len(blocks)) * block_ns, block_ns)
+        states = np.array([history[bisect.bisect_left(times_ns, start_ns)] for start_ns in starts_ns])
         names, *nearby = self._nearby = self._nearby or self._nearby_aps()
-        share = _taken_share(states, first - 1, block_ns, *nearby) * self._share
-        measured = share[max(self._window[0] - first, 0) : max(self._window[1] - first, 0)]
-        self._sum, self._count = self._sum + float(measured.sum()), self._count + measured.size
+        share = np.empty((len(blocks), len(names)))
+        measured = range(len(blocks))[max(self._window[0] - first, 0) : max(self._window[1] - first, 0)]
+        self._sum += _fill_share(
+            share, self._share, measured.start, measured.stop, states, first - 1, block_ns, *nearby
+        )
+        self._count += len(measured) * len(names)
         return share.take(names.searchsorted(ues), axis=1)
 
     def mean_overhead(self) -> float | None:
@@ -151,9 +155,22 @@ class ControlChannel:
 
 
 @kernel
-def _taken_share(states: Floats, first: int, block_ns: int, start: Ints, aps: Ints) -> Floats:
-    """Return 1 − Π_l (1 − u_l) by block and UE, from the channel's states at the block boundaries from `first` on."""
-    taken, free = np.empty((len(states) - 1, len(start) - 1)), np.empty(states.shape[2])
+def _fill_share(
+    taken: Floats,
+    most: float,
+    low: int,
+    high: int,
+    states: Floats,
+    first: int,
+    block_ns: int,
+    start: Ints,
+    aps: Ints,
+) -> float:
+    """Fill in most·(1 − Π_l (1 − u_l)) by block and UE, and return the sum of the rows from `low` up to `high`.
+
+    The channel's `states` are those at the block boundaries from `first` on.
+    """
+    free, summed = np.empty(states.shape[2]), 0.0
     for block in range(len(taken)):
         for ap in range(len(free)):
             busy_ns = states[block + 1, 0, ap] - states[block, 0, ap]
@@ -164,5 +181,6 @@ def _taken_share(states: Floats, first: int, block_ns: int, start: Ints, aps: In
             product = 1.0
             for link in range(start[ue], start[ue + 1]):
                 product *= free[aps[link]]
-            taken[block, ue] = 1 - product
-    return taken
+            taken[block, ue] = most * (1 - product)
+            summed += taken[block, ue] if low <= block < high else 0.0
+    return summed

@@ -32,16 +32,22 @@ class Feedback:
 
     def delivered(self, values: BlockValues) -> Floats:
         """Take consecutive blocks, and return the (blocks, K) SE that they deliver."""
-        first, count, ues = values.blocks.item(0), len(values.blocks), values.ue.tolist()
-        sinr = np.expm1(values.se / self._fraction * math.log(2))
-        chosen = np.minimum(self._fraction * np.log1p(sinr / self._margin) / math.log(2), self._max_se)
-        self._coming.append((first + self._delay, dict(zip(ues, chosen.tolist(), strict=True))))
-        rate = np.tile([self._rate.get(ue, 0.0) for ue in ues], (count, 1))
-        while self._coming and self._coming[0][0] < first + count:
-            block, rates = self._coming.popleft()
-            self._rate |= rates
-            rate[max(block - first, 0) :] = [self._rate.get(ue, 0.0) for ue in ues]
-        return np.where(rate <= values.se * (1 + ROUNDING), np.minimum(rate, values.se), 0.0)
+        first, ues, se = values.blocks.item(0), values.ue.tolist(), values.se.tolist()
+        per_nat, chosen = self._fraction / math.log(2), {}
+        for ue, true in zip(ues, se, strict=True):
+            chosen[ue] = min(per_nat * math.log1p(math.expm1(true / per_nat) / self._margin), self._max_se)
+        self._coming.append((first + self._delay, chosen))
+        delivered, row = np.empty((len(values.blocks), len(ues))), 0
+        while row < len(delivered):
+            while self._coming and self._coming[0][0] <= first + row:
+                self._rate |= self._coming.popleft()[1]
+            end = self._coming[0][0] - first if self._coming else len(delivered)
+            delivered[row:end] = [
+                min(rate, true) if (rate := self._rate.get(ue, 0.0)) <= true * (1 + ROUNDING) else 0.0
+                for ue, true in zip(ues, se, strict=True)
+            ]
+            row = end
+        return delivered
 
     def forget(self, ue: int) -> None:
         """Forget a UE whose connection has ended."""

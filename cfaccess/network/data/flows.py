@@ -62,8 +62,9 @@ class DataFlows:
         """Let an AP send so many streams, and return how many of them fit."""
         meter, now_ns, up, down = self._meter, self._clock.now, self._up, self._down
         if self._limited:
-            count = down.fitting(ap, up.fitting(ap, count, bits), bits)
+            count = up.fitting(ap, count, bits)
         if self._has_downlink:
+            count = down.fitting(ap, count, bits) if self._limited else count
             meter.set_radiating(ap, bool(count and down.routes[ap]))
             meter.link_bps.add(down.carry(ap, count, bits, now_ns) * len(down.routes[ap]))
         if change_bps := up.carry(ap, count, bits, now_ns):

@@ -80,6 +80,7 @@ class Uplink:
         self.off: set[int] = set()
         self.holes = Holes(clock, scenario, channel)
         self._arriving: list[Sequence[int]] = [[] for _ in range(aps)]
+        self._active: list[Sequence[int]] = [[] for _ in range(aps)]  # Forwarded, and taken to have data.
         self._masters: Mapping[int, int] = {}
         self.backhaul = None
         if scenario.network.cpus > 1:
@@ -165,21 +166,24 @@ class Uplink:
 
     def decode(self, ap: int, decoded: Sequence[int], forwarded: Sequence[int], bits: int) -> None:
         """Let an AP form combiners for some UEs, and forward some of their estimates."""
+        forwards_anew = forwarded != self.forwarded[ap] or bits != self.bits[ap]
         if decoded != self.decoded[ap]:
             self.decoded[ap] = decoded
             if self._phy:
                 if self._phy.concerns(ap, decoded):
                     self._before_change()
                 self._phy.set_decoded(ap, decoded)
-        elif forwarded == self.forwarded[ap] and bits == self.bits[ap]:
+        elif not forwards_anew:
             return
-        if not self._full_buffer:
-            for ue in set(self.forwarded[ap]).symmetric_difference(forwarded):
+        if forwards_anew:
+            for ue in () if self._full_buffer else set(self.forwarded[ap]).symmetric_difference(forwarded):
                 self._forwarded_at[ue] ^= {ap}
                 if not self._forwarded_at[ue]:
                     del self._forwarded_at[ue]
-        self.forwarded[ap], self.bits[ap] = forwarded, bits
-        self._admit(ap, changed=True)
+            self.forwarded[ap], self.bits[ap] = forwarded, bits
+            self._admit(ap)
+            self._service.recount((ap,))
+        self._forward(ap)
         self._retry()
 
     def expect(self, ap: int, pilots: Mapping[int, int]) -> None:
@@ -196,8 +200,10 @@ class Uplink:
         """With scheduling requests, let an AP forward the estimates of only these UEs, whether they send or not."""
         if self._asks and ues != self.heeded[ap]:
             self.heeded[ap] = ues
-            self._admit(ap, changed=True)
-            self._retry()
+            if list(filter(ues.__contains__, self.forwarded[ap])) != self._active[ap]:
+                self._admit(ap)
+                self._forward(ap)
+                self._retry()
 
     def install(self, weights: Weights) -> None:
         """Let the CPU decode with these weights."""
@@ -241,10 +247,15 @@ class Uplink:
         for ap in range(len(self.decoded)):
             self._admit(ap)
 
-    def _admit(self, ap: int, changed: bool = False) -> None:
+    def _admit(self, ap: int) -> None:
         """Put an AP's streams on its route, as far as they fit."""
-        wanted = self.forwarded[ap]
-        active = wanted if self._full_buffer else [ue for ue in wanted if ue in self.heeded[ap]]
+        active = self.forwarded[ap]
+        if not self._full_buffer:
+            active = list(filter(self.heeded[ap].__contains__, active))
+        if self._asks and self._phy:
+            for ue in self._phy.index.keys() & set(active).difference(self._active[ap]):
+                self._statistics.sound(ue, (ap,))
+        self._active[ap] = active
         count = self._flows.carry(ap, len(active), self.bits[ap])
         data_bps = self._flows.arriving_bps(ap)
         self._arriving[ap] = arriving = active[:count] if data_bps else ()
@@ -254,25 +265,22 @@ class Uplink:
         before, dropped = self.dropped.pop(ap, ()), tuple(active[count:])
         if dropped:
             self.dropped[ap] = dropped
-        if not changed and dropped == before:
-            return
-        self._service.recount((ap,))
+        if dropped != before:
+            self._service.recount((ap,))
+            self._forward(ap)
+
+    def _forward(self, ap: int) -> None:
+        """Tell the physical layer which of an AP's estimates are not sent."""
         if self._phy:
-            for ue in active if self._asks else ():
-                if ue in self._phy.index:
-                    self._statistics.sound(ue, (ap,))
-            carried, decoded = self.carried(ap), self.decoded[ap]
-            if self._asks:
-                carried = active[:count]
-            unsent = [] if carried is decoded else [ue for ue in decoded if ue not in carried]
+            sent = self._active[ap] if self._asks else self.forwarded[ap]
+            unsent = set(self.decoded[ap]).difference(sent).union(self.dropped.get(ap, ()))
             if not self._phy.forwards(ap, unsent, self.bits[ap]):
                 self._blocks.catch_up()
                 self._phy.set_forwarding(ap, unsent, self.bits[ap])
 
     def _retry(self) -> None:
-        if self.dropped:
-            for ap in sorted(self.dropped):
-                self._admit(ap)
+        for ap in sorted(self.dropped):
+            self._admit(ap)
 
     def _radiate(self, ue: int, before: Signal | None) -> None:
         if (signal := self.on_air(ue)) == before:

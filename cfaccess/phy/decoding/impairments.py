@@ -29,6 +29,7 @@ NODES = 16
 _LLOYD_MAX = (0.3634, 0.1175, 0.03454, 0.009497, 0.002499)
 
 
+@functools.cache
 def distortion(bits: int) -> float:
     """Return the power of the quantisation noise over that of the signal, for so many bits per real value."""
     rho = _LLOYD_MAX[bits - 1] if bits <= len(_LLOYD_MAX) else math.pi * math.sqrt(3) / 2 * 4.0**-bits
@@ -62,10 +63,6 @@ class Aging(NamedTuple):
         phase = 2 * np.pi * doppler[:, None]
         return cls((j0(phase * sample) * j0(phase * (tau_p - pilot[:, None]))) ** 2, share)
 
-    def mean_sinr(self, sinr: Floats) -> Floats:
-        """Return the (K,) steady SINR that gives the same SE as the (K, Q) SINR over the block."""
-        return np.asarray(np.expm1(np.log1p(sinr) @ self.share))
-
 
 @functools.cache
 def _nodes(samples: int, stretches: int) -> tuple[Floats, Floats]:
@@ -78,25 +75,28 @@ def _nodes(samples: int, stretches: int) -> tuple[Floats, Floats]:
 
 @kernel
 def impaired_sinr(
+    sinr: Floats,
+    added: Floats,
     moments: Moments,
     fresh: Floats,
     weights: Complexes,
     power_mw: Floats,
     distortions: Floats,
-    kept: Floats,
+    aging: Aging,
     extra: Floats,
-) -> tuple[Floats, Floats]:
-    """Return the (K, Q) use-and-then-forget SINR, and the power that the two impairments add over the noise's.
+) -> None:
+    """Fill in the first two arrays, which must be zero.
 
     Args:
+        sinr: (K,) the steady SINR that gives the same SE as the use-and-then-forget SINR over the block.
+        added: (K, Q) the power that the two impairments add, over the noise's.
         fresh: (L, m, n) E{aᴴ·R_i·a}; it may be empty if nothing ages.
         distortions: (L,) each AP's `distortion`.
-        kept: (K, Q) r².
         extra: (K,) further quantisation noise in each UE's combined signal.
     """
+    kept = aging.kept
     ues, times = kept.shape
     start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
-    sinr, added = np.zeros((ues, times)), np.zeros((ues, times))
     # By interferer: its summed mean; and per unit of power, its variance, its fresh moment, and the same two as
     # they enter the quantisation noise.
     coherent, sums = np.zeros(ues, np.complex128), np.zeros((ues, 4))
@@ -138,8 +138,8 @@ def impaired_sinr(
             for time in range(times):
                 total[time] += kept[other, time] * known
                 added[ue, time] += kept[other, time] * quantised + (1 - kept[other, time]) * aged
-        signal = power_mw[ue] * squared(coherent[ue])
+        signal, nats = power_mw[ue] * squared(coherent[ue]), 0.0
         for time in range(times):
-            sinr[ue, time] = kept[ue, time] * signal / (total[time] + added[ue, time])
+            nats += aging.share[time] * np.log1p(kept[ue, time] * signal / (total[time] + added[ue, time]))
             added[ue, time] /= noise
-    return sinr, added
+        sinr[ue] = np.expm1(nats)

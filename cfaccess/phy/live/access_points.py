@@ -65,6 +65,7 @@ class AccessPoints:
         self.pilot_share = np.ones(0)
         self.has_weak_pilots = False
         self._decoded = np.full((aps, pilots), -1)
+        self._decoded_at: list[set[int]] = [set() for _ in range(aps)]  # The same.
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
         self._drift, self.version = np.zeros(aps), 0
@@ -136,14 +137,14 @@ class AccessPoints:
 
     def concerns(self, ap: int, ues: Collection[int]) -> bool:
         """Return whether `set_decoded` would add or drop a transmitting UE."""
-        return not self.index.keys().isdisjoint({*self._decoded[ap].tolist()}.symmetric_difference(ues))
+        return not self.index.keys().isdisjoint(self._decoded_at[ap].symmetric_difference(ues))
 
     def set_decoded(self, ap: int, ues: Collection[int]) -> None:
         """Say which UEs an AP forms combiners for. Those that are silent do not count."""
         if self.concerns(ap, ues):
             self._stale[ap] = self._changed[ap] = True
             self.version += 1
-        self._decoded[ap] = self._row(ues)
+        self._decoded[ap], self._decoded_at[ap] = self._row(ues), set(ues)
 
     def take_changed(self) -> list[int]:
         """Return the APs whose statistics have changed since the last call."""

@@ -3,7 +3,9 @@
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel, leaf
+from cfaccess.jit import kernel, leaf, step
+from cfaccess.phy.state import Signals
+from cfaccess.phy.values import Weights
 
 
 @leaf
@@ -44,45 +46,47 @@ def mark_served(marked: Bools, aps: Ints, ue: Ints, served: Ints) -> None:
             marked[ue[aps[index], row]] = True
 
 
-@kernel
-def carried_rows(ue: Ints, served: Ints, rows: int, name: Ints, dropped: Ints, cut_off: Bools) -> Bools:
-    """Return whether each row of the moments has an estimate that reaches the CPU. `dropped` names the others."""
-    carried = np.zeros((len(ue), rows), np.bool_)
+@step
+def _place(table: Ints, ap: int, ue: int) -> int:
+    """Return where a UE is in an AP's row of a table, or −1."""
+    found = -1
+    for place in range(table.shape[1]):
+        found = max(found, place if table[ap, place] == ue else -1)
+    return found
+
+
+@leaf
+def align_rows(
+    carried: Bools,
+    usable: Bools,
+    aligned: Complexes,
+    ue: Ints,
+    served: Ints,
+    signals: Signals,
+    unsent: Ints,
+    cut_off: Bools,
+    told_ue: Ints,
+    told_pilot: Ints,
+    weights: Weights,
+) -> None:
+    """Fill in the first three arrays, which must be zero and have the (L, m) rows of the moments.
+
+    Args:
+        carried: whether the estimate reaches the CPU, since it is not `unsent` and its AP is not `cut_off`.
+        usable: whether, besides, the UE sends no other pilot than its AP was told.
+        aligned: the installed weight of a usable estimate, if it has one.
+    """
     for ap in range(len(ue)):
         for row in range(0 if cut_off[ap] else served[ap]):
+            name = signals.name[ue[ap, row]]
+            if _place(unsent, ap, name) >= 0:
+                continue
+            told, weighted = _place(told_ue, ap, name), _place(weights.ue, ap, name)
+            pilot = told_pilot[ap, told] if told >= 0 else -1
             carried[ap, row] = True
-            for place in range(dropped.shape[1] if dropped[ap, 0] >= 0 else 0):
-                carried[ap, row] &= dropped[ap, place] != name[ue[ap, row]]
-    return carried
-
-
-@kernel
-def expected_rows(
-    carried: Bools, ue: Ints, name: Ints, pilot: Ints, told_ue: Ints, told_pilot: Ints
-) -> Bools:
-    """Return the `carried` rows but for those of UEs that send another pilot than their AP was told."""
-    usable = carried.copy()
-    for ap in range(len(usable)):
-        for row in range(usable.shape[1]):
-            for place in range(told_ue.shape[1] if carried[ap, row] else 0):
-                if told_ue[ap, place] == name[ue[ap, row]] and told_pilot[ap, place] >= 0:
-                    usable[ap, row] = told_pilot[ap, place] == pilot[ue[ap, row]]
-    return usable
-
-
-@kernel
-def aligned_weights(ue: Ints, name: Ints, weighted: Ints, value: Complexes, carried: Bools) -> Complexes:
-    """Return the installed `Weights` in the order of each AP's served UEs; 0 if there is none or it is not carried."""
-    aligned = np.zeros(carried.shape, np.complex128)
-    for ap in range(len(aligned)):
-        for row in range(carried.shape[1]):
-            if carried[ap, row]:
-                own, found = name[ue[ap, row]], -1
-                for place in range(weighted.shape[1]):
-                    found = max(found, place if weighted[ap, place] == own else -1)
-                if found >= 0:
-                    aligned[ap, row] = value[ap, found]
-    return aligned
+            usable[ap, row] = pilot < 0 or pilot == signals.pilot[ue[ap, row]]
+            if usable[ap, row] and weighted >= 0:
+                aligned[ap, row] = weights.value[ap, weighted]
 
 
 @kernel

@@ -37,10 +37,9 @@ class Impaired(NamedTuple):
         extra: Floats = np.zeros(len(power_mw))
         if self.split:
             extra = self.split.noise(moments, weights, power_mw, distortions)
-        sinr, added = impaired_sinr(
-            moments, self.fresh, weights, power_mw, distortions, self.aging.kept, extra
-        )
-        return self.aging.mean_sinr(sinr), added
+        sinr, added = np.zeros(len(power_mw)), np.zeros(self.aging.kept.shape)
+        impaired_sinr(sinr, added, moments, self.fresh, weights, power_mw, distortions, self.aging, extra)
+        return sinr, added
 
     def weights(self, decoding: str) -> Complexes:
         """Return the weights that fit this state."""

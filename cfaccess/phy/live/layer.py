@@ -1,6 +1,6 @@
 """The physical layer of a running network: the SE that follows from the APs' moments and the CPU's weights."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass
 from functools import partial
 
@@ -14,7 +14,7 @@ from cfaccess.phy.decoding.lsfd import update_sinr
 from cfaccess.phy.downlink.local import local_sinr, within_symbols
 from cfaccess.phy.estimation.weak_pilots import true_moments
 from cfaccess.phy.live.access_points import AccessPoints
-from cfaccess.phy.live.bookkeeping import aligned_weights, carried_rows, expected_rows
+from cfaccess.phy.live.bookkeeping import align_rows
 from cfaccess.phy.live.costs import Impaired
 from cfaccess.phy.values import COST_SAMPLING, BlockValues, Downlink, Weights
 from cfaccess.scenario import Scenario
@@ -28,6 +28,7 @@ class _Decoding:
     version: int
     ues: Ints
     places: Ints
+    carried: Bools
     weights: Complexes
     aging: Aging
     se: Floats
@@ -52,7 +53,9 @@ class LivePhy(AccessPoints):
         self._distortions = np.full(aps, distortion(bits) * self._quantised)
         self._doppler, self._sinr = np.zeros(0), np.zeros(0)
         self._staged_by = scenario.cpu.decoding if scenario.has_costs else None
-        self._current: _Decoding | None = None
+        self._current: _Decoding | None = None  # Whoever drops it has the SINR of all UEs computed anew.
+        self._aged = b"", Aging.none(0)
+        self._forwarding: list[tuple[Set[int], int]] = [(frozenset(), bits)] * aps
         self._cooperation, self._onward = scenario.cpu.cooperation, distortion(bits) * self._quantised
         self._cpus: tuple[Ints, Mapping[int, int]] | None = None
         self._withheld = np.full((aps, pilots), -1)
@@ -74,42 +77,39 @@ class LivePhy(AccessPoints):
         self._doppler[self.index[ue]] = 0.0
         super().remove(ue)
 
-    def forwards(self, ap: int, unsent: list[int], bits: int) -> bool:
+    def forwards(self, ap: int, unsent: Set[int], bits: int) -> bool:
         """Return whether `set_forwarding` would change nothing."""
-        if self._bits.item(ap) != bits:
-            return False
-        return bool(
-            self._unsent[ap].tolist() == self._row(unsent) if unsent else self._unsent.item(ap, 0) < 0
-        )
+        return self._forwarding[ap] == (unsent, bits)
 
-    def set_forwarding(self, ap: int, unsent: list[int], bits: int) -> None:
+    def set_forwarding(self, ap: int, unsent: Set[int], bits: int) -> None:
         """Say which of an AP's estimates do not reach the CPU, and how many bits the others have."""
+        self._forwarding[ap] = unsent, bits
         self._unsent[ap], self._bits[ap] = self._row(unsent), bits
         self._distortions[ap] = distortion(bits) * self._quantised
-        self._outdate()
+        self._current = None
 
     def expect(self, ap: int, pilots: Mapping[int, int]) -> None:
         """Say on which pilots an AP estimates some of its UEs. An estimate on the wrong pilot counts for nothing."""
         self._told_ue[ap], self._told_pilot[ap] = self._row(pilots), self._row(pilots.values())
-        self._outdate()
+        self._current = None
 
     def install(self, weights: Weights) -> None:
         """Decode with these weights from now on."""
         self._weights = weights
-        self._outdate()
+        self._current = None
 
     def share(self, cpu_of_ap: Ints, masters: Mapping[int, int], withheld: Ints) -> None:
         """Give each UE's master CPU, and the (L, τp) UEs for whose estimates the backhaul has no room."""
         self._cpus, self._withheld = (cpu_of_ap, masters), withheld
-        self._outdate()
+        self._current = None
 
     def cut_off(self, aps: Bools) -> None:
         """Say which APs' estimates do not reach the CPU."""
         self._cut_off = aps
-        self._outdate()
+        self._current = None
 
     def evaluate(self, blocks: Ints, overhead: Floats | None = None) -> Iterator[BlockValues]:
-        """Yield the SE of every transmitting UE, in blocks during which the state is the present one.
+        """Yield the SE of every transmitting UE, in consecutive blocks during which the state is the present one.
 
         The control channel's `overhead` goes with it. The fading is drawn in the background.
         """
@@ -141,9 +141,6 @@ class LivePhy(AccessPoints):
             self._doppler, self._sinr = np.pad(self._doppler, (0, more)), np.pad(self._sinr, (0, more))
         return index
 
-    def _outdate(self) -> None:
-        self._current, self.outdated[:] = None, True
-
     def _look(self) -> _Decoding:
         with self.looked_at():
             decoding = self._decoding()
@@ -154,9 +151,9 @@ class LivePhy(AccessPoints):
         now, instant, stages = self._decoding(), None, None
         if self.drawing and now.for_draws:
             instant = partial(self._drawn_se, self.drawing.add(blocks, now.for_draws), now.places)
-        if self._staged_by and any(block % COST_SAMPLING == 0 for block in blocks.tolist()):
+        if self._staged_by and -blocks.item(0) % COST_SAMPLING < len(blocks):
             if now.stages is None:
-                carried = self._carried()
+                carried = now.carried
                 names = self.signals.name[self.moments.ue[:, : carried.shape[1]]]
                 withheld = np.zeros(carried.shape, dtype=bool)
                 withheld[:, : names.shape[1]] = (names[:, :, None] == self._withheld[:, None, :]).any(axis=2)
@@ -169,36 +166,41 @@ class LivePhy(AccessPoints):
         return self._to_se(sinr().take(places, axis=1))
 
     def _decoding(self) -> _Decoding:
-        radio = self._radio
         if self._current and self._current.version == self.version:
             return self._current
         self.refresh()
-        moments, signals, carried = self.moments, self.signals, self._carried()
-        usable = expected_rows(
-            carried, moments.ue, signals.name, signals.pilot, self._told_ue, self._told_pilot
-        )
-        weights = aligned_weights(moments.ue, signals.name, *self._weights, usable)
-        aging = Aging.of(self._doppler, signals.pilot, radio.pilots, radio.block_samples)
-        if self._quantised or self._doppler.any():
-            sinr, added = self._impaired(aging, carried).sinr(weights)
+        moments, signals, aging = self.moments, self.signals, self._present_aging()
+        shape = moments.noise.shape
+        carried, usable, weights = np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape, complex)
+        tables = self._unsent, self._cut_off, self._told_ue, self._told_pilot, self._weights
+        align_rows(carried, usable, weights, moments.ue, moments.served, signals, *tables)
+        impaired = self._quantised or self._doppler.any()
+        if impaired or not self._current:
             self.outdated[:] = True
+        if impaired:
+            sinr, added = self._impaired(aging, carried).sinr(weights)
         else:
             update_sinr(self._sinr, self.outdated, moments, weights, signals.power_mw)
             sinr, added, self.outdated[:] = self._sinr, np.zeros(aging.kept.shape), False
         ues = self.transmitting
-        places = np.array([self.index[ue] for ue in ues], dtype=np.int64)
-        downlink = self._downlink(usable, places) if radio.downlink_share else None
+        places = np.fromiter(map(self.index.__getitem__, ues), np.int64)
+        downlink = self._downlink(usable, places) if self._radio.downlink_share else None
         for_draws = None
         if self.drawing:
-            at_aps = self.drawing.factors.slot, moments.served, moments.ue[:, : weights.shape[1]]
-            slot, served, ue = (array.copy() for array in at_aps)
+            at_aps = self.drawing.factors.slot.copy(), moments.served.copy(), moments.ue[:, : shape[1]].copy()
             of_ues = signals.name.copy(), signals.pilot.copy(), signals.power_mw.copy()
-            for_draws = States(slot, served, ue, weights, *of_ues, *aging, added)
+            for_draws = States(*at_aps, weights, *of_ues, *aging, added)
         se = self._to_se(sinr[places])
         self._current = _Decoding(
-            self.version, np.array(ues), places, weights, aging, se, downlink, for_draws
+            self.version, np.array(ues), places, carried, weights, aging, se, downlink, for_draws
         )
         return self._current
+
+    def _present_aging(self) -> Aging:
+        radio, pilot = self._radio, self.signals.pilot
+        if (key := self._doppler.tobytes() + pilot.tobytes()) != self._aged[0]:
+            self._aged = key, Aging.of(self._doppler, pilot, radio.pilots, radio.block_samples)
+        return self._aged[1]
 
     def _downlink(self, carried: Bools, places: Ints) -> Downlink:
         radio = self._radio
@@ -210,12 +212,6 @@ class LivePhy(AccessPoints):
         rate = np.log2(1 + local_sinr(moments, owner, gain, carried, *powers, *far))
         fitting = within_symbols(rate, self.moments, carried, self._bits)
         return Downlink(radio.downlink_fraction * rate[places], radio.downlink_fraction * fitting[places])
-
-    def _carried(self) -> Bools:
-        moments, name = self.moments, self.signals.name
-        return carried_rows(
-            moments.ue, moments.served, moments.noise.shape[1], name, self._unsent, self._cut_off
-        )
 
     def _impaired(self, aging: Aging, carried: Bools) -> Impaired:
         split = None
