@@ -36,7 +36,18 @@ def test_a_static_ue_uses_an_ap_that_has_returned(policy, down, early):
     assert links(policy, [down], early=early) == [True, policy != "cellular", policy != "cellular"]
 
 
-def test_under_lean_so_does_a_moving_ue_that_pauses():
+def test_under_scalable_a_ue_with_files_gets_back_an_ap_whose_restart_it_did_not_see():
+    files = {"traffic.data": "ftp-3", "traffic.files_per_s": 1e-9, "phy.enabled": True, "phy.combining": "mr"}
+    net = TinyNetwork(GAIN_DB, 1, files | {"access.policy": "scalable"})
+    net.arrive(0)
+    net.settle()
+    net.fail("ap:2")
+    net.recover("ap:2")
+    net.settle()
+    assert net.serving().all()
+
+
+def test_under_lean_a_moving_ue_that_pauses_uses_an_ap_that_has_returned():
     assert links("lean", [2], moving=True) == [True, True, True]
 
 

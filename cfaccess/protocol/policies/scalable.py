@@ -230,6 +230,10 @@ class ScalableAp(ProtectingAp):
             self.reject(ue, reason=PROTECTION_REFUSED if full else 0)
             if full:
                 self.unprotected[ue] = None
+            elif (
+                self._files and ue not in self._told
+            ):  # The AP has restarted, and needs the UE's pilot again.
+                self.offer(ue, "failure")
         self.offer_protection()
 
     def review(self, cause: str) -> None:

@@ -24,7 +24,7 @@ class Unprotect(Bid, frozen=True):
 
 
 class Offer(protocol.Message, frozen=True):
-    """Invites a waiting UE to bid, because it would now win. `cause` is `freed_slot` or `movement`."""
+    """Invites a waiting UE to bid, because it would now win. `cause` is `freed_slot`, `movement` or `failure`."""
 
     cause: Annotated[str, 8]
 
