@@ -132,15 +132,35 @@ def _optimal_weights(
 def uatf_sinr(moments: Moments, weights: Complexes, power_mw: Floats) -> Floats:
     """Return each UE's use-and-then-forget SINR under (L, m) weights; 0 for a UE that nobody decodes."""
     sinr = np.zeros(len(power_mw))
-    update_sinr(sinr, np.ones(len(sinr), dtype=bool), moments, weights, power_mw)
+    update_sinr(
+        sinr, np.ones(len(sinr), dtype=bool), moments, weights, power_mw, np.zeros(len(sinr), np.int64)
+    )
     return sinr
+
+
+@allocating_step
+def _near_ues(moments: Moments, power_mw: Floats, pilot: Ints) -> tuple[Floats, Ints, Ints]:
+    """Return each AP's near UEs' powers, the first of those UEs on each pilot, and the next after each, or −1."""
+    pilots = 0
+    for ue in range(len(pilot)):
+        pilots = max(pilots, pilot[ue] + 1)
+    near_mw, following = np.empty(moments.ue.shape), np.empty(moments.ue.shape, np.int64)
+    first = np.full((len(moments.ue), pilots), -1)
+    for ap in range(len(first)):
+        for index in range(moments.near[ap]):
+            ue = moments.ue[ap, index]
+            near_mw[ap, index] = power_mw[ue]
+            following[ap, index] = first[ap, pilot[ue]]
+            first[ap, pilot[ue]] = index
+    return near_mw, first, following
 
 
 @kernel
 def update_sinr(
-    sinr: Floats, outdated: Bools, moments: Moments, weights: Complexes, power_mw: Floats
+    sinr: Floats, outdated: Bools, moments: Moments, weights: Complexes, power_mw: Floats, pilot: Ints
 ) -> None:
-    """Compute the SINR anew for the UEs that are `outdated`."""
+    """Compute the SINR anew for the UEs that are `outdated`. Only means between UEs of one `pilot` are read."""
+    near_mw, first, following = _near_ues(moments, power_mw, pilot)
     ues = len(power_mw)
     start, aps, rows = links_by_ue(moments.ue, moments.served, ues)
     coherent, sharers = np.zeros(ues, np.complex128), np.empty(ues, np.int64)
@@ -151,15 +171,19 @@ def update_sinr(
         signal, interference, count = 0.0, 0.0, 0
         for link in range(start[ue], start[ue + 1]):
             ap, row = aps[link], rows[link]
+            if weights[ap, row] == 0:
+                continue
             local = moments.noise[ap, row] + moments.far[ap, row]
-            for index in range(moments.near[ap] if weights[ap, row] != 0 else 0):
-                other, mean = moments.ue[ap, index], moments.mean[ap, row, index]
-                local += power_mw[other] * moments.variance[ap, row, index]
-                if mean != 0:
-                    if sharer_of[other] != ue:
-                        sharer_of[other], sharers[count], coherent[other] = ue, other, 0
-                        count += 1
-                    coherent[other] += np.conj(weights[ap, row]) * mean
+            for column in range(np.uint64(moments.near[ap])):
+                local += near_mw[ap, column] * moments.variance[ap, row, column]
+            index = first[ap, pilot[ue]]
+            while index >= 0:
+                other = moments.ue[ap, index]
+                if sharer_of[other] != ue:
+                    sharer_of[other], sharers[count], coherent[other] = ue, other, 0
+                    count += 1
+                coherent[other] += np.conj(weights[ap, row]) * moments.mean[ap, row, index]
+                index = following[ap, index]
             interference += squared(weights[ap, row]) * local
         for other in sharers[:count]:
             if other == ue:

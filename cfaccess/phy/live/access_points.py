@@ -117,13 +117,14 @@ class AccessPoints:
         was = SWITCHING if index in self.switching else signals.pilot[index]
         if pilot != was:
             self._touch(index, power_mw, near_ones=True)
+            signals.pilot[index] = max(pilot, 0)
         elif power_mw != signals.power_mw[index]:
             # Moments are per UE, so a near UE's power matters only where it enters the combiner.
             change_mw = abs(power_mw - signals.power_mw[index])
             self._touch(index, change_mw, near_ones=self._setup.combiner == L_MMSE)
         (self.switching.add if pilot == SWITCHING else self.switching.discard)(index)
         self.outdated[:] = True
-        signals.pilot[index], signals.power_mw[index] = max(pilot, 0), power_mw
+        signals.power_mw[index] = power_mw
 
     def remove(self, ue: int) -> None:
         """Let a UE fall silent."""

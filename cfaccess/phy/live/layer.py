@@ -180,7 +180,7 @@ class LivePhy(AccessPoints):
         if impaired:
             sinr, added = self._impaired(aging, carried).sinr(weights)
         else:
-            update_sinr(self._sinr, self.outdated, moments, weights, signals.power_mw)
+            update_sinr(self._sinr, self.outdated, moments, weights, signals.power_mw, signals.pilot)
             sinr, added, self.outdated[:] = self._sinr, np.zeros(aging.kept.shape), False
         ues = self.transmitting
         places = np.fromiter(map(self.index.__getitem__, ues), np.int64)

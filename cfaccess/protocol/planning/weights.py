@@ -41,7 +41,8 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
         value *= plan.own[place]
     if "ftp-3" in scenario.by_class("traffic", "data"):
         before = old.of(decoded) * forwarded
-        value = np.where(np.isin(place, place[before != 0]), before, value)
+        had_weights = np.bincount(place[before != 0], minlength=len(plan.ue) + 1) > 0
+        value = np.where(had_weights[place], before, value)
 
     moments, carried = knowledge.moments(plan.ue, decoded), None
     if scenario.selects_estimates:
