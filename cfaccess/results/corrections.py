@@ -33,6 +33,7 @@ def _since(version: str, scenario: Scenario) -> Iterator[str]:
         yield from _corrected_in_0_3(scenario)
     if version.startswith(("0.1.", "0.2.", "0.3.")):
         yield from _corrected_in_0_4(scenario)
+        yield from _files_corrected_in_0_4(scenario)
     if version.startswith("0.3.") and scenario.access.policy not in ("lean", "cellular"):
         yield "how the access delay is split between AP selection and the CPU"
 
@@ -80,6 +81,10 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
             aps_return and policy in ("lean", "cellular"),
             "the links and the SE after an AP has woken or recovered",
         ),
+        (
+            aps_return and policy == "scalable" and scenario.has_files,
+            "the service by an AP that has restarted",
+        ),
         (classes and aps_return, "the power and priority of a class after an AP's restart"),
         (any(own.max_power_mw for own in classes), "the access and the SE of a class with a lower power"),
         (switches, "which APs are switched on, and so the blocking"),
@@ -102,3 +107,12 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
     ):
         if concerned:
             yield text
+
+
+def _files_corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
+    if scenario.mobility.trace_file:
+        yield "how the columns, classes, ids and dates of a trace are read"
+    if scenario.traffic.arrivals_file:
+        yield "how the ids and dates of arrivals are read"
+    if str(scenario.network.positions_file).lower().endswith(".kml"):
+        yield "which sites and CPUs are read from KML"

@@ -32,6 +32,10 @@ def said(version, changes):
         ("handovers of lean", LEAN | {"classes.a.mobility": {"model": "gauss-markov"}}, LEAN),
         ("signalling of cellular", MOVING | {"access.policy": "cellular"}, MOVING),
         ("under central", FILES | {"access.policy": "central", "connection.inactivity_s": 0.0}, FILES),
+        ("AP that has restarted", FILES | RESTART | {"access.policy": "scalable"}, FILES | RESTART),
+        ("of a trace", {"mobility.trace_file": "log.csv"}, MOVING),
+        ("dates of arrivals", {"traffic.arrivals_file": "arrivals.csv"}, {}),
+        ("KML", {"network.positions_file": "sites.KML"}, {"network.positions_file": "sites.csv"}),
         ("split between AP selection and the CPU", {}, LEAN),
     ],
 )

@@ -39,6 +39,7 @@ def test_the_shipped_policies_pass(policy):
     coverage = check(policy, faults=0, cases=4, random_runs=2)
     assert (list(coverage.cases.values()), coverage.walks) == ([2] * 4, 8)
     assert coverage.features["movement"] == 1
+    assert not coverage.remarks
 
 
 @pytest.mark.slow

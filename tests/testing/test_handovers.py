@@ -151,7 +151,7 @@ def test_a_ue_behind_a_failed_link_fails_a_shipped_policy_and_is_a_remark_for_a_
         bars_cut_off_aps = False
 
     words = "ue:0 is not decoded, though it hears ap:1"
-    assert words not in str(check("lean", **LIGHT))
+    assert not check("lean", **LIGHT).remarks
     assert f"Remark: {words}" in str(check(Clinging, **LIGHT))
     monkeypatch.setattr(lean.Lean, "bars_cut_off_aps", False)
     with pytest.raises(InvariantError, match=words) as caught:
