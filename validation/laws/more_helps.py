@@ -30,8 +30,8 @@ def two_levels_lose_nothing(scenario: Scenario) -> bool:
     if scenario.network.cpus == 1:
         return False
     ues = 2 * scenario.traffic.initial_ues
-    drop = snapshot.draw(undisturbed(scenario).replace({"radio.pilots": ues}), ues=ues).select_aps()
-    drop = drop.assign_pilots(lambda view, rng: np.arange(view.ues)).set_powers()
+    drop = snapshot.draw(undisturbed(scenario).replace({"radio.pilots": ues, "classes": {}}), ues=ues)
+    drop = drop.select_aps().assign_pilots(lambda view, rng: np.arange(view.ues)).set_powers()
     two_level, full = (drop.spectral_efficiency(cooperation=way) for way in ("two-level", "full"))
     require(
         (two_level >= (1 - SLACK) * full).all(),

@@ -13,17 +13,18 @@ SAMPLED_SLACK = 0.05
 
 def equals_its_snapshot(scenario: Scenario) -> bool:
     """After everything that has happened, each UE has the SE that a snapshot computes afresh."""
+    slack = SLACK
+    if scenario.phy.combining != "mr":
+        slack = SAMPLED_SLACK
+        scenario = scenario.replace({"phy.samples": 2048})
+    # Exception: a snapshot has no wires, so in it every CPU is a neighbour of every other.
+    if scenario.backhaul.neighbours < scenario.network.cpus - 1:
+        scenario = scenario.replace({"backhaul.neighbours": scenario.network.cpus})
     simulation = settled(scenario)
     result = simulation.finish()
     sending = result.final["transmitting"]
     if not (result.summary["quiet"] and sending.any()):
         return False
-    slack = SLACK
-    if scenario.phy.combining != "mr":
-        slack = SAMPLED_SLACK
-        simulation = settled(scenario.replace({"phy.samples": 2048, "record.blocks": 0}))
-        result = simulation.finish()
-        sending = result.final["transmitting"]
     se = result.final["se"][sending]
     fresh = simulation.snapshot().spectral_efficiency()
     require(

@@ -26,6 +26,12 @@ def segments_agree(scenario: Scenario) -> bool:
     on_air = sent.src.str.startswith("ue") | sent.dst.str.startswith("ue")
     between_cpus = sent.src.str.startswith("cpu") & sent.dst.str.startswith("cpu")
     segments = {"air": on_air, "fronthaul": ~on_air & ~between_cpus, "backhaul": between_cpus}
+    stated = result.summary["fronthaul"]["control_bytes"]
+    require_equal("fronthaul.control_bytes", stated, sent.bytes[segments["fronthaul"]].sum())
+    if between_cpus.any():  # This figure counts a message on each link that it crosses.
+        links = result.links[result.links.src.str.startswith("cpu") & result.links.dst.str.startswith("cpu")]
+        stated = result.summary["backhaul"]["control_bytes"]
+        require_equal("backhaul.control_bytes", stated, links.offered_bytes.sum())
     axes = Figure().subplots()
     report.plot_control_traffic(axes, result)
     for segment, rows in segments.items():
@@ -33,8 +39,6 @@ def segments_agree(scenario: Scenario) -> bool:
         if not total:
             continue
         require_equal(f"timeline.{segment}_bytes", total, float(result.timeline[f"{segment}_bytes"].sum()))
-        if segment != "air":
-            require_equal(f"{segment}.control_bytes", total, result.summary[segment]["control_bytes"])
         for line in axes.lines:
             if line.get_label().startswith(segment):
                 megabits = np.diff(line.get_xdata()) @ line.get_ydata()[1:]
@@ -80,8 +84,9 @@ def delay_parts_equal_events(scenario: Scenario) -> bool:
     events = result.events
     first_ap_s = events[events.kind == "add"].groupby("ue").time_s.min()
     lost_ap_s = events[events.kind == "drop"].groupby("ue").time_s.min()
+    woken_s = events[events.detail == "waking"].groupby("ue").time_s.min()
     for ue, row in ues.iterrows():
-        served_s = row.arrival_s + row.access_delay_s
+        served_s = woken_s.get(ue, row.arrival_s) + row.access_delay_s
         if ue in first_ap_s and not lost_ap_s.get(ue, np.inf) <= served_s:
             waited_s = max(served_s - first_ap_s[ue], 0.0)
             require_equal(f"UE {ue}'s wait for the CPU", float(row.part_cpu_s), waited_s, within=1e-8)
