@@ -244,6 +244,8 @@ class UeLog:
                 self.interrupted_ns += measured_ns
         elif service == DECODED:
             access.first_ns["served"] = now_ns
+            if not access.aps:  # It has claimed a slot by priority, since its policy won none.
+                access.held_ns = access.first_ns.get("selected", now_ns)
         self.served_now += (service == DECODED) - (access.service == DECODED)
         access.service, access.since_ns = service, now_ns
 

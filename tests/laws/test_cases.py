@@ -81,7 +81,6 @@ CASES = {
 }
 
 
-@pytest.mark.xfail(reason="The fault is not mended yet.", raises=AssertionError)
 @pytest.mark.parametrize(("check", "changes"), CASES.values(), ids=CASES)
 def test_the_law_holds(check, changes):
     assert check(build(changes))

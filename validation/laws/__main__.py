@@ -9,16 +9,13 @@ import argparse
 import sys
 import time
 from collections import Counter
-from collections.abc import Callable
 
 import tomli_w
 
-from cfaccess import InputError, Scenario
-from validation.laws import LAWS
+from cfaccess import InputError
+from validation.laws import LAWS, Check, checks_of
 from validation.laws.scenarios import Changes, build, draw, tables
 from validation.randomised.checks import verdict
-
-Check = Callable[[Scenario], bool]
 
 
 def shrink(changes: Changes, check: Check, fault: str) -> tuple[Changes, str]:
@@ -38,7 +35,7 @@ def shrink(changes: Changes, check: Check, fault: str) -> tuple[Changes, str]:
 
 def main() -> int:
     """Print the failures and a tally, and return the number of failures."""
-    checks = {f"{law}.{check.__name__}": check for law, own in LAWS.items() for check in own}
+    checks = [f"{law}.{check.__name__}" for law, own in LAWS.items() for check in own]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=1000, help="the number of seeds")
@@ -48,7 +45,7 @@ def main() -> int:
     )
     parser.add_argument("--shrink", action="store_true", help="leave out what a failure does not need")
     arguments = parser.parse_args()
-    checks = {name: check for name, check in checks.items() if set(name.split(".")) & set(arguments.only)}
+    checks = [name for name in checks if set(name.split(".")) & set(arguments.only)]
 
     passed: Counter[str] = Counter()
     failed: Counter[str] = Counter()
@@ -56,7 +53,9 @@ def main() -> int:
     for seed in range(arguments.first, arguments.first + arguments.count):
         changes = draw(seed)
         scenario = build(changes)
-        for name, check in checks.items():
+        for name, check in checks_of(seed).items():
+            if name not in checks:
+                continue
             start_s = time.process_time()
             outcome = verdict(check, scenario)
             spent_s[name] += time.process_time() - start_s
@@ -66,6 +65,8 @@ def main() -> int:
                 print(f"# Seed {seed} fails {name}: {fault}\n{tomli_w.dumps(tables(shown))}", flush=True)
             else:
                 passed[name] += outcome
+        if (seed + 1) % 100 == 0:
+            print(f"# The seeds up to {seed} are done.", flush=True)
     print("passed  failed  seconds")
     for name in checks:
         print(f"{passed[name]:6d}  {failed[name]:6d}  {spent_s[name]:7.1f}  {name}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfaccess import Result, Scenario, Simulation
 from validation.laws.runs import run
-from validation.laws.scenarios import DISTURBED_S, LOSSLESS, undisturbed, with_residents
+from validation.laws.scenarios import DISTURBED_S, undisturbed, with_residents
 from validation.randomised.accounts import require
 
 LONGEST_S = 12.0
@@ -35,7 +35,7 @@ class State(NamedTuple):
 
 def forgets_disturbances(scenario: Scenario) -> bool:
     """Failures, losses, switching off, a round trip and visitors leave no trace in the state."""
-    scenario = with_residents(scenario).replace({"duration_s": LONGEST_S, "access.force_upkeep": True})
+    scenario = with_residents(scenario).replace({"duration_s": LONGEST_S})
     never, after = _calm(scenario), _disturbed(scenario)
     if _has_near_tie(never, after):
         scenario = scenario.replace({"access.hysteresis_db": 0.0})
@@ -107,8 +107,6 @@ def _disturbed(scenario: Scenario) -> State:
         simulation.run_until(time_s)
         ue_class = str(rng.choice(list(scenario.classes) or [""]))
         simulation.add_ue(holding_s=DISTURBED_S - time_s, ue_class=ue_class)
-    simulation.run_until(DISTURBED_S)
-    simulation.set(LOSSLESS)
     simulation.run_until(DISTURBED_S + 2 * scenario.energy.switch_interval_s)
     return State.of(simulation)
 

@@ -76,7 +76,7 @@ def require_order(scenario: Scenario, *steps: Changes, slack: float = SLACK) -> 
     One drop can fall by chance, as when pilots are given in another order. So drops are added until the mean
     is in order, and the law is broken if it is still significantly out of order after DROPS of them.
     """
-    scenario = with_residents(undisturbed(scenario)).replace({"duration_s": 0.8, "record.messages": 0})
+    scenario = with_residents(undisturbed(scenario)).replace({"duration_s": 0.6, "record.messages": 0})
     se = np.empty((0, len(steps)))
     for drop in range(DROPS):
         se = np.vstack([se, [_mean_se(scenario.replace(step | {"replication": drop})) for step in steps]])

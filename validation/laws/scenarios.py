@@ -12,11 +12,12 @@ Changes = dict[str, Any]
 
 POLICIES = plugins.BUILT_IN["policy"]
 DISTURBED_S = 0.5
-"""Every part that fails has recovered by this time."""
+"""By this time, every part that fails has recovered, and the losses end."""
+LOSSLESS: Changes = {"air.loss": 0.0, "air.jitter_s": 0.0, "fronthaul.loss": 0.0}
 
 USUAL: Changes = {
     "duration_s": 0.6,
-    "settle_limit_s": 10.0,
+    "settle_limit_s": 8.0,
     "network.aps": 4,
     "network.layout": "random",
     "network.side_m": 120.0,
@@ -26,8 +27,8 @@ USUAL: Changes = {
     "traffic.initial_ues": 3,
     "traffic.rate_per_s": 5.0,
     "traffic.mean_holding_s": 0.6,
-    "access.lease_s": 0.6,
-    "access.renew_interval_s": 0.1,
+    "access.lease_s": 0.4,
+    "access.renew_interval_s": 0.125,
     "access.time_to_trigger_s": 0.05,
     "access.aps_per_ue": 2,
     "energy.switch_interval_s": 0.1,
@@ -91,7 +92,10 @@ def draw(seed: int) -> Changes:
         if rng.random() < SHARE:
             feature = {key: values[rng.integers(len(values))] for key, values in keys.items()}
             changes |= feature if _is_valid(changes | feature) else {}
-    return changes | {"events": _outages(np.random.default_rng(seed), build(changes))}
+    events = _outages(np.random.default_rng(seed), build(changes))
+    if changes.keys() & LOSSLESS.keys():
+        events.append({"at_s": DISTURBED_S, "set": LOSSLESS})
+    return changes | {"events": events}
 
 
 def build(changes: Changes) -> Scenario:
@@ -125,9 +129,6 @@ def undisturbed(scenario: Scenario) -> Scenario:
     """Return a scenario without its movement, failures, losses and switching off."""
     calm = {"events": [], "mobility.model": "static", "energy.switch_off": "never"}
     return scenario.replace(calm | LOSSLESS)
-
-
-LOSSLESS: Changes = {"air.loss": 0.0, "air.jitter_s": 0.0, "fronthaul.loss": 0.0, "backhaul.loss": 0.0}
 
 
 def _is_valid(changes: Changes) -> bool:
