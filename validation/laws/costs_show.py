@@ -32,7 +32,8 @@ def statistics_take_time(scenario: Scenario) -> bool:
     changes = {"connection.scheduling_request": True, "traffic.files_per_s": 4.0, "duration_s": 1.0}
     scenario = _with_one_sender(scenario).replace(changes | {"traffic.file_bytes": 200_000})
     messages = run(scenario).messages
-    reports_s = messages.sent_s[messages.kind == "statistics"]
+    reports = messages[messages.kind == "statistics"]
+    reports_s = reports.sent_s[reports.bytes == reports.bytes.max()]  # The shorter ones hold no statistics.
     ends_s = messages.sent_s[messages.kind == "buffer_empty"]
     rest_s = 2 * scenario.cpu.update_interval_s
     starts_s = [

@@ -87,11 +87,13 @@ def delay_parts_equal_events(scenario: Scenario) -> bool:
     woken_s = events[events.detail == "waking"].groupby("ue").time_s.min()
     for ue, row in ues.iterrows():
         served_s = woken_s.get(ue, row.arrival_s) + row.access_delay_s
-        if ue in first_ap_s and not lost_ap_s.get(ue, np.inf) <= served_s:
-            waited_s = max(served_s - first_ap_s[ue], 0.0)
+        # A slot that is claimed by priority has no event, so a UE can be served before its first one.
+        if first_ap_s.get(ue, np.inf) <= served_s < lost_ap_s.get(ue, np.inf):
+            waited_s = served_s - first_ap_s[ue]
             require_equal(f"UE {ue}'s wait for the CPU", float(row.part_cpu_s), waited_s, within=1e-8)
-    parts_s = ues.filter(like="part_").sum(axis=1)
-    require(np.allclose(parts_s, ues.access_delay_s), "the parts do not add up to the delay")
+    parts_s = ues.filter(like="part_")
+    require((parts_s >= 0).all(axis=None), "a part of a delay is negative")
+    require(np.allclose(parts_s.sum(axis=1), ues.access_delay_s), "the parts do not add up to the delay")
     return not ues.empty
 
 
