@@ -23,7 +23,10 @@ ApId = Annotated[int, 16]
 
 
 class GainReport(protocol.Message, frozen=True):
-    """A UE's gains to its strongest APs. A higher version replaces a lower one, at whichever anchor."""
+    """A UE's gains to its strongest APs. A higher version replaces a lower one, at whichever anchor.
+
+    One without APs withdraws the report from a former anchor, whose CPU may never see the higher version.
+    """
 
     version: Annotated[int, 16]
     aps: tuple[ApId, ...]
@@ -98,8 +101,12 @@ class CentralUe(AskingUe):
         self._version = self._attempts = 0
         self._outdated, self._assigned = True, False
         self._patience = self.timer(self._try_next_anchor)
+        self._former_anchors: set[int] = set()
+        self._withdrawn: set[int] = set()
 
     def on_idle(self) -> None:
+        if any(ap in self.awaited for ap in self._withdrawn):
+            return  # Another request to that AP would take the withdrawal's place.
         was_anchored = self.anchor in self.contacted
         super().on_idle()
         self._outdated |= was_anchored and self.anchor not in self.contacted
@@ -109,6 +116,8 @@ class CentralUe(AskingUe):
             self.end_selection()
         if self._outdated and (heard := self.heard()[:REPORTED_APS]):
             self._report(heard)
+        else:
+            self._withdraw_reports()
 
     def on_message(self, ap: int, message: protocol.Message) -> None:
         if isinstance(message, Assignment) and ap == self.anchor:
@@ -118,6 +127,7 @@ class CentralUe(AskingUe):
 
     def on_found(self, ap: int, cause: str) -> None:
         super().on_found(ap, cause)
+        self._withdrawn.discard(ap)
         self._outdated |= ap == self.anchor
 
     def on_lost(self, ap: int, cause: str) -> None:
@@ -139,10 +149,20 @@ class CentralUe(AskingUe):
     def _report(self, heard: list[int]) -> None:
         self._outdated, self._version = False, self._version + 1
         self._reported = {ap: self.gain_db(ap) for ap in heard}
+        if self.anchor is not None and self.scenario.network.cpus > 1:
+            self._former_anchors.add(self.anchor)
         self.anchor = heard[self._attempts % ANCHORS % len(heard)]
+        self._former_anchors.discard(self.anchor)
+        self._withdrawn.discard(self.anchor)
         self.request(self.anchor, GainReport(self._version, tuple(heard), tuple(self._reported.values())))
         if not self._patience.running:
             self._patience.start(lambda: 2 * self.scenario.cpu.update_interval_s + 100 * self.timeout_s)
+
+    def _withdraw_reports(self) -> None:
+        self._former_anchors &= self.contacted
+        for ap in sorted(self._former_anchors - self._withdrawn):
+            self.request(ap, GainReport(self._version, (), ()))
+        self._withdrawn = set(self._former_anchors)
 
     def _try_next_anchor(self) -> None:
         if self._attempts < ANCHORS:
@@ -164,7 +184,9 @@ class CentralAp(KeepingAp):
         )
 
     def on_request(self, ue: int, message: protocol.Message) -> None:
-        if isinstance(message, GainReport):
+        if isinstance(message, GainReport) and not message.aps:
+            self._drop_report(ue)
+        elif isinstance(message, GainReport):
             self._reports[ue] = message
             self._forwarding.within(0)
             if ue in self._assignments and self._assignments[ue].version == message.version:
@@ -174,9 +196,7 @@ class CentralAp(KeepingAp):
             super().on_request(ue, message)
 
     def on_leave(self, ue: int) -> None:
-        self._passed_on.pop(ue, None)
-        if self._reports.pop(ue, None):
-            self._forwarding.within(0)
+        self._drop_report(ue)
         super().on_leave(ue)
 
     def on_fronthaul(self, peer: int, message: protocol.Message) -> None:
@@ -184,6 +204,11 @@ class CentralAp(KeepingAp):
         self._assignments = dict(message.by_ue)
         for ue in self._assignments:
             self._pass_on(ue)
+
+    def _drop_report(self, ue: int) -> None:
+        self._passed_on.pop(ue, None)
+        if self._reports.pop(ue, None):
+            self._forwarding.within(0)
 
     def _pass_on(self, ue: int) -> None:
         assignment = self._assignments.get(ue)
