@@ -1,11 +1,12 @@
 """A quick share of `python -m validation.laws`, and proof that its generator and its checks do their jobs."""
 
 import itertools
+import math
 
 import pytest
 
 from cfaccess import Simulation
-from cfaccess.protocol.policies.cellular import Cellular
+from cfaccess.protocol.policies.cellular import Cellular, CellularAp
 from validation.laws import LAWS, TURNS, checks_of, length, rest
 from validation.laws.scenarios import FEATURES, POLICIES, build, draw
 from validation.randomised.checks import verdict
@@ -37,16 +38,18 @@ def test_rest_notices_a_snapshot_with_other_powers(monkeypatch):
     snapshot = Simulation.snapshot
     monkeypatch.setattr(Simulation, "snapshot", lambda self: snapshot(self).set_powers(theta=0.0))
     with pytest.raises(AssertionError, match="its snapshot"):
-        rest.equals_its_snapshot(build({}))
+        rest.equals_its_snapshot(build({"traffic.mean_holding_s": math.inf}))
 
 
 def test_length_counts_what_a_policy_hoards():
+    class HoardingAp(CellularAp):
+        def on_start(self):
+            super().on_start()
+            self.hoard = [None] * 1000
+
     class Hoarding(Cellular):
-        class Ap(Cellular.Ap):
-            def on_request(self, *arguments):
-                self.__dict__.setdefault("hoard", []).extend([None] * 1000)
-                super().on_request(*arguments)
+        ap = HoardingAp
 
     simulation = Simulation(build({"access.policy": Hoarding, "traffic.arrivals": "none"}), threads=1)
     simulation.run_until(0.01)
-    assert length.held_by_nodes(simulation)["Ap"] >= 3000
+    assert length.held_by_nodes(simulation)["HoardingAp"] >= 4 * 1000

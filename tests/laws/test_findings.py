@@ -1,0 +1,57 @@
+"""The right values of the faults that the laws have found in random scenarios."""
+
+import math
+
+import numpy as np
+import pytest
+
+from cfaccess import Scenario, Simulation
+
+
+def test_a_ue_that_claims_its_slot_waits_for_the_cpu_from_its_refusal():
+    scenario = Scenario(
+        duration_s=0.3,
+        network={"aps": 1, "side_m": 50},
+        radio={"pilots": 1},
+        phy={"enabled": False},
+        access={"policy": "strongest-n"},
+        traffic={"arrivals": "none"},
+        classes={"low": {}, "high": {"priority": 1}},
+    )
+    simulation = Simulation(scenario, threads=1)
+    simulation.add_ue((25, 25), math.inf, ue_class="low")
+    simulation.run_until(0.11)
+    high = simulation.add_ue((0, 0), math.inf, ue_class="high")
+    row = simulation.run().ues.set_index("ue").loc[high]
+    assert row.part_selection_s == pytest.approx(2 * scenario.air.latency_s)
+    assert row.part_cpu_s == pytest.approx(row.access_delay_s - 2 * scenario.air.latency_s)
+
+
+@pytest.mark.parametrize("loss", [0.0, 0.2])
+def test_under_central_only_the_cpu_of_a_ues_anchor_decides_for_it(loss):
+    known = {}
+
+    def every_ap(gain_db, tau_p):
+        known[id(gain_db.memory)] = gain_db.time_s
+        return np.ones(gain_db.shape, dtype=bool)
+
+    def across(rng, start_m, area):
+        yield 0.4, np.array([150.0, 150.0])
+        yield 9.0, np.array([150.0, 150.0])
+
+    scenario = Scenario(
+        duration_s=2.0,
+        network={"aps": 4, "cpus": 4, "side_m": 200, "wrap_around": False},
+        channel={"shadowing_db": 0},
+        phy={"enabled": False},
+        air={"loss": loss},
+        access={"policy": "central", "serving_rule": every_ap},
+        cpu={"periodic": True},
+        mobility={"model": across},
+        traffic={"arrivals": "none"},
+    )
+    simulation = Simulation(scenario, threads=1)
+    simulation.add_ue((50, 50), math.inf)
+    assert simulation.run().final["serving"].all()
+    assert len(known) > 1
+    assert sum(time_s > 1.5 for time_s in known.values()) == 1
