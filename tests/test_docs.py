@@ -9,8 +9,8 @@ import pytest
 
 import cfaccess
 from cfaccess.cli import main
+from cfaccess.protocol.build import shared_kinds, subclasses
 from cfaccess.protocol.core.context import EVENT_KINDS
-from cfaccess.protocol.load_policy import shared_kinds, subclasses
 from cfaccess.results.tables import SCHEMAS
 from docs import scenario_reference
 from tests.support import ROOT, run_small

@@ -63,7 +63,8 @@ def trace(
 
     from cfaccess import storage
     from cfaccess.errors import require_whole
-    from cfaccess.protocol.load_policy import description, shared_kinds
+    from cfaccess.protocol.build import shared_kinds
+    from cfaccess.protocol.load_policy import description
     from cfaccess.report.traces.exchange import broadcast_kinds, ue_exchange
     from cfaccess.report.traces.sequence_chart import save_sequence
     from cfaccess.results.authorship import is_picture

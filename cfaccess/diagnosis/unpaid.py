@@ -8,7 +8,7 @@ from cfaccess import plugins
 from cfaccess.algorithms.forwarding import stream_bps
 from cfaccess.diagnosis.phases import Phase
 from cfaccess.diagnosis.population import UNSTEADY_SHARE, share_left
-from cfaccess.network.control.control_channel import floor_db
+from cfaccess.network.channel import floor_db
 from cfaccess.phy.decoding.impairments import doppler_of
 from cfaccess.results.result import Result
 

@@ -1,6 +1,7 @@
 """Simulated time in integer nanoseconds, and whether anything but upkeep is going on."""
 
 from collections.abc import Callable
+from heapq import heappop, heappush
 from typing import Any, ClassVar
 
 import simpy
@@ -21,6 +22,8 @@ class Call(Struct, eq=False):
 class Clock:
     """A SimPy environment that counts the messages and timers that are more than periodic upkeep.
 
+    It puts its own events into SimPy's queue, and takes them out, without SimPy's checks of each.
+
     Attributes:
         now: the time.
         pending: how many such messages and timers are outstanding.
@@ -33,20 +36,28 @@ class Clock:
         self.now = self.pending = self.activity_ns = self._marked_ns = 0
         self.newest = Call(None, None, 0)
         self._waking = self.newest
-        self._schedule: Callable[..., None] = self.env.schedule
+        self._queue: list[tuple[Any, Any, int, Any]] = self.env._queue
+        self._numbers = self.env._eid
         self._when_idle: list[Callable[[], None]] = []
 
     def run(self, until_ns: int, most_events: int) -> bool:
         """Process events up to and including a time, but only so many. Return whether the time was reached."""
-        peek, step = self.env.peek, self.env.step
+        env = self.env
+        queue = self._queue
         if self.now < until_ns != self._marked_ns:  # SimPy's clock moves only to events.
             self._marked_ns = until_ns
             self.after(until_ns - self.now, lambda _: None)
         for _ in range(most_events):
-            if (next_ns := peek()) > until_ns:
+            if not queue or queue[0][0] > until_ns:
                 return True
-            self.now = next_ns  # type: ignore[assignment]
-            step()
+            self.now, _, _, event = queue[0]
+            if type(event) is Call:
+                env._now = heappop(queue)[0]
+                callbacks, event.callbacks = event.callbacks, None
+                for callback in callbacks or ():
+                    callback(event)
+            else:
+                env.step()
         return False
 
     def next_ns(self) -> float:
@@ -56,7 +67,7 @@ class Clock:
     def after(self, delay_ns: int, callback: Callable[[Call], None], value: Any = None) -> None:
         """Call `callback(call)` after a delay; `call.value` is `value`. Equal times keep their order."""
         self.newest = call = Call([callback], value, self.now + delay_ns)
-        self._schedule(call, NORMAL, delay_ns)
+        heappush(self._queue, (call.due_ns, NORMAL, next(self._numbers), call))
 
     def soon(self, callback: Callable[[Call], None]) -> None:
         """Call `callback` later in this instant. Those that are set one after the other share one event."""
@@ -70,7 +81,7 @@ class Clock:
         """Note that one pending message or timer has ended."""
         self.pending -= 1
         if not self.pending:
-            self.mark_activity()
+            self.activity_ns = self.now
             if self._when_idle:
                 self.after(1, self._check_idle)
 

@@ -18,53 +18,54 @@ class Mailbox:
 
     Attributes:
         wakeup: what the reader yields to sleep until there is mail.
+        sleeping: the reader's resumption, which SimPy puts here while it sleeps.
     """
 
-    __slots__ = ("_clock", "_sleeping", "items", "wakeup")
+    __slots__ = ("_clock", "items", "sleeping", "wakeup")
 
     def __init__(self, clock: Clock) -> None:
         self._clock, self.wakeup = clock, clock.env.event()
-        self._sleeping: list[Any] = self.wakeup.callbacks  # SimPy puts the reader's resumption here.
+        self.sleeping: list[Any] = self.wakeup.callbacks
         self.items: deque[Mail] = deque()
 
     def put(self, mail: Mail) -> None:
         """Add mail. The reader wakes later in this instant."""
         self.items.append(mail)
-        if self._sleeping:
-            self._clock.soon(self._sleeping.pop())
+        if self.sleeping:
+            self._clock.soon(self.sleeping.pop())
 
     def hand(self, mail: Mail, call: Call) -> None:
         """Add mail from the callback of `call`, and wake the reader within it. That saves a second event."""
         self.items.append(mail)
-        if self._sleeping:
-            self._sleeping.pop()(call)
+        if self.sleeping:
+            self.sleeping.pop()(call)
 
 
 class Timer:
-    """A timer that can be restarted and cancelled. An `upkeep` timer does not keep the network from quiet.
+    """A timer that can be restarted and cancelled. A `background` timer does not keep the network from quiet.
 
     It is in `running` only while it runs, so that one which its owner has let go of is freed.
     """
 
-    __slots__ = ("_action", "_clock", "_mailbox", "_rule", "_running", "_serial", "_upkeep", "due_ns")
+    __slots__ = ("_action", "_background", "_clock", "_mailbox", "_rule", "_running", "_serial", "due_ns")
 
     def __init__(
         self,
         clock: Clock,
         action: Callable[[], None],
         mailbox: Mailbox | None = None,
-        upkeep: bool = False,
+        background: bool = False,
         running: "dict[Timer, None] | None" = None,
     ) -> None:
         self._running = {} if running is None else running
-        self._clock, self._action, self._mailbox, self._upkeep = clock, action, mailbox, upkeep
+        self._clock, self._action, self._mailbox, self._background = clock, action, mailbox, background
         self._serial = 0
         self._rule: Callable[[], int] | None = None
         self.due_ns: int | None = None
 
     def start(self, delay_ns: int) -> None:
         """Go off after a delay, and not at any time set before."""
-        if self.due_ns is None and not self._upkeep:
+        if self.due_ns is None and not self._background:
             self._clock.pending += 1
         self._serial += 1
         self._running[self] = None
@@ -109,7 +110,7 @@ class Timer:
             self._serial += 1
             self.due_ns = self._rule = None
             del self._running[self]
-            if not self._upkeep:
+            if not self._background:
                 self._clock.finish()
 
     def _ring(self, call: Call) -> None:
@@ -127,25 +128,29 @@ class Timer:
 
 
 class Process:
-    """Something with an address that handles its mail one piece at a time."""
+    """Something with an address that handles its mail one piece at a time.
+
+    Attributes:
+        listening: whether its radio receives.
+        handlers: by class of PDU or indication, the function that takes it. Others are ignored.
+        after_mail: what follows each of them.
+    """
 
     def __init__(self, clock: Clock, address: int) -> None:
         self.clock, self.address = clock, address
         self.up = self.listening = True
         self.mailbox = Mailbox(clock)
+        self.handlers: dict[type, Callable[[Any], object]] = {}
+        self.after_mail: list[Callable[[], None]] = []
         self._timers: dict[Timer, None] = {}
         clock.env.process(self._live())
-
-    def handle(self, pdu: Pdu | Indication) -> None:
-        """React to a message or a measurement."""
-        raise NotImplementedError
 
     def blame(self, error: Exception) -> None:
         """Raise a better error in place of one that has stopped this node, if there is one."""
 
-    def timer(self, action: Callable[[], None], upkeep: bool = False) -> Timer:
+    def timer(self, action: Callable[[], None], background: bool = False) -> Timer:
         """Return a new timer whose action runs in this node's process."""
-        return Timer(self.clock, action, self.mailbox, upkeep, self._timers)
+        return Timer(self.clock, action, self.mailbox, background, self._timers)
 
     def settings_changed(self) -> None:
         """Let the running timers follow the new settings."""
@@ -169,9 +174,11 @@ class Process:
             try:
                 while items:
                     mail = items.popleft()
-                    if not callable(mail):
-                        self.handle(mail)
-                    elif self.up:
+                    if handler := self.handlers.get(type(mail)):
+                        handler(mail)
+                        for hook in self.after_mail:
+                            hook()
+                    elif self.up and callable(mail):
                         mail()
             except Exception as error:
                 self.blame(error)

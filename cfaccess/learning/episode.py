@@ -108,7 +108,7 @@ class Episode(Simulation):
         super().__init__(scenario.replace(changes), threads=1)
         self._tap = self._recorder.blocks.sink = _BlockTap(self.scenario)
         self._busy = _BusyBlocks(self._clock, self._network.blocks.block_ns)
-        self._recorder.files.on_busy = self._busy.set_busy
+        self._network.queues.listeners.append(self._busy.set_busy)
         self._measured_ns, self._totals, self._present = 0, (0.0, 0, 0), set[int]()
         self._run_to_decision()
         self._measure()

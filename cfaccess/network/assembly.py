@@ -13,11 +13,12 @@ from cfaccess.network.control.control_channel import ControlChannel
 from cfaccess.network.control.fronthaul import Fronthaul
 from cfaccess.network.control.preambles import PreambleChannel
 from cfaccess.network.control.precoded_answers import PrecodedAnswers
-from cfaccess.network.control.transport import Packet, Transport
+from cfaccess.network.control.transport import Transmission, Transport
 from cfaccess.network.data.blocks import Blocks
 from cfaccess.network.data.energy import EnergyMeter
 from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.data.pilot_sensing import PilotSensing
+from cfaccess.network.data.queues import Queues
 from cfaccess.network.data.statistics import StatisticsTimer
 from cfaccess.network.data.uplink import Uplink
 from cfaccess.network.topology import Layout
@@ -30,7 +31,7 @@ from cfaccess.world.world import UeProfile, World
 class Listeners(NamedTuple):
     """What the network reports: each packet's fate, the blocks, and each change of a UE's service or power."""
 
-    packet: Callable[[Packet, int], None]
+    packet: Callable[[Transmission, int], None]
     blocks: Callable[[BlockValues], None]
     service: Callable[[int, str], None]
     power: Callable[[int, float], None]
@@ -72,11 +73,15 @@ class Network:
         self.blocks = Blocks(clock, scenario, self.phy, self.control, listeners.blocks)
         self.statistics = StatisticsTimer(clock, scenario, self.phy, self.blocks, transport)
         self.sensing = PilotSensing(transport, aps, scenario.radio.pilots if senses_pilots else 0)
-        self.uplink = Uplink(
+        self.queues = Queues(
+            clock, self.blocks, scenario.has_files, lambda ue: self.uplink.decoding_delay_ns(ue)
+        )
+        self.uplink: Uplink = Uplink(
             clock,
             scenario,
             channel,
             self.phy,
+            self.queues,
             self.blocks,
             self.statistics,
             self.sensing,
@@ -100,6 +105,7 @@ class Network:
         """Put a UE on the air for one connection, and return its position."""
         terminal = self.channel.enter(profile, arrival_ns, epoch)
         self._place(profile.ue)
+        self.uplink.allow(profile.ue, True)
         return terminal.xy_m
 
     def move(self) -> list[tuple[int, Floats]]:

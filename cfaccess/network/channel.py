@@ -10,11 +10,16 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.engine.clock import Clock
-from cfaccess.network.control.control_channel import floor_db
+from cfaccess.scenario import Scenario
 from cfaccess.phy.decoding.impairments import doppler_of
 from cfaccess.units import NS_PER_S, from_db
 from cfaccess.world.propagation import Links
 from cfaccess.world.world import UeProfile, World
+
+
+def floor_db(scenario: Scenario) -> float:
+    """Return the least gain over noise at which a message arrives."""
+    return scenario.air.min_snr_db - 10 * math.log10(scenario.radio.max_power_mw)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -65,7 +70,7 @@ class Channel:
 
     Attributes:
         terminals: the UEs that are present and not idle.
-        dark: the APs that send no reference signals because they are off, going off or waking.
+        reference_signals_off: the APs that send no reference signals because they are off, going off or waking.
     """
 
     def __init__(self, clock: Clock, world: World) -> None:
@@ -76,7 +81,7 @@ class Channel:
         self._ages = scenario.phy.enabled and scenario.phy.aging
         self._barred: Set[int] = frozenset()
         self._silent: Set[int] = frozenset()
-        self.dark: frozenset[int] = frozenset()
+        self.reference_signals_off: frozenset[int] = frozenset()
         self.terminals: dict[int, Terminal] = {}
 
     def enter(self, profile: UeProfile, arrival_ns: int, epoch: int) -> Terminal:
@@ -109,14 +114,16 @@ class Channel:
     def set_silent(self, aps: Set[int]) -> None:
         """Say which APs send no reference signals because of a failure."""
         self._barred = aps
-        if (silent := self.dark | aps) != self._silent:
+        if (silent := self.reference_signals_off | aps) != self._silent:
             self._silent = silent
             for terminal in self.terminals.values():
                 terminal.measurement = None
 
-    def set_dark(self, ap: int, dark: bool) -> None:
-        """Say whether an AP belongs to `dark`."""
-        self.dark = self.dark | {ap} if dark else self.dark - {ap}
+    def set_reference_signals_off(self, ap: int, off: bool) -> None:
+        """Say whether an AP belongs to `reference_signals_off`."""
+        self.reference_signals_off = (
+            self.reference_signals_off | {ap} if off else self.reference_signals_off - {ap}
+        )
         self.set_silent(self._barred)
 
     def measure(self, ue: int) -> Measurement:

@@ -6,8 +6,7 @@ their `on_...` hooks, and they act through the calls that they inherit. They exc
 
 from cfaccess.algorithms.selection import by_strength
 from cfaccess.network.channel import Measurement
-from cfaccess.protocol.access_pdus import SMALL_FILE_BYTES
-from cfaccess.protocol.ap.context import UeContext
+from cfaccess.protocol.core.ap import UeContext
 from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.core.peers import CPU
 from cfaccess.protocol.core.serving import ALL_CAUSES as CAUSES
@@ -15,7 +14,8 @@ from cfaccess.protocol.interface.ap import Ap, Cpu
 from cfaccess.protocol.interface.policy import Policy, plugin
 from cfaccess.protocol.interface.timers import Timer, TimeToTrigger
 from cfaccess.protocol.interface.ue import Ue
-from cfaccess.protocol.pdus import Grant, Refusal
+from cfaccess.protocol.procedures.association import Grant, Refusal
+from cfaccess.protocol.procedures.early_data import SMALL_FILE_BYTES
 
 __all__ = [
     "CAUSES",

@@ -6,12 +6,12 @@ from collections.abc import Mapping, Sequence
 from cfaccess import plugins
 from cfaccess.errors import InputError, InvariantError, PolicyError
 from cfaccess.network.data.uplink import Uplink
-from cfaccess.protocol.ap.node import ApNode
-from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.core.ap import ApNode
+from cfaccess.protocol.core.cpu import CpuNode
+from cfaccess.protocol.core.node import policy_traceback
+from cfaccess.protocol.core.ue import UeNode
 from cfaccess.protocol.core.ue_state import State
-from cfaccess.protocol.cpu.node import CpuNode
-from cfaccess.protocol.host import policy_traceback
-from cfaccess.protocol.ue.node import UeNode
+from cfaccess.protocol.interface.policy import Policy
 
 
 def require(holds: bool, fault: str) -> None:
@@ -21,26 +21,26 @@ def require(holds: bool, fault: str) -> None:
 
 
 def check_quiet(
-    common: Common, uplink: Uplink, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpus: Sequence[CpuNode]
+    policy: Policy, uplink: Uplink, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpus: Sequence[CpuNode]
 ) -> None:
     """In a quiet network all nodes agree, no UE is left hanging, and the policy's own invariants hold."""
     present = {name: ue for name, ue in ues.items() if ue.active}
     _check_ues_and_aps(present, aps)
     for cpu in cpus:
         if cpu.up:
-            _check_cpu(common, uplink, present, aps, cpu)
+            _check_cpu(policy, uplink, present, aps, cpu)
     for name, ue in present.items() if not uplink.cut_off.any() else ():
         require(
             ue.state is not State.ACCESSING or not all(cpu.up for cpu in cpus),
             f"ue:{name} is neither served nor blocked, and nothing more will happen. "
             "If it is meant to go without a slot, reject it or let it call end_selection().",
         )
-    _check_policy(common, present, aps, cpus)
+    _check_policy(policy, present, aps, cpus)
 
 
 def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None:
     for ap in aps:
-        for name in (*ap.contexts, *ap.precedence.claims):
+        for name in (*ap.ues, *ap.claims):
             require(name in ues, f"ap:{ap.id} remembers ue:{name}, which has gone.")
         for name in ap.assisted:
             require(name in ues, f"ap:{ap.id} assists ue:{name}, which has gone.")
@@ -55,11 +55,11 @@ def _check_ues_and_aps(ues: Mapping[int, UeNode], aps: Sequence[ApNode]) -> None
             current = ap.slots[name].gain_db == ue.measurements.last.of(index)
             require(current, f"ap:{index} has an old gain of ue:{name}.")
         for index in ue.waiting:
-            require(name in aps[index].contexts, f"ue:{name} waits for ap:{index}, which has forgotten it.")
+            require(name in aps[index].ues, f"ue:{name} waits for ap:{index}, which has forgotten it.")
 
 
 def _check_cpu(
-    common: Common, uplink: Uplink, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpu: CpuNode
+    policy: Policy, uplink: Uplink, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpu: CpuNode
 ) -> None:
     cut_off = uplink.cut_off
     for ap, is_cut_off, row in zip(aps, cut_off, cpu.knowledge.ue.tolist(), strict=True):
@@ -69,24 +69,24 @@ def _check_cpu(
             f"The CPU has ap:{ap.id} serving {sorted(known)}, not {sorted(true)}.",
         )
     # The CPU cannot learn of a pilot that was given by an AP with no route to it.
-    givers = [ap for ap in aps if cut_off[ap.id] and common.policy.assigns_pilots]
+    givers = [ap for ap in aps if cut_off[ap.id] and policy.assigns_pilots]
     untold = {name for ap in givers for name, slot in ap.slots.items() if slot.pilot >= 0}
     if plan := cpu.plan:
         for name, pilot, power_mw in zip(
             plan.ue.tolist(), plan.pilot.tolist(), plan.power_mw.tolist(), strict=True
         ):
             signal, anchor = uplink.signals.get(name), ues[name].anchor() if name in ues else None
-            if cpu.borders and (anchor is None or not cpu.own_aps[anchor]):
+            if policy.scenario.network.cpus > 1 and (anchor is None or not cpu.own_aps[anchor]):
                 continue
             if (
-                name in ues and ues[name].claimant and not ues[name].usable()
+                name in ues and ues[name].serving.gain_db and not ues[name].decoding_aps()
             ):  # It is suspended, and still assisted.
                 continue
             require(
                 signal is not None and signal[1] == power_mw and (signal[0] == pilot or name in untold),
                 f"ue:{name} sends {signal}, but the CPU has it on {(pilot, power_mw)}.",
             )
-    for name, ue in ues.items() if cpu.borders else ():
+    for name, ue in ues.items() if policy.scenario.network.cpus > 1 else ():
         planned = plan is not None and name in plan.ue[plan.own]
         if (anchor := ue.anchor()) is not None and cpu.own_aps[anchor]:
             require(planned, f"ue:{name} has chosen cpu:{cpu.id}, which does not take it for its own.")
@@ -95,9 +95,8 @@ def _check_cpu(
 
 
 def _check_policy(
-    common: Common, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpus: Sequence[CpuNode]
+    policy: Policy, ues: Mapping[int, UeNode], aps: Sequence[ApNode], cpus: Sequence[CpuNode]
 ) -> None:
-    policy = common.policy
     further = {}
     if "cpus" in inspect.signature(policy.check).parameters:
         further["cpus"] = {
@@ -114,5 +113,5 @@ def _check_policy(
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        name = plugins.name_of(common.scenario.access.policy)
+        name = plugins.name_of(policy.scenario.access.policy)
         raise PolicyError(f"The check of the policy '{name}' failed.\n{policy_traceback(error)}") from error

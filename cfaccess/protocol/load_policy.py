@@ -1,17 +1,19 @@
 """From a scenario to its policy, with the mistakes that can be seen before a run."""
 
-import re
 import string
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cfaccess import plugins
 from cfaccess.arrays import Ints
-from cfaccess.engine.pdu import Pdu
 from cfaccess.errors import InputError
-from cfaccess.protocol import Ap, Cpu, Policy, Ue
+from cfaccess.protocol.core.hooks import PolicyTraits
+from cfaccess.protocol.core.node import is_name
+from cfaccess.protocol.interface.ap import Ap, Cpu
+from cfaccess.protocol.interface.policy import Policy
+from cfaccess.protocol.interface.ue import Ue
 from cfaccess.scenario import Scenario
 
 WORDING_FIELDS = ("ap", "gain_db", "rival", "rival_gain_db", "detail", "value")
@@ -34,7 +36,7 @@ def policy_of(scenario: Scenario, cpu_of_ap: Ints | None = None) -> Policy:
     return policy
 
 
-def describe(policy: Policy) -> dict[str, Any]:
+def describe(policy: PolicyTraits) -> dict[str, Any]:
     """Return what a saved run must hold of its policy, to be traced and replayed without it."""
     name = plugins.name_of(policy.scenario.access.policy)
     return {"name": name, "waiting_lists": bool(policy.waiting_lists), "wording": dict(policy.wording)}
@@ -44,23 +46,6 @@ def description(summary: Mapping[str, Any], scenario: Scenario) -> Mapping[str, 
     """Return what a finished run says of its policy. A run of release 0.1 says nothing, but used a shipped one."""
     described: Mapping[str, Any] = summary.get("policy") or describe(policy_of(scenario))
     return described
-
-
-def shared_kinds() -> set[str]:
-    """Return the kinds of message that all policies share."""
-    return {kind for pdu in subclasses(Pdu) if isinstance(kind := vars(pdu).get("kind"), str)}
-
-
-def subclasses(base: Any) -> Iterator[Any]:
-    """Yield every class that derives from `base`."""
-    for subclass in base.__subclasses__():
-        yield subclass
-        yield from subclasses(subclass)
-
-
-def is_name(text: object) -> bool:
-    """Return whether a text can name a kind of message or event, in MATLAB too."""
-    return isinstance(text, str) and re.fullmatch(r"[a-z][a-z0-9_]{0,59}", text) is not None
 
 
 def _require_wording(name: str, text: str) -> None:

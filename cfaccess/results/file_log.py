@@ -1,8 +1,6 @@
 """The files table, and the statistics of latency and user-perceived throughput."""
 
 from array import array
-from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +8,7 @@ import numpy as np
 
 from cfaccess.arrays import Floats
 from cfaccess.engine.clock import Clock
+from cfaccess.network.data.queues import File
 from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
@@ -18,16 +17,6 @@ from cfaccess.units import NS_PER_S, to_ns
 
 GROWTH_SHARE = 0.05
 """A backlog is growing if it keeps more than this share of the files that come, and more than chance explains."""
-
-
-@dataclass(slots=True, eq=False)
-class File:
-    """One file of one UE."""
-
-    ue: int
-    arrival_ns: int
-    bits: int
-    left_bits: float
 
 
 class FileLog:
@@ -46,7 +35,6 @@ class FileLog:
         self._block_ns = to_ns(scenario.radio.block_s)
         self._waiting: dict[File, None] = {}
         self._busy_since_ns: dict[int, int] = {}
-        self.on_busy: Callable[[int, bool], None] = lambda ue, busy: None
         self.busy_blocks, self.measured_bits = 0, 0.0
         self.course = Course(scenario)
         self._counts = dict.fromkeys(("completed", "abandoned", "queued"), 0)
@@ -76,7 +64,6 @@ class FileLog:
 
     def set_busy(self, ue: int, busy: bool) -> None:
         """Say whether a UE has data."""
-        self.on_busy(ue, busy)
         if busy:
             self._busy_since_ns[ue] = max(self._clock.now, self._start_ns)
         elif (since_ns := self._busy_since_ns.pop(ue, None)) is not None:

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
-from cfaccess.engine.pdu import ALL_UES, CPU, UE, address_name
-from cfaccess.network.control.transport import IN_FLIGHT, LOST, Packet
+from cfaccess.engine.addresses import ALL_UES, CPU, UE, address_name
+from cfaccess.network.control.transport import IN_FLIGHT, LOST, Transmission
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, to_ns
@@ -55,23 +55,14 @@ class MessageLog:
         self.on_air = 0
         self.measured: Counter[str] = Counter()
 
-    def add(self, packet: Packet, received_ns: int) -> None:
+    def add(self, packet: Transmission, received_ns: int) -> None:
         """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
         message = packet.message
-        code, (gain_db, rival, rival_db) = self._codes[message.kind], message.contest()
-        self._rows.append(
-            _ROW.pack(
-                packet.sent_ns,
-                received_ns,
-                code,
-                packet.src,
-                packet.dst,
-                packet.size,
-                gain_db,
-                rival,
-                rival_db,
-            )
+        code = self._codes[message.kind]
+        row = _ROW.pack(
+            packet.sent_ns, received_ns, code, packet.src, packet.dst, packet.size, *message.contest
         )
+        self._rows.append(row)
         if len(self._rows) >= FLUSH_ROWS:
             self.flush()
 

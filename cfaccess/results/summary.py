@@ -7,7 +7,7 @@ from cfaccess.network.assembly import Network
 from cfaccess.network.control.fronthaul import Fronthaul
 from cfaccess.network.data.backhaul import Backhaul
 from cfaccess.network.data.holes import Holes
-from cfaccess.protocol.core.context import EVENT_KINDS, Common
+from cfaccess.protocol.core.context import EVENT_KINDS, NodeContext
 from cfaccess.protocol.load_policy import describe
 from cfaccess.results.recorder import Logs, Recorder
 from cfaccess.scenario import Scenario
@@ -18,7 +18,7 @@ FORMAT_VERSION = 1
 
 
 def summarise(
-    common: Common,
+    context: NodeContext,
     network: Network,
     recorder: Recorder,
     *,
@@ -27,7 +27,7 @@ def summarise(
     warnings: list[str],
 ) -> dict[str, Any]:
     """Return the summary of a run whose recorder has been closed."""
-    scenario, now_ns, world = common.scenario, common.clock.now, network.world
+    scenario, now_ns, world = context.scenario, context.clock.now, network.world
     ues, messages = recorder.ues, recorder.messages
     window_ns = min(now_ns, to_ns(scenario.duration_s)) - to_ns(scenario.warmup_s)
     window_s = window_ns / NS_PER_S
@@ -42,7 +42,7 @@ def summarise(
         "partial": partial,
         "simulated_s": now_ns / NS_PER_S,
         "quiet": quiet,
-        "policy": describe(common.policy),
+        "policy": describe(context.policy),
         "area": {
             "origin_m": list(world.area.origin_m),
             "size_m": list(world.area.size_m),

@@ -12,7 +12,7 @@ import pyarrow as pa
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.data.service import DECODED, SHUT_OUT, UNDECODED
 from cfaccess.protocol.core.serving import CAUSES
-from cfaccess.protocol.ue.mobility import FAILURE_CAUSES
+from cfaccess.protocol.procedures.link_failure import FAILURE_CAUSES
 from cfaccess.results.course import Course
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.histogram import histogram

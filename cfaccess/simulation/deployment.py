@@ -9,12 +9,14 @@ from cfaccess.errors import InputError, shown
 from cfaccess.network.assembly import Listeners, Network
 from cfaccess.network.ports import ApPort, CpuPort
 from cfaccess.network.topology import build_layout, node_name
-from cfaccess.protocol import invariants
-from cfaccess.protocol.ap.node import ApNode
-from cfaccess.protocol.core.context import Common, Journal, Periods, Timing, can_lose, terms_of
-from cfaccess.protocol.cpu.node import CpuNode
+from cfaccess.protocol import Cpu, Ue, invariants
+from cfaccess.protocol.build import equip
+from cfaccess.protocol.core.ap import ApNode
+from cfaccess.protocol.core.context import Journal, NodeContext, Periods, Timing, can_lose, terms_of
+from cfaccess.protocol.core.cpu import CpuNode
+from cfaccess.protocol.core.ue import UeNode
 from cfaccess.protocol.load_policy import policy_of
-from cfaccess.protocol.ue.node import UeNode
+from cfaccess.protocol.procedures.measurement import MeasurementUe
 from cfaccess.results.recorder import Recorder
 from cfaccess.scenario.events import require_changeable
 from cfaccess.simulation.devices import Devices
@@ -30,7 +32,7 @@ class Deployment:
     def __init__(self, clock: Clock, world: World, recorder: Recorder, threads: int) -> None:
         scenario = world.scenario
         layout = build_layout(world)
-        policy = policy_of(scenario, layout.cpu_of_ap)
+        self.policy = policy = policy_of(scenario, layout.cpu_of_ap)
         self._world, self._recorder = world, recorder
         listeners = Listeners(
             recorder.messages.add, recorder.add_blocks, recorder.service, recorder.energy.set_data_w
@@ -38,7 +40,7 @@ class Deployment:
         self.network = network = Network(clock, world, layout, listeners, policy.senses_pilots, threads)
         recorder.cpu_of_ap = layout.cpu_of_ap
         journal = Journal(recorder.event, recorder.update)
-        self.common = common = Common(
+        self.context = context = NodeContext(
             scenario,
             Timing(scenario),
             clock,
@@ -48,19 +50,22 @@ class Deployment:
             Periods(policy.waiting_lists),
             terms_of(scenario),
             layout.cpu_of_ap,
+            policy.ue.on_broadcast is not Ue.on_broadcast,
         )
-        common.configure(scenario)
-        common.reliable = not can_lose(scenario)
-        self.devices = Devices(common, network, recorder)
+        context.configure(scenario)
+        context.reliable = not can_lose(scenario)
+        self.devices = Devices(context, policy.ue, network, recorder)
         self.ues = self.devices.nodes
-        self.aps = [ApNode(common, ApPort(network, ap)) for ap in range(scenario.network.aps)]
+        self.aps = [ApNode(context, ApPort(network, ap), policy.ap) for ap in range(scenario.network.aps)]
         self.cpus = [
-            CpuNode(common, CpuPort(network, self.devices.data, cpu)) for cpu in range(scenario.network.cpus)
+            CpuNode(context, CpuPort(network, cpu), policy.cpu if policy.on_each_cpu or not cpu else Cpu)
+            for cpu in range(scenario.network.cpus)
         ]
-        network.transport.nodes.update({ap.address: ap for ap in self.aps})
-        network.transport.nodes.update({cpu.address: cpu for cpu in self.cpus})
+        for node in self._nodes():
+            network.transport.nodes[node.address] = node
+            equip(node)
         self._barred: set[int] = set()
-        if not common.reliable:
+        if not context.reliable:
             self._start_upkeep()
 
     def remove_ue(self, ue: int, silently: bool) -> None:
@@ -75,8 +80,8 @@ class Deployment:
 
     def expect_losses(self) -> None:
         """Switch on timeouts, renewals and leases."""
-        if self.common.reliable:
-            self.common.reliable, self.common.unreliable_since_ns = False, self.common.clock.now
+        if self.context.reliable:
+            self.context.reliable, self.context.unreliable_since_ns = False, self.context.clock.now
             self._start_upkeep()
 
     def find(self, part: Part) -> str | frozenset[str]:
@@ -107,7 +112,7 @@ class Deployment:
         if (name in uplink.failed) == failed:
             return
         self.expect_losses()
-        self.common.clock.mark_activity()
+        self.context.clock.mark_activity()
         uplink.set_failed(name, failed)
         node: ApNode | CpuNode | None = None
         for cpu, its_name in zip(self.cpus, self.network.layout.cpus, strict=True):
@@ -121,7 +126,7 @@ class Deployment:
             node.fail()
         elif node:
             node.recover()
-        if len(self.cpus) > 1 or (self.common.policy.bars_cut_off_aps and self.cpus[0].up):
+        if len(self.cpus) > 1 or (self.policy.bars_cut_off_aps and self.cpus[0].up):
             self._barred = set(uplink.cut_off.nonzero()[0].tolist())
         self.network.channel.set_silent(self._barred | {each.id for each in self.aps if not each.up})
         detail = name if isinstance(name, str) else " - ".join(sorted(name))
@@ -131,15 +136,15 @@ class Deployment:
         """Change settings from now on."""
         for key in changes:
             require_changeable(key)
-        common, surveyed = self.common, self.common.wants_surveys
-        scenario = common.scenario.replace(changes)
-        common.configure(scenario)
+        context, surveyed = self.context, self.context.wants_surveys
+        scenario = context.scenario.replace(changes)
+        context.configure(scenario)
         self.network.configure(scenario)
-        common.clock.mark_activity()
+        context.clock.mark_activity()
         delays = {"air.latency_s", "fronthaul.latency_s", *["backhaul.latency_s"] * (len(self.cpus) > 1)}
         if can_lose(scenario) or delays & changes.keys():  # Messages may overtake.
             self.expect_losses()
-        nodes: list[ApNode | UeNode | CpuNode] = [*self.aps, *self.ues.values(), *self.cpus]
+        nodes = self._nodes()
         for node in nodes:
             node.settings_changed()
         for cpu in self.cpus:
@@ -150,26 +155,26 @@ class Deployment:
         if any(key.startswith("access.") for key in changes):
             for node in nodes:
                 node.mailbox.put(node.access_changed)
-        if common.wants_surveys and not surveyed:
+        if context.wants_surveys and not surveyed:
             for ue in self.ues.values():
-                ue.mailbox.put(ue.send_survey)
+                ue.mailbox.put(ue.side(MeasurementUe).send_survey)
         for key in changes:
             self._recorder.event("set", detail=key)
 
     def is_quiet(self) -> bool:
         """Return whether only upkeep is left, and has been for long enough to reveal any disagreement."""
-        clock = self.common.clock
+        clock = self.context.clock
         return not clock.pending and clock.now - clock.activity_ns >= self.calm_ns()
 
     def calm_ns(self) -> float:
         """Return how long that is."""
         loss = max(self.network.air.loss, self.network.fronthaul.worst_loss())
-        return self.common.calm_ns(loss, self._world.has_movement)
+        return self.context.calm_ns(loss, self._world.has_movement)
 
     def check(self) -> None:
         """Raise InvariantError if the network breaks a rule."""
         for ap in self.aps:
-            ap.after_policy()
+            ap.check_capacity()
         sent, closed, flying = (
             self.network.transport.sent,
             self._recorder.messages.recorded(),
@@ -179,9 +184,11 @@ class Deployment:
             sent == closed + flying, f"{sent} messages were sent, but {closed + flying} are known."
         )
         if self.is_quiet():
-            invariants.check_quiet(self.common, self.network.uplink, self.ues, self.aps, self.cpus)
+            invariants.check_quiet(self.policy, self.network.uplink, self.ues, self.aps, self.cpus)
+
+    def _nodes(self) -> list[ApNode | CpuNode | UeNode]:
+        return [*self.aps, *self.cpus, *self.ues.values()]
 
     def _start_upkeep(self) -> None:
-        nodes: list[ApNode | CpuNode | UeNode] = [*self.aps, *self.cpus, *self.ues.values()]
-        for node in nodes:
+        for node in self._nodes():
             node.start_upkeep()

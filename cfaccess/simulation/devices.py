@@ -6,14 +6,15 @@ from functools import partial
 
 from cfaccess.network.assembly import Network
 from cfaccess.network.ports import UePort
-from cfaccess.protocol.core.context import Common
+from cfaccess.protocol.build import equip
+from cfaccess.protocol.core.context import NodeContext
+from cfaccess.protocol.core.pdus import NO_CLASS
+from cfaccess.protocol.core.ue import Identity, UeNode
 from cfaccess.protocol.core.ue_state import ENDED, State
-from cfaccess.protocol.pdus import EPOCH_BITS, NO_CLASS
-from cfaccess.protocol.ue.node import Identity, UeNode
+from cfaccess.protocol.interface.ue import Ue
 from cfaccess.results.recorder import Recorder
 from cfaccess.results.ue_log import WAKING
 from cfaccess.scenario.fields import MAX_TIME_S
-from cfaccess.simulation.data import DataTraffic
 from cfaccess.units import to_ns
 from cfaccess.world.world import UeProfile
 
@@ -24,7 +25,6 @@ class _Device:
     arrival_ns: int
     on_loss: Callable[[int, bool], None]
     connections: int = 0
-    has_data: bool = False
     awake: bool = False  # It has a connection, or will begin one as soon as the last is over.
     leaving: bool = False
 
@@ -35,15 +35,14 @@ class Devices:
     Attributes:
         present: the UEs that have arrived and not left, apart from `Sleepers`.
         nodes: those of them that are connected, and any that are still taking leave.
-        data: their files.
     """
 
-    def __init__(self, common: Common, network: Network, recorder: Recorder) -> None:
-        self._common, self._network, self._recorder = common, network, recorder
-        self._asks = common.scenario.has_requests
+    def __init__(self, context: NodeContext, kind: type[Ue], network: Network, recorder: Recorder) -> None:
+        self._context, self._network, self._recorder = context, network, recorder
+        self._kind = kind
         self.present: dict[int, _Device] = {}
         self.nodes: dict[int, UeNode] = {}
-        self.data = DataTraffic(network, self.set_data)
+        network.queues.listeners.append(self._on_data)
 
     def add(self, profile: UeProfile, arrival_ns: int, on_loss: Callable[[int, bool], None]) -> None:
         """Let a UE be present. `on_loss(ue, for_good)` is called when it leaves, or gives up its files."""
@@ -57,15 +56,13 @@ class Devices:
         if device.awake:
             self._connect(device)
 
-    def set_data(self, ue: int, has_data: bool) -> None:
+    def _on_data(self, ue: int, has_data: bool) -> None:
         """Take a change of a UE's queue, which wakes an idle one."""
-        if (device := self.present.get(ue)) is None:
-            return
-        device.has_data, node = has_data, self.nodes.get(ue)
-        if has_data and not device.awake:
+        if has_data and ue in self.present and not self.present[ue].awake:
             self.wake(ue)
-        elif node and node.state not in ENDED:
-            self._pass_on(device, node)
+        elif ue in self.nodes:
+            for hook in self.nodes[ue].on_data:
+                hook(has_data)
 
     def remove(self, ue: int, silently: bool) -> None:
         """Let a UE leave, if it is still there."""
@@ -93,29 +90,23 @@ class Devices:
     def _connect(self, device: _Device) -> None:
         profile, network = device.profile, self._network
         ue, cohort = profile.ue, profile.cohort
-        xy_m = network.enter(profile, device.arrival_ns, device.connections << EPOCH_BITS)
-        if profile.path and self._common.clock.now > device.arrival_ns:
-            self._recorder.placed(ue, xy_m)
         inactivity_ns = to_ns(min(cohort.view.connection.inactivity_s, MAX_TIME_S)) if cohort.sleeps else None
         ue_class = cohort.index if cohort.name else NO_CLASS
         identity = Identity(profile.path is not None, ue_class, device.connections, inactivity_ns)
+        xy_m = network.enter(profile, device.arrival_ns, identity.epoch)
+        if profile.path and self._context.clock.now > device.arrival_ns:
+            self._recorder.placed(ue, xy_m)
         node = UeNode(
-            self._common,
-            UePort(network, self.data, ue),
+            self._context,
+            UePort(network, ue),
+            self._kind,
             identity,
             partial(self._ended, device),
             partial(self._gone, device),
         )
         self.nodes[ue] = network.transport.nodes[node.address] = node
         device.connections += 1
-        if device.has_data or cohort.sleeps:
-            self._pass_on(device, node)
-
-    def _pass_on(self, device: _Device, node: UeNode) -> None:
-        if not (self._asks and device.has_data):
-            self._network.uplink.set_data(node.id, device.has_data)
-        if node.buffer:
-            node.set_data(device.has_data)
+        equip(node)
 
     def _ended(self, device: _Device, state: State, blocked: bool) -> None:
         ue = device.profile.ue

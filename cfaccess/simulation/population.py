@@ -12,6 +12,7 @@ from cfaccess.engine.process import Timer
 from cfaccess.results.recorder import Recorder
 from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario.classes import views
+from cfaccess.simulation.data import FileSources
 from cfaccess.simulation.deployment import Deployment
 from cfaccess.simulation.sleepers import Sleepers, can_be_sleepers
 from cfaccess.units import NS_PER_S, to_ns
@@ -42,14 +43,14 @@ class Population:
 
     def __init__(self, world: World, deployment: Deployment, recorder: Recorder) -> None:
         self._world, self._deployment, self._recorder = world, deployment, recorder
-        self._common, self._clock = deployment.common, deployment.common.clock
+        self._context, self._clock = deployment.context, deployment.context.clock
         self._next_id = world.reserved_ids
         self._stopped = False
         self._stays: dict[int, _Stay] = {}
         self._views = views(world.scenario)
         self.arrivals = self.turned_away = self._rate_changes = 0
-        self._data = deployment.devices.data if world.scenario.has_files else None
-        self._moving = Timer(self._clock, self._move, upkeep=True)
+        self._data = FileSources(deployment.network) if world.scenario.has_files else None
+        self._moving = Timer(self._clock, self._move, background=True)
         if world.has_movement:
             self._moving.start(to_ns(world.scenario.mobility.step_s))
         self._sleepers = [
@@ -67,7 +68,7 @@ class Population:
         for source in self._poisson:
             source.stop()
         self._poisson, now_s = [], self._clock.now / NS_PER_S
-        for index, (name, view) in enumerate(views(self._common.scenario).items()):
+        for index, (name, view) in enumerate(views(self._context.scenario).items()):
             if view.traffic.arrivals == "poisson" and not traffic.is_listed(view) and not self._stopped:
                 rng = self._world.streams.get("poisson", (index << 32) + self._rate_changes)
                 self._poisson.append(
@@ -77,7 +78,7 @@ class Population:
 
     def rescale_stays(self) -> None:
         """Let the UEs that are present leave at the rate of the present mean stay. Given stays do not change."""
-        new = views(self._common.scenario)
+        new = views(self._context.scenario)
         changed = {name for name in new if new[name].traffic.mean_holding_s != self._mean_holding_s(name)}
         for sleepers in (each for each in self._sleepers if each.cohort.name in changed):
             for ue in sleepers.cohort.initial:
@@ -102,8 +103,7 @@ class Population:
 
     def close(self) -> None:
         """Bring the files up to now, and record the devices that have never woken."""
-        if self._data:
-            self._data.catch_up()
+        self._deployment.network.queues.catch_up()
         for sleepers in self._sleepers:
             cohort = sleepers.cohort
             for first in range(0, len(sleepers.left), UES_AT_ONCE):
@@ -128,7 +128,7 @@ class Population:
         self.arrivals += 1
         self._deployment.devices.add(profile, arrival_ns, self._lost)
         depart = partial(self._depart, ue, profile.vanishes)
-        departure = Timer(self._clock, depart, upkeep=True)
+        departure = Timer(self._clock, depart, background=True)
         if self._data:
             logs = [logs.files for logs in self._recorder.logs_of(profile.cohort)]
             self._data.arrive(profile, arrival_ns, logs, depart)
@@ -195,7 +195,7 @@ class _Source:
 
     def __init__(self, population: Population, arrivals: Iterator[Arrival]) -> None:
         self._population, self._arrivals, self._clock = population, arrivals, population._clock
-        self._timer = Timer(self._clock, self._arrive, upkeep=True)
+        self._timer = Timer(self._clock, self._arrive, background=True)
         self.waiting = next(arrivals, None)
         self._stopped = False
         if self.waiting:

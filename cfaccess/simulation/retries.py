@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Callable, Mapping
 
+from cfaccess.protocol.core.ue import UeNode
 from cfaccess.protocol.interface.timers import HOLDS_BACK, RetryTimer
-from cfaccess.protocol.ue.node import UeNode
 
 FREE_RETRIES = 3
 
@@ -41,7 +41,7 @@ class Retries:
         self._held.clear()
 
     def _slots(self) -> dict[int, set[int]]:
-        return {ue: set(node.usable()) for ue, node in self._ues.items()}
+        return {ue: set(node.decoding_aps()) for ue, node in self._ues.items()}
 
     def _holds_back(self, timer: RetryTimer) -> bool:
         self._tries[timer] += 1

@@ -87,7 +87,7 @@ class Simulation:
             self._clock, self._world = Clock(), World(scenario, inputs)
             self._recorder = Recorder(self._clock, self._world, self._folder)
             self._deployment = Deployment(self._clock, self._world, self._recorder, threads)
-        self._common, self._network = self._deployment.common, self._deployment.network
+        self._context, self._network = self._deployment.context, self._deployment.network
         self._population = Population(self._world, self._deployment, self._recorder)
         self._end_ns = to_ns(scenario.duration_s)
         self._running = self._settling = self._interrupted = False
@@ -136,7 +136,7 @@ class Simulation:
                 network.phy.close()
             warnings = [*self._warnings(partial, quiet), *self._notices]
             summary = summarise(
-                self._common, network, self._recorder, partial=partial, quiet=quiet, warnings=warnings
+                self._context, network, self._recorder, partial=partial, quiet=quiet, warnings=warnings
             )
             self._result = Result(self.scenario, summary, tables, final)
             summary["warnings"] += diagnosis.after_run(self._result, self._recorder)
@@ -162,7 +162,7 @@ class Simulation:
             state = State.RECONNECTING if self._is_reconnecting(ue) else State.IDLE
             return UeStatus(state.value, (), None, (), (), None, None)
         node, signal = self._deployment.ues[ue], self._network.uplink.signals.get(ue)
-        serving = tuple(sorted(node.usable()))
+        serving = tuple(sorted(node.decoding_aps()))
         return UeStatus(
             node.state.value,
             serving,
@@ -181,7 +181,7 @@ class Simulation:
 
         It is the ideal reference for this instant: fresh weights, and no fronthaul limit, quantisation or aging.
         """
-        return present_snapshot(self._network, self._common.scenario, self.state())
+        return present_snapshot(self._network, self._context.scenario, self.state())
 
     def check(self) -> None:
         """Raise InvariantError if the network breaks an invariant now."""
@@ -190,7 +190,7 @@ class Simulation:
 
     def on(self, kind: str, callback: Callable[[Event], None]) -> None:
         """Call `callback(event)` after each event of this kind. It may change the simulation, but not run it."""
-        require_choice("The kind of event", kind, (*EVENT_KINDS, *self._common.policy.wording))
+        require_choice("The kind of event", kind, (*EVENT_KINDS, *self._context.policy.wording))
         self._recorder.listeners[kind].append(callback)
 
     # Changing.
@@ -271,7 +271,7 @@ class Simulation:
                 self.set(event.set)
 
         if event.at_s <= self.scenario.duration_s:
-            Timer(self._clock, act, upkeep=True).start(to_ns(event.at_s))
+            Timer(self._clock, act, background=True).start(to_ns(event.at_s))
 
     @_collecting_seldom()
     def _run_to(self, until_ns: int) -> None:

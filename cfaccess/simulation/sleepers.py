@@ -34,7 +34,7 @@ class Sleepers:
             zip((amounts[due] / rate_per_s).tolist(), due.tolist(), strict=True)
         )  # The last is next.
         self.left: Bools = np.ones(len(amounts), dtype=bool)
-        self._timer = Timer(clock, self._take_next, upkeep=True)
+        self._timer = Timer(clock, self._take_next, background=True)
         self._wait()
 
     def take(self, ue: int) -> None:

@@ -53,7 +53,7 @@ def _sequence(failure: Outcome) -> list[str]:
     entries = [
         (index + 0.5, _shortened(str(seen)))
         for index, seen in enumerate(failure.seen)
-        if seen.disturbance or not seen.packet.message.upkeep or (seen.lost and lossy)
+        if seen.disturbance or not seen.packet.background or (seen.lost and lossy)
     ]
     entries += [
         (count, f"{1000 * step.at_s:10.3f} ms  ** {step}")

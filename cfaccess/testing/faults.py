@@ -103,7 +103,7 @@ def disturbances(run: Outcome, spans: Spans) -> Iterator[Fault]:
         _, src, dst, kind = seen.sent
         after = passed[src, dst, kind]
         passed[src, dst, kind] += 1
-        if seen.disturbance or (after and seen.packet.message.upkeep):
+        if seen.disturbance or (after and seen.packet.background):
             continue
         which = (("src", src), ("dst", dst), ("after", after))[: 3 if after else 2]
         ways = [("drop", ()), *(("delay", (by_s,)) for by_s in spans.delays_s)]
@@ -117,7 +117,7 @@ def _instants(run: Outcome, spans: Spans) -> Iterator[tuple[int, float]]:
     Each comes with the number of messages until then.
     """
     times_s = [seen.sent.time_s for seen in run.seen]
-    busy_s = [seen.sent.time_s for seen in run.seen if not seen.packet.message.upkeep]
+    busy_s = [seen.sent.time_s for seen in run.seen if not seen.packet.background]
     arrivals_s = [step.at_s - spans.latency_s / 2 for step in run.script.steps if step.method == "arrive"]
     end_s = max(busy_s, default=0.0) + spans.echo_s
     for tick in sorted({math.ceil(at_s * 1e5 - 1e-6) for at_s in (*busy_s, *arrivals_s, end_s) if at_s >= 0}):

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from cfaccess.arrays import Bools, checked
 from cfaccess.errors import InputError, InvariantError, require_choice, require_whole
 from cfaccess.formats import Gains
-from cfaccess.network.control.transport import LOST, Packet
+from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.network.topology import cpu_names
 from cfaccess.protocol import Message
-from cfaccess.protocol.load_policy import shared_kinds, subclasses
+from cfaccess.protocol.build import shared_kinds, subclasses
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation
 from cfaccess.simulation.retries import Retries
@@ -164,7 +164,7 @@ class TinyNetwork(Simulation):
         cut_off = self._network.uplink.cut_off
         for ue in (ue for ue in believed if self._service.get(ue) != "decoded"):
             node = self._deployment.ues[ue]
-            for ap in node.behaviour.heard() if node.active else ():
+            for ap in node.measurements.aps() if node.active else ():
                 if not cut_off[ap] and taken[ap] < self.scenario.radio.pilots:
                     raise InvariantError(
                         f"ue:{ue} is not decoded, though it hears ap:{ap}, which works and has room. "
@@ -275,14 +275,14 @@ class TinyNetwork(Simulation):
             raise InvariantError(f"The network is not quiet after {limit_s:g} s. {_ABOUT_RETRIES}")
         return True
 
-    def _closed(self, packet: Packet, received_ns: int) -> None:
+    def _closed(self, packet: Transmission, received_ns: int) -> None:
         self._log(packet, received_ns)
         if received_ns == LOST:
             self._tap.mark_lost(packet)
 
-    def _intercept(self, packet: Packet) -> int | None:
+    def _intercept(self, packet: Transmission) -> int | None:
         extra_ns = self._tap.intercept(packet)
-        self._messages_left -= not packet.message.upkeep
+        self._messages_left -= not packet.background
         if self._messages_left < 0:
             count = self._bound(_MESSAGES_PER_SETTLING)
             raise InvariantError(

@@ -5,8 +5,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from cfaccess.protocol import Ap, Cpu, Message, Policy, Ue
+from cfaccess.protocol.build import subclasses
 from cfaccess.protocol.core.context import EVENT_KINDS
-from cfaccess.protocol.load_policy import subclasses
 from cfaccess.testing.network import message_kinds
 
 Unreached = dict[str, set[str]]

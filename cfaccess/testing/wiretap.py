@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from cfaccess.engine.pdu import ALL_UES, UE, address_name
+from cfaccess.engine.addresses import ALL_UES, UE, address_name
 from cfaccess.errors import InputError
 from cfaccess.network.control.air import Air
-from cfaccess.network.control.transport import Packet
+from cfaccess.network.control.transport import Transmission
 from cfaccess.units import NS_PER_S
 
 
@@ -43,7 +43,7 @@ class Seen(NamedTuple):
     """A message, with what was done to it."""
 
     sent: Sent
-    packet: Packet
+    packet: Transmission
     disturbance: Disturbance | None
     lost: bool = False
 
@@ -68,10 +68,10 @@ class Wiretap:
         self.disturbances: list[Disturbance] = []
         self.sent: list[Sent] = []
         self.seen: list[Seen] = []
-        self._copies: dict[Packet, int] = {}
-        self._places: dict[Packet, int] = {}
+        self._copies: dict[Transmission, int] = {}
+        self._places: dict[Transmission, int] = {}
 
-    def intercept(self, packet: Packet) -> int | None:
+    def intercept(self, packet: Transmission) -> int | None:
         """Return a packet's extra delay in nanoseconds, or None to lose it."""
         if packet in self._copies:
             return self._copies[packet]
@@ -91,7 +91,7 @@ class Wiretap:
         self._air.carry(copy)
         return 0
 
-    def mark_lost(self, packet: Packet) -> None:
+    def mark_lost(self, packet: Transmission) -> None:
         """Note that a packet did not arrive, for whatever reason. A full queue may have kept it from the tap."""
         if packet not in self._copies:
             if packet not in self._places:

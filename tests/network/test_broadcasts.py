@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from cfaccess.engine.addresses import ue_address
 from cfaccess.engine.clock import Clock
-from cfaccess.engine.pdu import Pdu, ue_address
+from cfaccess.engine.pdu import Pdu
 from cfaccess.engine.process import Process
 from cfaccess.network.control.air import Air
 from cfaccess.network.control.broadcasts import Broadcasts

@@ -3,31 +3,26 @@ import numpy as np
 import pytest
 
 from cfaccess import InputError, Scenario, Simulation
+from cfaccess.engine.addresses import CPU, ap_address
 from cfaccess.engine.clock import Clock
-from cfaccess.engine.pdu import CPU, ap_address
 from cfaccess.engine.process import Process
 from cfaccess.network.control.fronthaul import Fronthaul
 from cfaccess.network.control.transport import Transport
 from cfaccess.network.data.energy import EnergyMeter
 from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.topology import Layout
-from cfaccess.protocol.planning.reports import Resend
+from cfaccess.protocol.procedures.configuration import Resend
 from tests.support import INF, run_small, small
 
 STREAM_BPS = (1 - 3 / 200) * 20e6 * 24
 STILL = {"traffic.arrivals": "none", "traffic.mean_holding_s": INF}
 
 
-class Sink(Process):
-    def handle(self, message):
-        pass
-
-
 @pytest.mark.parametrize(("load", "streams"), [(0.3, 0), (0.7, 0), (0.5, 1)])
 def test_one_link_has_the_md1_delay_at_the_rate_that_data_leaves(load, streams):
     clock, delays = Clock(), []
     transport = Transport(clock, lambda packet, received_ns: delays.append(received_ns - packet.sent_ns))
-    transport.nodes[CPU] = Sink(clock, CPU)
+    transport.nodes[CPU] = Process(clock, CPU)
     control_bps, data_bps = 8e6, streams * 456e6
     scenario = Scenario(network={"aps": 1}, fronthaul={"rate_bps": control_bps + data_bps, "latency_s": 1e-6})
     layout = Layout(nx.Graph([("cpu", "ap:0")]), ["cpu"], np.zeros(1, int), [[]])

@@ -108,4 +108,4 @@ def test_a_users_policy_of_a_newly_shipped_name_goes_first(monkeypatch):
         ue, ap = protocol.Ue, protocol.Ap
 
     monkeypatch.setitem(plugins._registered["policy"], "cellular", Mine)
-    assert type(TinyNetwork([[1.0]], 1, {"access.policy": "cellular"})._common.policy) is Mine
+    assert type(TinyNetwork([[1.0]], 1, {"access.policy": "cellular"})._context.policy) is Mine

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cfaccess.protocol.ue.mobility import SlidingMean
+from cfaccess.protocol.procedures.link_failure import SlidingMean
 from cfaccess.testing import TinyNetwork
 from validation import handover
 

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from cfaccess.cli.sweep import _print_means
-from cfaccess.engine.pdu import ALL_UES, CPU, NO_CONTEST, ap_address, ue_address
+from cfaccess.engine.addresses import ALL_UES, CPU, ap_address, ue_address
+from cfaccess.engine.pdu import NO_CONTEST
 from cfaccess.results.message_log import MessageLog
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.metrics import measured_in, metrics_of

@@ -49,7 +49,7 @@ def test_a_clashing_pilot_that_is_kept_in_a_handover_is_found(tmp_path):
 def test_every_message_of_a_handover_is_lost_once():
     script = next(iter(HANDOVERS.values()))
     run = play(Script(script.gain_db, 1, script.steps, fixed={"access.policy": "lean"}))
-    later = [seen.sent for seen in run.seen if seen.sent.time_s >= 0.06 and not seen.packet.message.upkeep]
+    later = [seen.sent for seen in run.seen if seen.sent.time_s >= 0.06 and not seen.packet.background]
     faults = around_handover(run, Spans.of(TinyNetwork([[1]]).scenario))
     lost = [fault.steps[0].arguments[0] for fault in faults if fault.steps[0].method == "drop"]
     kinds = {sent.kind for sent in later}
@@ -175,7 +175,7 @@ def test_every_lost_message_is_marked(settings):
 def test_a_long_finding_shows_the_lines_of_the_node_that_it_names():
     arrivals = tuple(Step(0.001 * ue, "arrive", (ue,)) for ue in range(15))
     run = play(Script(((9,) * 15,) * 6, 15, arrivals, fixed={"access.policy": "competitive"}))
-    about = [str(s) for s in run.seen if "ue:7" in (s.sent.src, s.sent.dst) and not s.packet.message.upkeep]
+    about = [str(s) for s in run.seen if "ue:7" in (s.sent.src, s.sent.dst) and not s.packet.background]
     text = explain(run._replace(error=InvariantError("ue:7 is stuck.")), [])
     assert len(run.seen) > 3 * MAX_LINES
     assert [line for line in text.splitlines() if " -> " in line] == about != []

@@ -1,13 +1,11 @@
 """Control messages over the air, from one node to another."""
 
-from collections.abc import Mapping
-
 import numpy as np
 
 from cfaccess.engine.clock import Call, Clock
 from cfaccess.engine.pdu import Pdu
 from cfaccess.network.control.control_channel import ControlChannel
-from cfaccess.network.control.transport import LOST, Packet, Transport, uniforms
+from cfaccess.network.control.transport import LOST, Transmission, Transport, uniforms
 from cfaccess.scenario import sections
 from cfaccess.units import to_ns
 
@@ -36,13 +34,16 @@ class Air:
         self.loss, self._duplicate = settings.loss, settings.duplicate
         self._plain = not (self.loss or self._duplicate or self._jitter_ns or self.control)
 
-    def send(self, src: int, dst: int, message: Pdu) -> None:
-        """Send a message to one node."""
-        packet, clock, burst = self.transport.accept(message, src, dst), self.clock, self._burst
+    def send(self, src: int, role: int, index: int, message: Pdu, background: bool = False) -> None:
+        """Send a message to the UE or AP of this number."""
+        dst = 4 * index + role
+        packet = self.transport.accept(message, src, dst, background)
+        clock = self.clock
+        burst = self._burst
         if not self._plain or self.transport.tamper:
             self.carry(packet)
             if self._duplicate and next(self._chance) < self._duplicate:
-                self.carry(self.transport.accept(message, src, dst))
+                self.carry(self.transport.accept(message, src, dst, background))
         elif (
             burst is clock.newest
             and burst.callbacks
@@ -51,36 +52,22 @@ class Air:
         ):
             burst.value.append(packet)
         else:
-            clock.after(self.latency_ns, self._arrive, [packet])
+            clock.after(self.latency_ns, self.transport.deliver, [packet])
             self._burst = clock.newest
-
-    def send_all(self, src: int, messages: Mapping[int, Pdu]) -> None:
-        """Send a round of messages, by address. Where they arrive together, they are one batch."""
-        accept = self.transport.accept
-        if self._duplicate:
-            for dst, message in messages.items():
-                self.send(src, dst, message)
-        elif not self._plain or self.transport.tamper:
-            for dst, message in messages.items():
-                self.carry(accept(message, src, dst))
-        elif messages:
-            batch = [accept(message, src, dst) for dst, message in messages.items()]
-            self.clock.after(self.latency_ns, self._arrive, batch)
-            self._burst = self.clock.newest
 
     def backlog_ns(self, ap: int) -> int:
         """Return how long a message that has just been sent to or from an AP will take to go out."""
         return self.control.backlog_ns(ap) if self.control else 0
 
-    def carry(self, packet: Packet, queues: bool = True) -> None:
+    def carry(self, packet: Transmission, queues: bool = True) -> None:
         """Take a packet that the transport has accepted to its addressee, or lose it."""
         delay_ns = self.delay_ns(packet, queues)
         if delay_ns is None or (self.loss and next(self._chance) < self.loss):
             self.transport.close(packet, LOST)
         else:
-            self.clock.after(delay_ns, self._arrive, [packet])
+            self.clock.after(delay_ns, self.transport.deliver, (packet,))
 
-    def delay_ns(self, packet: Packet, queues: bool = True) -> int | None:
+    def delay_ns(self, packet: Transmission, queues: bool = True) -> int | None:
         """Draw a packet's delay; None if the control channel or a test loses it."""
         delay_ns = self.latency_ns
         if self.control and queues:
@@ -93,7 +80,3 @@ class Air:
             return delay_ns
         extra_ns = self.transport.tamper(packet)
         return None if extra_ns is None else delay_ns + extra_ns
-
-    def _arrive(self, call: Call) -> None:
-        for packet in call.value:
-            self.transport.deliver(packet, call)

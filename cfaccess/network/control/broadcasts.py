@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.engine.pdu import ALL_UES, Pdu, ap_address, ue_address
+from cfaccess.engine.addresses import ALL_UES, ap_address, ue_address
+from cfaccess.engine.pdu import Pdu
 from cfaccess.jit import kernel, leaf
 from cfaccess.network.control.air import Air
-from cfaccess.network.control.transport import LOST, Packet
+from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.phy.decoding.fading import scramble
 from cfaccess.world.link_table import NOBODY, LinkTable
 
@@ -51,12 +52,12 @@ class Broadcasts:
         self._recent = _Recent(
             np.full(shape, -np.inf), np.zeros(shape, np.int64), np.zeros(shape), np.zeros(shape)
         )
-        self._packets: list[deque[Packet]] = [deque(maxlen=REMEMBERED) for _ in range(aps)]
+        self._packets: list[deque[Transmission]] = [deque(maxlen=REMEMBERED) for _ in range(aps)]
         self._lossy = False  # Until then, only the newest level is kept up.
 
-    def send(self, ap: int, message: Pdu, level_db: float) -> None:
+    def send(self, ap: int, message: Pdu, level_db: float, background: bool = False) -> None:
         """Broadcast a message that announces a level."""
-        packet = self._air.transport.accept(message, ap_address(ap), ALL_UES)
+        packet = self._air.transport.accept(message, ap_address(ap), ALL_UES, background)
         delay_ns = self._air.delay_ns(packet)
         if delay_ns is None:
             self._air.transport.close(packet, LOST)
@@ -128,7 +129,7 @@ class Broadcasts:
         place = heard.searchsorted(aps).clip(max=len(heard) - 1)
         return np.where(heard[place] == aps, self._audible.value[heard[place], columns[place]], np.inf)
 
-    def _arrive(self, packet: Packet, ap: int, level_db: float) -> None:
+    def _arrive(self, packet: Transmission, ap: int, level_db: float) -> None:
         air, packets, recent = self._air, self._packets[ap], self._recent
         audience = (ue for ue in self._audible.owner[ap].data if ue != NOBODY)
         if packets and packet.sent_ns < packets[0].sent_ns:  # Receivers ignore one that was overtaken.

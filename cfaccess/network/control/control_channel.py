@@ -13,10 +13,11 @@ import math
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
+from cfaccess.engine.addresses import ALL_UES, AP
 from cfaccess.engine.clock import Clock
-from cfaccess.engine.pdu import ALL_UES, AP
 from cfaccess.jit import kernel
-from cfaccess.network.control.transport import Packet
+from cfaccess.network.channel import floor_db
+from cfaccess.network.control.transport import Transmission
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import NS_PER_S, from_db, to_ns
@@ -31,11 +32,6 @@ def uses_per_s(scenario: Scenario) -> float:
 def airtime_ns(rate_per_s: float, channel_uses: float) -> int:
     """Return how long a control channel takes for so many channel uses."""
     return math.ceil(min(channel_uses / rate_per_s, MAX_TIME_S) * NS_PER_S)
-
-
-def floor_db(scenario: Scenario) -> float:
-    """Return the least gain over noise at which a message arrives."""
-    return scenario.air.min_snr_db - 10 * math.log10(scenario.radio.max_power_mw)
 
 
 def bits_per_use(snr_db: float) -> float:
@@ -92,7 +88,7 @@ class ControlChannel:
         del self._bits[ue], self._uplink_bits[ue]
         self._nearby = None
 
-    def send(self, packet: Packet) -> int | None:
+    def send(self, packet: Transmission) -> int | None:
         """Queue a packet, and return the time until it has been sent; None if it is dropped or cannot be decoded.
 
         A broadcast is coded for the floor, and so is a message on a link below it.
@@ -113,7 +109,7 @@ class ControlChannel:
         if not self._times_ns or now_ns >= self._times_ns[-1] + self._block_ns:
             self._times_ns.append(now_ns - now_ns % self._block_ns)
             self._states.append(self._state.copy())
-        time_ns = airtime_ns(self._uses_per_s, channel_uses)
+        time_ns = math.ceil(min(channel_uses / self._uses_per_s, MAX_TIME_S) * NS_PER_S)
         self._given_ns[ap] += time_ns
         self._empty_ns[ap] = empty_ns = max(self._empty_ns[ap], now_ns) + time_ns
         return int(empty_ns) - now_ns

@@ -1,17 +1,17 @@
 """The routes of the fronthaul and the backhaul, and the control messages that travel on them."""
 
 import itertools
-from collections import defaultdict
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Sequence, Set
 
 import networkx as nx
 import numpy as np
 
 from cfaccess.arrays import Bools
+from cfaccess.engine.addresses import AP, CPU
 from cfaccess.engine.clock import Call, Clock
-from cfaccess.engine.pdu import AP, CPU, Pdu
+from cfaccess.engine.pdu import Pdu
 from cfaccess.network.control.link import LinkQueue, Route, Transit
-from cfaccess.network.control.transport import LOST, Packet, Transport, uniforms
+from cfaccess.network.control.transport import LOST, Transmission, Transport, uniforms
 from cfaccess.network.topology import Layout, Part
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
@@ -70,7 +70,7 @@ class Fronthaul:
         """Send the waiting messages at the new rates."""
         for link in self._retimed:
             for transit in link.requeue(self._clock.now):
-                self._carry(transit)
+                self._clock.after(transit.arrival_ns - self._clock.now, self._leave, transit)
 
     def set_failed(self, failed: Set[Part]) -> None:
         """Find the routes that avoid these nodes and links."""
@@ -78,19 +78,19 @@ class Fronthaul:
             link.up = failed.isdisjoint((*ends, frozenset(ends)))
         self._route()
 
-    def send(self, src: int, dst: int, message: Pdu) -> None:
+    def send(self, src: int, dst: int, message: Pdu, background: bool = False) -> None:
         """Send a message from any node on the fronthaul to another."""
-        if transit := self._accept(src, dst, message):
-            self._carry(transit)
-
-    def send_all(self, src: int, messages: Mapping[int, Pdu]) -> None:
-        """Send a round of messages, by address. Those that leave their first links together share one event."""
-        batches: defaultdict[int, list[Transit]] = defaultdict(list)
-        for dst, message in messages.items():
-            if transit := self._accept(src, dst, message):
-                batches[transit.arrival_ns()].append(transit)
-        for arrival_ns, batch in batches.items():
-            self._clock.after(arrival_ns - self._clock.now, self._leave, batch)
+        packet = self._transport.accept(message, src, dst, background)
+        self.sent_bytes += packet.size
+        if src % 4 == dst % 4 == CPU:
+            self.between_cpus_bytes += packet.size
+        extra_ns = self._transport.tamper(packet) if self._transport.tamper else 0
+        if (src, dst) not in self._routes:
+            self._routes[src, dst] = self._route_of(src, dst)
+        if (route := self._routes[src, dst]) and extra_ns is not None:
+            self._enter(packet, route, extra_ns)
+        else:
+            self._transport.close(packet, LOST)
 
     def worst_loss(self) -> float:
         """Return the chance that a message is lost on the longest route."""
@@ -135,6 +135,7 @@ class Fronthaul:
         self.down = [self._along(path) for path in of_aps]
         self.up = [self._along(path[::-1]) for path in of_aps]
         self._between: dict[int, list[Route]] = {}
+        self._routes: dict[tuple[int, int], Route] = {}
 
     def _paths(self, cpu: int, backhaul: bool) -> dict[str, list[str]]:
         """Return the paths from a CPU on one of the two networks. On the fronthaul none leads through a CPU."""
@@ -164,50 +165,37 @@ class Fronthaul:
         shared = sum(a.src == b.dst for a, b in zip(reversed(up), down, strict=False))
         return (*up[: len(up) - shared], *down[shared:])
 
-    def _accept(self, src: int, dst: int, message: Pdu) -> Transit | None:
-        packet = self._transport.accept(message, src, dst)
-        self.sent_bytes += packet.size
-        if src % 4 == dst % 4 == CPU:
-            self.between_cpus_bytes += packet.size
-        extra_ns = self._transport.tamper(packet) if self._transport.tamper else 0
-        route = self._route_of(src, dst)
-        if not route or extra_ns is None:
-            self._transport.close(packet, LOST)
-            return None
-        return self._enter(packet, route, extra_ns)
-
-    def _enter(self, packet: Packet, route: Route, extra_ns: int = 0) -> Transit | None:
+    def _enter(self, packet: Transmission, route: Route, extra_ns: int = 0) -> None:
         """Queue a packet on the first link of a route, or lose it."""
         transit = Transit(packet, route, extra_ns)
-        if route[0].is_backhaul and self._window_ns[0] <= self._clock.now < self._window_ns[1]:
+        link = route[0]
+        now_ns = self._clock.now
+        if link.is_backhaul and self._window_ns[0] <= now_ns < self._window_ns[1]:
             self.backhaul_bytes += packet.size
-        if not route[0].enqueue(transit, self._clock.now):
-            if route[0].up:  # A buffer that overflows in every round may starve an AP for good.
+        if not link.enqueue(transit, now_ns):
+            if link.up:  # A buffer that overflows in every round may starve an AP for good.
                 self._clock.mark_activity()
-            self._lose(packet, route[0])
-            return None
-        if self._jitter_ns:
-            transit.extra_ns += int(next(self._chance) * self._jitter_ns)
-        return transit
-
-    def _carry(self, transit: Transit) -> None:
-        self._clock.after(transit.arrival_ns() - self._clock.now, self._leave, (transit,))
+            self._lose(packet, link)
+            return
+        jitter_ns = int(next(self._chance) * self._jitter_ns) if self._jitter_ns else 0
+        transit.extra_ns += jitter_ns
+        self._clock.after(transit.arrival_ns + jitter_ns - now_ns, self._leave, transit)
 
     def _leave(self, call: Call) -> None:
-        for transit in call.value:
-            if transit.void:
-                continue
-            packet, route = transit.packet, transit.route
-            link = route[0]
-            if not link.up or (link.loss and next(self._chance) < link.loss):
-                self._lose(packet, link)
-                continue
-            link.delivered_bytes += packet.size
-            if len(route) == 1:
-                self._transport.deliver(packet, call)
-            elif onward := self._enter(packet, route[1:]):
-                self._carry(onward)
+        transit: Transit = call.value
+        if transit.void:
+            return
+        packet = transit.packet
+        link = transit.route[0]
+        if not link.up or (link.loss and next(self._chance) < link.loss):
+            self._lose(packet, link)
+            return
+        link.delivered_bytes += packet.size
+        if len(transit.route) == 1:
+            self._transport.deliver(call, (packet,))
+        else:
+            self._enter(packet, transit.route[1:])
 
-    def _lose(self, packet: Packet, link: LinkQueue) -> None:
+    def _lose(self, packet: Transmission, link: LinkQueue) -> None:
         link.lost_bytes += packet.size
         self._transport.close(packet, LOST)

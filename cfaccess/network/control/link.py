@@ -5,7 +5,7 @@ from collections import deque
 
 from msgspec import Struct
 
-from cfaccess.network.control.transport import Packet
+from cfaccess.network.control.transport import Transmission
 from cfaccess.scenario import sections
 from cfaccess.units import NS_PER_S, to_ns
 
@@ -13,16 +13,13 @@ from cfaccess.units import NS_PER_S, to_ns
 class Transit(Struct, eq=False):
     """A packet on the first link of what is left of its route."""
 
-    packet: Packet
+    packet: Transmission
     route: "Route"
     extra_ns: int
     start_ns: int = 0  # When its first bit is sent,
     done_ns: int = 0  # and its last.
+    arrival_ns: int = 0  # When it reaches the other end.
     void: bool = False
-
-    def arrival_ns(self) -> int:
-        """Return when it reaches the other end."""
-        return self.done_ns + self.route[0].latency_ns + self.extra_ns
 
 
 class LinkQueue:
@@ -62,7 +59,8 @@ class LinkQueue:
         size = transit.packet.size
         self.messages += 1
         self.offered_bytes += size
-        self._drain(now_ns)
+        while self._queue and self._queue[0].done_ns <= now_ns:
+            self._queued_bytes -= self._queue.popleft().packet.size
         if not self.up or (self._queue and self._queued_bytes + size > self._buffer_bytes):
             return False
         self._append(transit, size, now_ns)
@@ -72,8 +70,8 @@ class LinkQueue:
 
     def requeue(self, now_ns: int) -> list[Transit]:
         """Send what is waiting at the present rate. Return the transits that replace the old ones."""
-        self._drain(now_ns)
-        waiting, self._queue, self._queued_bytes, self._free_ns = self._queue, deque(), 0, now_ns
+        waiting = [transit for transit in self._queue if transit.done_ns > now_ns]
+        self._queue, self._queued_bytes, self._free_ns = deque(), 0, now_ns
         for old in waiting:
             old.void, new = True, Transit(old.packet, old.route, old.extra_ns)
             span_ns = old.done_ns - old.start_ns
@@ -103,12 +101,9 @@ class LinkQueue:
         transit.start_ns = self._free_ns if self._free_ns > now_ns else now_ns
         sending_ns = math.ceil(8 * size * NS_PER_S / (self.rate_bps - self.carried_bps))
         transit.done_ns = self._free_ns = transit.start_ns + sending_ns
+        transit.arrival_ns = transit.done_ns + self.latency_ns + transit.extra_ns
         self._queue.append(transit)
         self._queued_bytes += transit.packet.size
-
-    def _drain(self, now_ns: int) -> None:
-        while self._queue and self._queue[0].done_ns <= now_ns:
-            self._queued_bytes -= self._queue.popleft().packet.size
 
 
 Route = tuple[LinkQueue, ...]

@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cfaccess.engine.pdu import Pdu, ap_address
+from cfaccess.engine.addresses import ap_address
+from cfaccess.engine.pdu import Pdu
 from cfaccess.network.control.air import Air
 from cfaccess.network.control.precoded_answers import Listener, PrecodedAnswers
-from cfaccess.network.control.transport import LOST, Packet
+from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
 
@@ -41,8 +42,8 @@ class PreambleChannel:
     ) -> None:
         self._air, self._rng, self._answers = air, rng, answers
         self._count_from_ns, self._preambles = to_ns(scenario.warmup_s), scenario.random_access.preambles
-        self._heard: defaultdict[tuple[int, int], list[tuple[Packet, Sending]]] = defaultdict(list)
-        self._granted: defaultdict[Hashable, list[Packet]] = defaultdict(list)
+        self._heard: defaultdict[tuple[int, int], list[tuple[Transmission, Sending]]] = defaultdict(list)
+        self._granted: defaultdict[Hashable, list[Transmission]] = defaultdict(list)
         self.collisions = 0
         self.last_ns = 0
 

@@ -13,10 +13,11 @@ import numpy as np
 
 from cfaccess.algorithms.sucre import Sucre, gaussian
 from cfaccess.arrays import Complexes
-from cfaccess.engine.pdu import ALL_UES, Pdu, ap_address, ue_address
+from cfaccess.engine.addresses import ALL_UES, ap_address, ue_address
+from cfaccess.engine.pdu import Pdu
 from cfaccess.network.channel import Channel
 from cfaccess.network.control.air import Air
-from cfaccess.network.control.transport import LOST, Packet
+from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.units import from_db
 from cfaccess.world.propagation import Links
 
@@ -34,7 +35,7 @@ class PrecodedAnswer(Pdu, frozen=True):
 class _Sender(NamedTuple):
     ue: int
     links: Links
-    packets: list[Packet]
+    packets: list[Transmission]
     listener: Listener
     amplitude: float  # Over that of `radio.pilot_power_mw`.
 
@@ -47,7 +48,7 @@ class PrecodedAnswers:
         self._clock, self._transport = air.clock, air.transport
         self._senders: defaultdict[int, list[_Sender]] = defaultdict(list)
 
-    def add(self, ue: int, preamble: int, packets: list[Packet], listener: Listener) -> None:
+    def add(self, ue: int, preamble: int, packets: list[Transmission], listener: Listener) -> None:
         """Take a preamble of the present occasion. It travels on all of the UE's links, not only those of `packets`."""
         terminal = self._channel.terminals[ue]
         amplitude = math.sqrt(terminal.profile.cohort.pilot_power_mw / self._rule.ue_power_mw)
@@ -87,8 +88,8 @@ class PrecodedAnswers:
         answers = self._rule.answer(gain[:, up], np.zeros(len(group), np.int64), self._rng, amplitude)
         return linked[up][answers.answering[0]].tolist(), answers.signal[:, answers.answering[0]]
 
-    def _receive_answers(self, answers: list[tuple[list[_Sender], list[Packet], Complexes]]) -> None:
-        repeats: list[defaultdict[int, list[Packet]]] = []
+    def _receive_answers(self, answers: list[tuple[list[_Sender], list[Transmission], Complexes]]) -> None:
+        repeats: list[defaultdict[int, list[Transmission]]] = []
         for group, packets, signal in answers:
             present = np.array([sender.ue in self._channel.terminals for sender in group])
             gets = present[:, None] & (self._rng.random(signal.shape) >= self._air.loss)
@@ -104,7 +105,7 @@ class PrecodedAnswers:
         self._clock.after(1, lambda _: self._decode(repeats, answering))
 
     def _repeat(
-        self, sender: _Sender, listening: set[int], heard: defaultdict[int, list[Packet]], message: Pdu
+        self, sender: _Sender, listening: set[int], heard: defaultdict[int, list[Transmission]], message: Pdu
     ) -> None:
         for address in (first.dst for first in sender.packets):
             packet = self._transport.accept(message, ue_address(sender.ue), address)
@@ -113,7 +114,7 @@ class PrecodedAnswers:
             else:
                 self._transport.close(packet, LOST)
 
-    def _decode(self, repeats: list[defaultdict[int, list[Packet]]], answering: set[int]) -> None:
+    def _decode(self, repeats: list[defaultdict[int, list[Transmission]]], answering: set[int]) -> None:
         self._occupy(answering)
         for packets in (packets for heard in repeats for packets in heard.values()):
             if len(packets) == 1:
@@ -128,7 +129,7 @@ class PrecodedAnswers:
             for ap in aps:
                 control.occupy(ap, self._rule.preambles)
 
-    def _passes(self, packet: Packet) -> bool:
+    def _passes(self, packet: Transmission) -> bool:
         """Return whether a test lets a waveform through. It cannot be delayed."""
         return self._air.delay_ns(packet, queues=False) is not None
 

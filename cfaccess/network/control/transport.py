@@ -1,19 +1,20 @@
 """The account of every message, from sending to delivery or loss."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 from msgspec import Struct
 
+from cfaccess.engine.addresses import CPU
 from cfaccess.engine.clock import Call, Clock
-from cfaccess.engine.pdu import CPU, Indication, Pdu
+from cfaccess.engine.pdu import Indication, Pdu
 from cfaccess.engine.process import Process
 
 LOST, IN_FLIGHT = -1, -2
 """What stands for the time of receipt of a message that was not delivered."""
 
 
-class Packet(Struct, eq=False, gc=False):
+class Transmission(Struct, eq=False, gc=False):
     """One transmission of a message."""
 
     message: Pdu
@@ -21,6 +22,7 @@ class Packet(Struct, eq=False, gc=False):
     dst: int
     sent_ns: int
     size: int
+    background: bool  # Whether it is periodic upkeep, which goes on in a quiet network.
 
 
 class Transport:
@@ -30,31 +32,43 @@ class Transport:
         tamper: for tests; returns a packet's extra delay in nanoseconds, or None to lose it.
     """
 
-    def __init__(self, clock: Clock, log: Callable[[Packet, int], None]) -> None:
+    def __init__(self, clock: Clock, log: Callable[[Transmission, int], None]) -> None:
         self._clock, self._log = clock, log
         self.nodes: dict[int, Process] = {}
-        self.in_flight: dict[Packet, None] = {}
+        self.in_flight: dict[Transmission, None] = {}
         self.sent = self.sent_bytes = 0
-        self.tamper: Callable[[Packet], int | None] | None = None
+        self.tamper: Callable[[Transmission], int | None] | None = None
 
-    def accept(self, message: Pdu, src: int, dst: int) -> Packet:
+    def accept(self, message: Pdu, src: int, dst: int, background: bool = False) -> Transmission:
         """Take a message for delivery."""
-        packet = Packet(message, src, dst, self._clock.now, message.size())
+        packet = Transmission(message, src, dst, self._clock.now, message.size(), background)
         self.in_flight[packet] = None
         self.sent += 1
         self.sent_bytes += packet.size
-        if not message.upkeep:
+        if not background:
             self._clock.pending += 1
         return packet
 
-    def deliver(self, packet: Packet, arrival: Call) -> None:
-        """Hand a packet to its addressee, from the callback of `arrival`. It is lost if that node is gone or down."""
-        node = self.nodes.get(packet.dst)
-        if node is not None and node.up and (node.listening or packet.src % 4 == CPU):
-            self.close(packet, arrival.due_ns)
-            node.mailbox.hand(packet.message, arrival)
-        else:
-            self.close(packet, LOST)
+    def deliver(self, arrival: Call, packets: Iterable[Transmission] = ()) -> None:
+        """Hand packets, by default those of `arrival`, to their addressees. One to a node that is gone or down is lost.
+
+        A node that does not listen still hears its CPU. This is `close` and `Mailbox.hand`, written out for speed.
+        """
+        clock = self._clock
+        for packet in packets or arrival.value:
+            node = self.nodes.get(packet.dst)
+            if node is None or not node.up or not (node.listening or packet.src % 4 == CPU):
+                self.close(packet, LOST)
+                continue
+            del self.in_flight[packet]
+            self._log(packet, clock.now)
+            if clock.pending > 1:
+                clock.pending -= not packet.background
+            elif not packet.background:
+                clock.finish()
+            node.mailbox.items.append(packet.message)
+            if node.mailbox.sleeping:
+                node.mailbox.sleeping.pop()(arrival)
 
     def indicate(self, address: int, indication: Indication) -> None:
         """Tell a node what it has measured, unless it is down or off."""
@@ -62,15 +76,11 @@ class Transport:
         if node.up and node.listening:
             node.mailbox.put(indication)
 
-    def set_deaf(self, address: int, deaf: bool) -> None:
-        """Say whether the messages to a node are lost, apart from a CPU's."""
-        self.nodes[address].listening = not deaf
-
-    def close(self, packet: Packet, received_ns: int) -> None:
+    def close(self, packet: Transmission, received_ns: int) -> None:
         """End a packet's journey."""
         del self.in_flight[packet]
         self._log(packet, received_ns)
-        if not packet.message.upkeep:
+        if not packet.background:
             self._clock.finish()
 
 

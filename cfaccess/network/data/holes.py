@@ -33,10 +33,14 @@ class Holes:
     def review(self, ues: Iterable[int]) -> None:
         """Follow these UEs, which have come, moved or gone."""
         channel = self._channel
-        if not (channel.dark or self._inside):
+        if not (channel.reference_signals_off or self._inside):
             return
         for ue in ues:
             aps = channel.in_range(ue).tolist() if ue in channel.terminals else []
-            (self._inside.add if aps and channel.dark.issuperset(aps) else self._inside.discard)(ue)
+            (
+                self._inside.add
+                if aps and channel.reference_signals_off.issuperset(aps)
+                else self._inside.discard
+            )(ue)
         self.ever_inside |= self._inside
         self.ues_inside.set(len(self._inside))

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cfaccess.arrays import Floats, Ints
-from cfaccess.engine.pdu import Indication, ap_address
+from cfaccess.engine.addresses import ap_address
+from cfaccess.engine.pdu import Indication
 from cfaccess.network.control.transport import Transport
 from cfaccess.units import from_db
 from cfaccess.world.link_table import NOBODY, LinkTable

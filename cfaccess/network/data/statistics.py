@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable, Sequence, Set
 
+from cfaccess.engine.addresses import ap_address
 from cfaccess.engine.clock import Clock
-from cfaccess.engine.pdu import Indication, ap_address
+from cfaccess.engine.pdu import Indication
 from cfaccess.engine.process import Timer
 from cfaccess.network.control.transport import Transport
 from cfaccess.network.data.blocks import Blocks

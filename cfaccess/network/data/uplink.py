@@ -15,6 +15,7 @@ from cfaccess.network.data.energy import EnergyMeter
 from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.data.holes import Holes
 from cfaccess.network.data.pilot_sensing import PilotSensing
+from cfaccess.network.data.queues import Queues
 from cfaccess.network.data.service import Service
 from cfaccess.network.data.statistics import StatisticsTimer
 from cfaccess.network.topology import Part
@@ -35,7 +36,7 @@ class Uplink:
         decoded: for each AP, the UEs for which it forms combiners.
         expected: the pilot on which it estimates each of them, where it was told one. That is the AP's belief.
         forwarded, bits: those whose estimates it sends on, the most useful first, and their bits per real value.
-        heeded: with scheduling requests, the UEs that each AP takes to have data. Without, it knows which have.
+        scheduled: with scheduling requests, the UEs that each AP takes to have data. Without, it knows which have.
         dropped: by AP, those of them for which the fronthaul has no room.
         failed: the nodes and links that are down.
         off: the APs that are switched off.
@@ -50,6 +51,7 @@ class Uplink:
         scenario: Scenario,
         channel: Channel,
         phy: LivePhy | None,
+        queues: Queues,
         blocks: Blocks,
         statistics: StatisticsTimer,
         sensing: PilotSensing,
@@ -72,9 +74,12 @@ class Uplink:
         self.cut_off: Bools = np.zeros(aps, dtype=bool)
         self.weights = Weights.none(aps, scenario.radio.pilots)
         self._full_buffer = not scenario.has_files
-        self._with_data: set[int] = set()  # These two are kept only where UEs send files.
+        self._has_data = queues.has_data
+        self._allowed: set[int] = set()  # The UEs that may send,
+        self._ready: set[int] = set()  # and those of them that have data.
+        queues.listeners.append(lambda ue, _: self._review(ue))
         self._asks = scenario.has_requests
-        self.heeded: list[Set[int]] = [set() if self._asks else self._with_data for _ in range(aps)]
+        self.scheduled: list[Set[int]] = [set() if self._asks else self._ready for _ in range(aps)]
         self._forwarded_at: defaultdict[int, set[int]] = defaultdict(set)
         self._service = Service(self, on_service)
         self.off: set[int] = set()
@@ -86,13 +91,9 @@ class Uplink:
         if scenario.network.cpus > 1:
             self.backhaul = Backhaul(clock, scenario, fronthaul, meter, self._arriving, self._install_joint)
 
-    def has_data(self, ue: int) -> bool:
-        """Return whether a UE has something to send."""
-        return self._full_buffer or ue in self._with_data
-
     def on_air(self, ue: int) -> Signal | None:
         """Return the pilot and data power that a UE really sends. One with no data sends nothing."""
-        return self.signals.get(ue) if self.has_data(ue) else None
+        return self.signals.get(ue) if ue in self._ready else None
 
     def carried(self, ap: int) -> Sequence[int]:
         """Return the UEs whose estimates the fronthaul takes from an AP whenever they send."""
@@ -130,14 +131,20 @@ class Uplink:
             self.sounding[ue] = pilot
         self._sense(ue)
 
-    def set_data(self, ue: int, has_data: bool) -> None:
-        """Say whether a UE has something to send. Without, it keeps its APs, but they forward nothing of it."""
+    def allow(self, ue: int, allowed: bool) -> None:
+        """Say whether a UE may send. One that does not keeps its APs, but they forward nothing of it."""
+        (self._allowed.add if allowed else self._allowed.discard)(ue)
+        self._review(ue)
+
+    def _review(self, ue: int) -> None:
+        if (ue in self._allowed and self._has_data(ue)) == (ue in self._ready):
+            return
         before = self.on_air(ue)
-        (self._with_data.add if has_data else self._with_data.discard)(ue)
+        self._ready ^= {ue}
         self._radiate(ue, before)
         if ue in self.sounding:
             self._sense(ue)
-        if not self._asks:
+        if not (self._asks or self._full_buffer):
             for ap in sorted(self._forwarded_at.get(ue, ())):
                 self._admit(ap)
             self._retry()
@@ -147,8 +154,7 @@ class Uplink:
         self._service.forget(ue)
         self.transmit(ue, None)
         self.sound(ue, None)
-        if not self._full_buffer:
-            self.set_data(ue, False)
+        self.allow(ue, False)
 
     def follow(self, ue: int, moved: bool) -> None:
         """Follow a UE's new speed and, if it has `moved`, its new links."""
@@ -196,10 +202,10 @@ class Uplink:
             self._phy.expect(ap, pilots)
         self._service.reexpect(ap, old, pilots)
 
-    def heed(self, ap: int, ues: Set[int]) -> None:
+    def set_scheduled(self, ap: int, ues: Set[int]) -> None:
         """With scheduling requests, let an AP forward the estimates of only these UEs, whether they send or not."""
-        if self._asks and ues != self.heeded[ap]:
-            self.heeded[ap] = ues
+        if self._asks and ues != self.scheduled[ap]:
+            self.scheduled[ap] = ues
             if list(filter(ues.__contains__, self.forwarded[ap])) != self._active[ap]:
                 self._admit(ap)
                 self._forward(ap)
@@ -213,9 +219,9 @@ class Uplink:
             self._blocks.catch_up()
             self._phy.install(weights)
 
-    def set_power(self, ap: int, dark: bool, off: bool) -> None:
+    def set_power(self, ap: int, reference_signals_off: bool, off: bool) -> None:
         """Let an AP stop or resume its reference signals, and be switched off or draw its full power."""
-        self._channel.set_dark(ap, dark)
+        self._channel.set_reference_signals_off(ap, reference_signals_off)
         (self.off.add if off else self.off.discard)(ap)
         self.holes.set_off(len(self.off))
         self._admit(ap)
@@ -251,7 +257,7 @@ class Uplink:
         """Put an AP's streams on its route, as far as they fit."""
         active = self.forwarded[ap]
         if not self._full_buffer:
-            active = list(filter(self.heeded[ap].__contains__, active))
+            active = list(filter(self.scheduled[ap].__contains__, active))
         if self._asks and self._phy:
             for ue in self._phy.index.keys() & set(active).difference(self._active[ap]):
                 self._statistics.sound(ue, (ap,))
@@ -298,12 +304,12 @@ class Uplink:
         if before is None:
             phy.set_channel(ue, *self._channel.fading(ue))
             phy.set_doppler(ue, self._channel.terminals[ue].doppler)
-            told = (ap for ap in self._forwarded_at.get(ue, ()) if ue in self.heeded[ap])
+            told = (ap for ap in self._forwarded_at.get(ue, ()) if ue in self.scheduled[ap])
             self._statistics.sound(ue, told if self._asks else None)
         phy.set_signal(ue, *signal)
 
     def _sense(self, ue: int) -> None:
-        if ue in self.sounding and self.has_data(ue):
+        if ue in self.sounding and ue in self._ready:
             self._sensing.set(ue, self.sounding[ue], *self._channel.sensed(ue))
         else:
             self._sensing.remove(ue)

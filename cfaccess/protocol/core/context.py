@@ -9,7 +9,7 @@ from cfaccess.algorithms.cost import DecodingCost
 from cfaccess.arrays import Ints
 from cfaccess.engine.clock import Clock
 from cfaccess.network.control.control_channel import airtime_ns, bits_per_use, uses_per_s
-from cfaccess.protocol.interface.policy import Policy
+from cfaccess.protocol.core.hooks import PolicyTraits
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
 from cfaccess.world.streams import Streams
@@ -95,13 +95,6 @@ class Timing:
         self.lease_ns = to_ns(access.lease_s)
         self.update_ns = to_ns(scenario.cpu.update_interval_s)
 
-    def patience_ns(self, repeats: int, backlog_ns: int) -> int:
-        """Return how long to wait for the answer to a message that took `backlog_ns` to go out.
-
-        The answer has to pass the same queue, which may have grown. So each repeat doubles the rest of the wait.
-        """
-        return 2 * backlog_ns + min(self.timeout_ns << repeats, self.timeout_ns + self.queue_ns)
-
 
 @dataclass
 class Periods:
@@ -123,11 +116,12 @@ class Periods:
 
 
 @dataclass
-class Common:
+class NodeContext:
     """The same for all nodes. It holds no node's state, and nothing of the network.
 
     Attributes:
         cpu_of_ap: each AP's CPU, which is part of what a UE reads from its reference signals.
+        ues_take_broadcasts: whether the policy's UE has an `on_broadcast`.
         message_classes: the policy's classes of message that have been found sound.
         reliable: no message or node can be lost, so timeouts, renewals and leases are off.
         wants_surveys: the CPU's rules need more than the gains of the serving links.
@@ -138,10 +132,11 @@ class Common:
     clock: Clock
     streams: Streams
     journal: Journal
-    policy: Policy
+    policy: PolicyTraits
     periods: Periods
     classes: list[ClassTerms]
     cpu_of_ap: Ints
+    ues_take_broadcasts: bool
     message_classes: set[type] = field(default_factory=set)
     reliable: bool = True
     unreliable_since_ns: int = 0
@@ -155,9 +150,13 @@ class Common:
         self.wants_surveys = not ((plain or self.policy.assigns_pilots) and plain_powers)
         self.policy.scenario = scenario
 
-    def has_expired(self, heard_ns: int, lease_ns: int) -> bool:
-        """Return whether a lease has ended. It runs only from when messages can be lost."""
-        return self.clock.now - max(heard_ns, self.unreliable_since_ns) > lease_ns
+    def expiry_ns(self, lease_ns: int) -> int:
+        """Return the time before which a last word means that its lease has ended.
+
+        A lease runs only from when messages can be lost.
+        """
+        expiry_ns = self.clock.now - lease_ns
+        return expiry_ns if self.unreliable_since_ns < expiry_ns else -1
 
     def calm_ns(self, loss: float, movement: bool) -> float:
         """Return how long nothing but upkeep must have gone on before any disagreement would have shown."""

@@ -6,7 +6,7 @@ import sys
 from cfaccess.algorithms.selection import by_strength
 from cfaccess.arrays import Bools, Ints
 from cfaccess.network.channel import Measurement
-from cfaccess.protocol.pdus import Survey
+from cfaccess.protocol.planning.reports import Survey
 
 SURVEY_APS = 128
 

@@ -1,7 +1,7 @@
 """A UE's serving set, and the handovers between its strongest APs."""
 
-from cfaccess.protocol.core.context import Common
-from cfaccess.protocol.interface.timers import Trigger
+from cfaccess.protocol.core.context import NodeContext
+from cfaccess.protocol.core.trigger import Trigger
 from cfaccess.units import to_ns
 
 CAUSES = ("eviction", "freed_slot", "movement", "failure")
@@ -21,21 +21,21 @@ class ServingSet:
         interrupted: whether the policy has left its master, and is about to ask the next.
     """
 
-    def __init__(self, common: Common, ue: int, moving: bool) -> None:
-        self._common, self._ue, self._moving = common, ue, moving
+    def __init__(self, context: NodeContext, ue: int, moving: bool) -> None:
+        self._context, self._ue, self._moving = context, ue, moving
         self.gain_db: dict[int, float] = {}
         self.master: int | None = None
         self.counting = self.interrupted = False
-        self._declared = common.policy.declares_master
+        self._declared = context.policy.declares_master
         self._prepared: tuple[int | None, int] = (None, 0)  # The next master, and when it will be ready.
         self._loss_cause = ""
         self.previous: tuple[int | None, int] = (None, 0)
-        self._trigger = Trigger(common)
+        self._trigger = Trigger(context)
 
     def add(self, ap: int, gain_db: float, cause: str) -> None:
         """Take an AP into the set."""
         self.gain_db[ap] = gain_db
-        self._common.journal.event("add", self._ue, ap, cause, gain_db)
+        self._context.journal.event("add", self._ue, ap, cause, gain_db)
         self.interrupted = False
         if self._declared:
             return
@@ -47,7 +47,7 @@ class ServingSet:
     def drop(self, ap: int, cause: str) -> None:
         """Take an AP out of the set."""
         del self.gain_db[ap]
-        self._common.journal.event("drop", self._ue, ap, cause)
+        self._context.journal.event("drop", self._ue, ap, cause)
         if ap == self.master and not self._declared:
             self._loss_cause = cause
             if self.gain_db and self.counting:
@@ -65,7 +65,7 @@ class ServingSet:
         """After a measurement, hand over to the strongest AP if it has led for long enough."""
         if self._declared:
             return
-        leaders, now_ns = [ap for ap in self.gain_db if self._leads(ap)], self._common.clock.now
+        leaders, now_ns = [ap for ap in self.gain_db if self._leads(ap)], self._context.clock.now
         if self._prepared[0] not in leaders:
             self._prepared = None, 0
         if (due := self._trigger.due(leaders)) and self._prepared[0] is None:
@@ -75,7 +75,7 @@ class ServingSet:
 
     def preparation_ns(self, ap: int, gain_db: float) -> int:
         """Return how long a request waits because it would make an AP the new master of a UE that is being served."""
-        if self._declared or not (self.counting and self._common.scenario.handover.preparation_s):
+        if self._declared or not (self.counting and self._context.scenario.handover.preparation_s):
             return 0
         return (
             self._preparation_ns()
@@ -84,24 +84,24 @@ class ServingSet:
         )
 
     def _preparation_ns(self) -> int:
-        return to_ns(self._common.scenario.handover.preparation_s) if self._moving else 0
+        return to_ns(self._context.scenario.handover.preparation_s) if self._moving else 0
 
     def _strength(self, ap: int) -> tuple[float, int]:
         return self.gain_db[ap], -ap
 
     def _leads(self, ap: int) -> bool:
         assert self.master is not None
-        margin_db = self._common.scenario.access.hysteresis_db if self._moving else 0.0
+        margin_db = self._context.scenario.access.hysteresis_db if self._moving else 0.0
         return (self.gain_db[ap] - margin_db, -ap) > self._strength(self.master)
 
     def hand_over(self, ap: int, cause: str) -> None:
         """Make an AP the master."""
-        common, old, self.master = self._common, self.master, ap
+        context, old, self.master = self._context, self.master, ap
         if self.counting and old is not None and old != ap:
             if cause not in CAUSES:
                 cause = "movement" if self._moving else "failure"
-            common.journal.event("handover", self._ue, ap, cause, old)
+            context.journal.event("handover", self._ue, ap, cause, old)
             previous, since_ns = self.previous
-            if ap == previous and common.clock.now - since_ns <= common.timing.ping_pong_ns:
-                common.journal.event("ping_pong", self._ue, ap, cause, old)
-            self.previous = old, common.clock.now
+            if ap == previous and context.clock.now - since_ns <= context.timing.ping_pong_ns:
+                context.journal.event("ping_pong", self._ue, ap, cause, old)
+            self.previous = old, context.clock.now

@@ -1,20 +1,23 @@
 """A policy's AP and CPU."""
 
+import functools
 import math
 import operator
 from collections.abc import Iterable, Mapping, Set
-from typing import TYPE_CHECKING
+
+import numpy as np
 
 from cfaccess.arrays import Floats
-from cfaccess.protocol.ap.context import UeContext
+from cfaccess.network.ports import ApPort
+from cfaccess.protocol.core.ap import ApNode, UeContext
+from cfaccess.protocol.core.cpu import CpuNode
 from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.core.peers import cpu_peer
 from cfaccess.protocol.interface.node import Node
 from cfaccess.protocol.interface.timers import whole_ns
-
-if TYPE_CHECKING:
-    from cfaccess.protocol.ap.node import ApNode
-    from cfaccess.protocol.cpu.node import CpuNode
+from cfaccess.protocol.procedures.association import AssociationAp
+from cfaccess.protocol.procedures.broadcast import broadcast
+from cfaccess.protocol.procedures.unicast import UnicastAp
 
 
 class FronthaulNode(Node):
@@ -23,7 +26,7 @@ class FronthaulNode(Node):
     To an AP, `protocol.CPU` is the CPU that runs the policy for it, and `cpu_peer` stands only for the others.
     """
 
-    _node: "ApNode | CpuNode"
+    _node: ApNode | CpuNode
 
     def on_fronthaul(self, peer: int, message: Message) -> None:
         """React to a message that a peer has sent with `tell`."""
@@ -56,7 +59,7 @@ class FronthaulNode(Node):
 class Cpu(FronthaulNode):
     """A policy's part of the CPU. It runs beside the CPU's own work on pilots, powers and weights."""
 
-    _node: "CpuNode"
+    _node: CpuNode
 
     def own_number(self) -> int:
         """Return this CPU's number."""
@@ -72,7 +75,11 @@ class Cpu(FronthaulNode):
         The rules take such a UE to stand at its strongest AP.
         """
         gains_db = {operator.index(ap): float(gain_db) for ap, gain_db in gains_db.items()}
-        self._node.set_survey(operator.index(ue), gains_db)
+        aps = range(self.scenario.network.aps)
+        if any(ap not in aps or not math.isfinite(gain_db) for ap, gain_db in gains_db.items()):
+            raise ValueError(f"set_survey needs APs' numbers and finite gains in dB, not {gains_db!r:.80}.")
+        if self._node.knowledge.take_gains(operator.index(ue), gains_db) and self._node.context.wants_surveys:
+            self._node.wake(outdated=True)
 
 
 class Ap(FronthaulNode):
@@ -82,7 +89,7 @@ class Ap(FronthaulNode):
     left or vanished, and reports to the CPU. The collections below are its own, so read them but do not change them.
     """
 
-    _node: "ApNode"
+    _node: ApNode
 
     # Hooks.
 
@@ -100,12 +107,21 @@ class Ap(FronthaulNode):
 
         By default the AP repeats its last answer, or makes the UE begin again if it had forgotten it.
         """
-        self._node.restate(ue)
+        self._association.restate(ue)
 
     def on_sensing(self) -> None:
         """React to a new strongest sender on one of the pilots, if the policy `senses_pilots`."""
 
     # What the AP knows.
+
+    @functools.cached_property
+    def _association(self) -> AssociationAp:
+        return self._node.side(AssociationAp)
+
+    def _sensing_port(self) -> ApPort:
+        if not self._node.context.policy.senses_pilots:
+            raise ValueError("To sense pilots, set senses_pilots = True in the policy's class.")
+        return self._node.port
 
     @property
     def id(self) -> int:
@@ -115,7 +131,7 @@ class Ap(FronthaulNode):
     @property
     def ues(self) -> Mapping[int, UeContext]:
         """Every UE that has sent a request and has not left, whether it holds a slot or not."""
-        return self._node.contexts
+        return self._node.ues
 
     @property
     def slots(self) -> Set[int]:
@@ -139,20 +155,23 @@ class Ap(FronthaulNode):
 
     def told_pilots(self) -> Mapping[int, int]:
         """Return the pilots of the UEs that the AP decodes, as far as it has given them or the CPU has told it."""
-        return self._node.link.pilots
+        return self._node.pilots
 
     def neighbours(self, count: int) -> list[int]:
         """Return the nearest other APs, nearest first."""
-        return self._node.neighbours(count)
+        port = self._node.port
+        order = np.argsort(np.hypot(*port.area.offset(port.ap_xy_m[self.id], port.ap_xy_m).T), kind="stable")
+        nearest: list[int] = order[order != self.id][: max(count, 0)].tolist()
+        return nearest
 
     def pilot_load(self, without: int = -1) -> Floats:
         """Return the summed linear gain that the AP senses on each pilot, leaving out one UE. A UE without data
         sends no pilot."""
-        return self._node.sensing().pilot_load(without)
+        return self._sensing_port().pilot_load(without)
 
     def strongest_senders(self) -> list[tuple[float, int] | None]:
         """Return the gain in dB and the id of the strongest UE that the AP senses on each pilot; None for no UE."""
-        return self._node.sensing().strongest_senders()
+        return self._sensing_port().strongest_senders()
 
     def free_pilots(self, ue: int) -> list[int]:
         """Return the pilots that this AP has granted to no other UE, the least loaded first and ties at random.
@@ -172,14 +191,14 @@ class Ap(FronthaulNode):
 
         With a pilot and a power the UE transmits at once, and is decoded without waiting for the CPU's next update.
         """
-        self._node.grant(ue, protected, pilot, power_mw)
+        self._association.grant(ue, protected, pilot, power_mw)
 
     def reject(self, ue: int, rival: int | None = None, reason: int = 0) -> None:
         """Tell a UE in `ues` that it has no slot, and take away the one that it held.
 
         `rival` is the UE that it lost to, which traces show. `reason` is a number from 0 to 255 for the UE.
         """
-        self._node.reject(ue, rival, reason)
+        self._association.reject(ue, rival, reason)
 
     def share_slots(self, ues: Iterable[int]) -> None:
         """Give these UEs, in this order, the slots that no others hold, without protection.
@@ -190,7 +209,7 @@ class Ap(FronthaulNode):
         ranked = list(dict.fromkeys(ues))
         winners = set(ranked[: max(0, self.capacity - len(self.slots - set(ranked)))])
         for ue in ranked:
-            owed = self._node.context_of(ue).owed
+            owed = self._association.record_of(ue).owed
             if ue in winners and (owed or ue not in self.slots or ue in self.protected):
                 self.grant(ue)
             elif ue not in winners and (owed or ue in self.slots):
@@ -202,19 +221,29 @@ class Ap(FronthaulNode):
         They fill the slots that nobody holds, in the order given, and stay out of `ues` and `slots`. A UE transmits
         only while some AP has granted it a slot, and the policy must see to it that departed UEs leave the list.
         """
-        self._node.assist({operator.index(ue): float(gain_db) for ue, gain_db in gains_db.items()})
+        node = self._node
+        assisted = {operator.index(ue): float(gain_db) for ue, gain_db in gains_db.items()}
+        if any(ue < 0 or not math.isfinite(gain_db) for ue, gain_db in assisted.items()):
+            raise ValueError(f"assist needs UEs' numbers and finite gains in dB, not {assisted!r:.80}.")
+        before = {each.ue: each.gain_db for each in node.decoded()}
+        node.assisted = assisted
+        now = {each.ue: each.gain_db for each in node.decoded()}
+        if now.keys() != before.keys():
+            node.slots_changed()
+        elif now != before:
+            node.gains_changed()
 
     def invite(self, ue: int, message: Message) -> None:
         """Ask a UE in `ues` to send a request, which tells it that it holds no slot here.
 
         The message is repeated until the UE sends one, and a UE that never does is forgotten.
         """
-        self._node.invite(ue, message)
+        self._association.invite(ue, message)
 
     def send(self, ue: int, message: Message) -> None:
         """Send a message to any UE. The newest of each kind is repeated until it has arrived, for at most a lease."""
-        self._node.unicasts.send(operator.index(ue), message)
+        self._node.side(UnicastAp).send(operator.index(ue), message)
 
     def broadcast(self, message: Message, level_db: float = -math.inf) -> None:
         """Send a message once to every UE that hears the AP. `level_db` is what their `tune` compares."""
-        self._node.broadcast(message, float(level_db))
+        broadcast(self._node, message, float(level_db))

@@ -4,25 +4,26 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cfaccess.arrays import Ints
+from cfaccess.engine import process
+from cfaccess.engine.addresses import AP, UE
 from cfaccess.errors import suggest
-from cfaccess.protocol.interface.timers import Timer
+from cfaccess.protocol.core.context import EVENT_KINDS
+from cfaccess.protocol.core.node import PolicyNode
+from cfaccess.protocol.interface.timers import Timer, whole_ns
 from cfaccess.scenario import Scenario
-from cfaccess.units import NS_PER_S
+from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.streams import PURPOSES
-
-if TYPE_CHECKING:
-    from cfaccess.protocol.host import Host
 
 
 class Node:
     """A policy's part of one node. The simulator makes it, and makes a new one when the node restarts."""
 
-    _node: "Host[Any]"
+    _node: PolicyNode[Any]
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -47,12 +48,12 @@ class Node:
     @property
     def scenario(self) -> Scenario:
         """The settings that are now in force."""
-        return self._node.common.scenario
+        return self._node.context.scenario
 
     @property
     def options(self) -> Mapping[str, Any]:
         """The policy's own settings: its `options`, with the values that `access.options` gives."""
-        return self._node.common.policy.options
+        return self._node.context.policy.options
 
     @property
     def now_s(self) -> float:
@@ -62,7 +63,7 @@ class Node:
     @property
     def timeout_s(self) -> float:
         """The time within which a request on the air is answered, unless something is lost."""
-        return self._node.common.timing.timeout_ns / NS_PER_S
+        return self._node.context.timing.timeout_ns / NS_PER_S
 
     @functools.cached_property
     def rng(self) -> np.random.Generator:
@@ -71,17 +72,17 @@ class Node:
 
     def cpus_of_aps(self) -> Ints:
         """Return the (L,) number of each AP's CPU."""
-        return self._node.common.cpu_of_ap
+        return self._node.context.cpu_of_ap
 
     def stream(self, name: str, number: int = 0) -> np.random.Generator:
         """Return the start of a random stream that depends only on the run's seed, a name and a number."""
         if name in PURPOSES:
             raise ValueError(f"The simulator draws from the stream '{name}' itself. Choose another name.")
-        return self._node.common.streams.get(name, operator.index(number))
+        return self._node.context.streams.get(name, operator.index(number))
 
     def timer(self, action: Callable[[], None]) -> Timer:
         """Return a new timer, not yet running, that will call `action()`. The network is not quiet while it runs."""
-        return Timer(self._node.policy_timer(action))
+        return Timer(_timer(self._node, action))
 
     def every(
         self, period_s: float, action: Callable[[], None], first_s: float = 0.0, repairs: bool = False
@@ -91,11 +92,49 @@ class Node:
         The action and its broadcasts go on in a quiet network. Set `repairs` if it only repeats what has been
         said, so that a network that cannot lose messages need not wait for it before it counts as quiet.
         """
-        self._node.every(period_s, action, first_s, repairs)
+        node = self._node
+        if whole_ns(period_s) < 1000:
+            raise ValueError(f"A period must be at least a microsecond, not {period_s!r} s.")
+        if not callable(action):
+            raise TypeError(f"every() needs a function to call, not {action!r}. Leave out the brackets.")
+        period_ns, first_ns = to_ns(period_s), whole_ns(first_s)
+        node.context.periods.note(max(period_ns, first_ns), repairs)
+
+        def act() -> None:
+            timer.start(period_ns)
+            node.periodic = True
+            action()
+            node.periodic = False
+
+        timer = _timer(node, act, background=True)
+        timer.start(first_ns)
 
     def record(
         self, kind: str, ue: int = -1, ap: int = -1, detail: str = "", value: float = math.nan
     ) -> None:
         """Add a row to the events table. The node's own id is filled in. `kind` must be a key of the policy's
         `wording`."""
-        self._node.record(kind, operator.index(ue), operator.index(ap), str(detail), float(value))
+        node = self._node
+        if kind in EVENT_KINDS:
+            raise ValueError(
+                f"The simulator records events of the kind '{kind}' itnode. Choose another name."
+            )
+        if kind not in node.context.policy.wording:
+            raise ValueError(
+                f"To record events of the kind {kind!r}, give the policy's `wording` a line for it."
+            )
+        ue = node.id if node.address % 4 == UE else operator.index(ue)
+        ap = node.id if node.address % 4 == AP else operator.index(ap)
+        node.context.journal.event(kind, ue, ap, str(detail), float(value))
+
+
+def _timer(node: PolicyNode[Any], action: Callable[[], None], background: bool = False) -> process.Timer:
+    """Return a timer for one of the policy's functions."""
+    if not callable(action):
+        raise TypeError(f"A timer needs a function to call, not {action!r}. Leave out the brackets.")
+
+    def act() -> None:
+        action()
+        node.review()
+
+    return node.timer(act, background)

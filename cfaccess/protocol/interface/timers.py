@@ -1,18 +1,14 @@
 """A policy's timers."""
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextvars import ContextVar
-from typing import TYPE_CHECKING
+from typing import Any
 
 from cfaccess.engine import process
+from cfaccess.protocol.core.trigger import Trigger
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import NS_PER_S
-
-if TYPE_CHECKING:
-    from cfaccess.protocol.core.context import Common
-    from cfaccess.protocol.interface.node import Node
-    from cfaccess.protocol.interface.ue import Ue
 
 
 class Timer:
@@ -52,7 +48,7 @@ class RetryTimer(Timer):
 
     __slots__ = ("_action", "_held", "ue")
 
-    def __init__(self, ue: "Ue", action: Callable[[], None]) -> None:
+    def __init__(self, ue: Any, action: Callable[[], None]) -> None:
         super().__init__(ue.timer(self._go_off if callable(action) else action)._timer)
         self.ue, self._action, self._held = ue.id, action, False
 
@@ -79,44 +75,13 @@ HOLDS_BACK: ContextVar[Callable[[RetryTimer], bool]] = ContextVar("holds_back", 
 """Says whether a retry that is due must wait."""
 
 
-class Trigger:
-    """Remembers since when a condition has held for each of some APs or UEs."""
-
-    __slots__ = ("_common", "_since_ns")
-
-    def __init__(self, common: "Common") -> None:
-        self._common = common
-        self._since_ns: dict[int, int] = {}
-
-    def due(self, holding: Collection[int]) -> list[int]:
-        """Take those for which the condition holds now, and return those for which it has held at every call for
-        long enough. Their time then starts afresh."""
-        if not holding:
-            self._since_ns.clear()
-            return []
-        now_ns, trigger_ns = self._common.clock.now, self._common.timing.trigger_ns
-        since_ns = {each: self._since_ns.get(each, now_ns) for each in holding}
-        self._since_ns = {
-            each: start_ns for each, start_ns in since_ns.items() if now_ns - start_ns < trigger_ns
-        }
-        return [each for each in since_ns if each not in self._since_ns]
-
-    @property
-    def wait_s(self) -> float | None:
-        """The time until the next one is due, if it goes on holding; None if none is waiting."""
-        if not self._since_ns:
-            return None
-        due_ns = min(self._since_ns.values()) + self._common.timing.trigger_ns
-        return (due_ns - self._common.clock.now) / NS_PER_S
-
-
 class TimeToTrigger(Trigger):
     """Tells a node for which APs or UEs a condition has held throughout `access.time_to_trigger_s`."""
 
     __slots__ = ()
 
-    def __init__(self, node: "Node") -> None:
-        super().__init__(node._node.common)
+    def __init__(self, node: Any) -> None:
+        super().__init__(node._node.context)
 
 
 def whole_ns(delay_s: float) -> int:

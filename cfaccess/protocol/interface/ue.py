@@ -4,17 +4,16 @@ import functools
 import math
 import operator
 from collections.abc import Callable, Collection, Mapping, Set
-from typing import TYPE_CHECKING
 
 from cfaccess.arrays import Floats, Ints
 from cfaccess.network.channel import Measurement
 from cfaccess.protocol.core.message import Message
+from cfaccess.protocol.core.ue import UeNode
 from cfaccess.protocol.interface.node import Node
 from cfaccess.protocol.interface.timers import RetryTimer, Timer
-from cfaccess.protocol.pdus import Grant, Refusal
-
-if TYPE_CHECKING:
-    from cfaccess.protocol.ue.node import UeNode
+from cfaccess.protocol.procedures.association import AssociationUe, Grant, Refusal
+from cfaccess.protocol.procedures.broadcast import BroadcastUe
+from cfaccess.protocol.procedures.early_data import send_small_file
 
 
 class Ue(Node):
@@ -25,7 +24,7 @@ class Ue(Node):
     The collections below are its own, so read them but do not change them.
     """
 
-    _node: "UeNode"
+    _node: UeNode
     sends_survey: bool = True
     """Whether the UE sends its survey. A policy that carries the gains itself can call `Cpu.set_survey` instead."""
 
@@ -58,9 +57,14 @@ class Ue(Node):
 
         By default the UE repeats its last request to that AP, unless it has called `release` since.
         """
-        self._node.ask_again(ap, cause)
+        if ap in self._association.last_request and ap not in self._node.awaited:
+            self._association.request(ap, self._association.last_request[ap], cause)
 
     # What the UE knows.
+
+    @functools.cached_property
+    def _association(self) -> AssociationUe:
+        return self._node.side(AssociationUe)
 
     @property
     def id(self) -> int:
@@ -75,7 +79,7 @@ class Ue(Node):
     @functools.cached_property
     def ue_class(self) -> str:
         """The name of the UE's class, whose settings are in `scenario.classes`; empty if there are none."""
-        return self._node.common.classes[self._node.ue_class].name
+        return self._node.context.classes[self._node.ue_class].name
 
     @property
     def serving(self) -> Mapping[int, float]:
@@ -95,17 +99,17 @@ class Ue(Node):
     @property
     def contacted(self) -> Set[int]:
         """The APs that the UE has asked and not released, and that may therefore remember it."""
-        return self._node.arq.contacted.keys()
+        return self._node.contacted.keys()
 
     @property
     def awaited(self) -> Set[int]:
         """The APs to which a request is open."""
-        return self._node.arq.open.keys()
+        return self._node.awaited.keys()
 
     @property
     def silent(self) -> Set[int]:
         """The APs that answered no repeat of a request. Each comes to `on_found` at the next renewal."""
-        return self._node.arq.silent
+        return self._node.silent
 
     @property
     def measurement(self) -> Measurement:
@@ -132,11 +136,11 @@ class Ue(Node):
 
     def last_broadcast(self, ap: int) -> Message | None:
         """Return the last broadcast that the UE has received from an AP, if there is one."""
-        return self._node.receiver.last_message(ap)
+        return self._node.side(BroadcastUe).last_message(ap)
 
     def broadcast_levels(self, aps: Ints) -> Floats:
         """Return the `level_db` of the last broadcast from each of these APs; −inf where there is none."""
-        return self._node.receiver.last_levels(aps)
+        return self._node.side(BroadcastUe).last_levels(aps)
 
     # What it can do.
 
@@ -147,7 +151,7 @@ class Ue(Node):
         is not heard waits for `on_found`. `cause` is one of `protocol.CAUSES`, and is recorded if the request wins
         a slot. With None, it follows from the UE's state.
         """
-        self._node.request(operator.index(ap), message, cause)
+        self._association.request(operator.index(ap), message, cause)
 
     def send_small_file(self, ap: int) -> None:
         """Send the oldest waiting file as a control message, if it has at most `protocol.SMALL_FILE_BYTES`.
@@ -155,11 +159,11 @@ class Ue(Node):
         It needs no slot. The AP passes it on, and it is done when it reaches the CPU. It is sent once, and stays
         in the queue if it is lost.
         """
-        self._node.send_small_file(operator.index(ap))
+        send_small_file(self._node, operator.index(ap))
 
     def release(self, ap: int, cause: str | None = "movement") -> None:
         """End all dealings with an AP: give back its slot, or leave its waiting list. `cause` is as for `request`."""
-        self._node.release(operator.index(ap), cause)
+        self._association.release(operator.index(ap), cause)
 
     def ask_only(
         self,
@@ -172,7 +176,7 @@ class Ue(Node):
 
         Those in `keep` are left as they are. A call that changes nothing sends nothing, so it suits `on_idle`.
         """
-        asked = self._node.last_request
+        asked = self._association.last_request
         for ap in sorted(asked.keys() - {*aps, *keep}):
             self.release(ap, cause)
         for ap in sorted(set(aps).difference(keep)):
@@ -184,7 +188,15 @@ class Ue(Node):
 
         None says that the UE is between two masters, and so is not blocked until it is granted or refused a slot.
         """
-        self._node.set_master(None if ap is None else operator.index(ap), cause)
+        serving = self._node.serving
+        if not self._node.context.policy.declares_master:
+            raise ValueError("To name the master, set declares_master = True in the policy's class.")
+        if ap is None:
+            serving.interrupted = True
+        elif ap in serving.gain_db:
+            serving.hand_over(operator.index(ap), self._association.cause_of("handover", cause))
+        else:
+            raise ValueError(f"AP {ap} cannot be the master, since it does not serve this UE.")
 
     def stop_waiting(self, ap: int) -> None:
         """Take an AP out of `waiting` without telling it, because the UE is about to ask it again."""
@@ -195,7 +207,7 @@ class Ue(Node):
 
         It is implied once the UE holds a slot and has no request open.
         """
-        self._node.end_selection()
+        self._association.end_selection()
 
     def retry_timer(self, action: Callable[[], None]) -> Timer:
         """Return a timer for retries that may go on for ever, such as those of a blocked UE with back-off.
@@ -213,4 +225,4 @@ class Ue(Node):
 
         Give one level for all APs, an array for those of `measurement.aps`, or one for a single `ap`.
         """
-        self._node.receiver.tune(level_db, ap)
+        self._node.side(BroadcastUe).tune(level_db, ap)

@@ -10,10 +10,10 @@ from cfaccess.algorithms.partners import partners, watched
 from cfaccess.algorithms.view import LinkList, strongest_aps
 from cfaccess.arrays import Bools, Ints
 from cfaccess.protocol.planning.plan import Plan
-from cfaccess.protocol.planning.reports import Schedule
+from cfaccess.protocol.planning.reports import ApConfig
 
 
-class Schedules:
+class ApConfigs:
     """Remembers what each AP was last told.
 
     Attributes:
@@ -21,11 +21,11 @@ class Schedules:
     """
 
     def __init__(self, aps: int, pilots: int) -> None:
-        self.last = [Schedule()] * aps
+        self.last = [ApConfig()] * aps
         self._told = np.full((4, aps, pilots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
         self._told[3] = 0
 
-    def changes(self, plan: Plan, serial: int) -> dict[int, Schedule]:
+    def changes(self, plan: Plan, serial: int) -> dict[int, ApConfig]:
         """Return new schedules by AP."""
         slots, links = plan.slots, plan.view.served
         held = slots >= 0
@@ -61,7 +61,7 @@ class Schedules:
         ):
             part, watch, start = slice(start, end), watches.get(ap, self.last[ap].watch), end
             configs = ue[part], version[part], pilot[part], power_mw[part]
-            schedules[ap] = Schedule(
+            schedules[ap] = ApConfig(
                 serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates
             )
         return schedules

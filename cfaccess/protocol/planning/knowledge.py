@@ -8,8 +8,7 @@ from cfaccess.algorithms.view import LinkList, NetworkView, strongest_aps
 from cfaccess.arrays import Floats, Ints
 from cfaccess.phy.state import Moments
 from cfaccess.phy.values import ApStatistics
-from cfaccess.protocol.pdus import Survey
-from cfaccess.protocol.planning.reports import Association, Statistics
+from cfaccess.protocol.planning.reports import Association, Statistics, Survey
 from cfaccess.scenario import Scenario
 from cfaccess.units import from_db
 from cfaccess.world.geometry import Area

@@ -1,4 +1,4 @@
-"""Messages between APs and the CPU.
+"""What the planning takes and gives: the APs' reports, and their parts of a plan.
 
 Each holds the whole of one AP's state of its kind, and is sent only when that has changed. A higher serial
 number replaces a lower one, so losses and reordering need no further care than a resend.
@@ -7,15 +7,28 @@ number replaces a lower one, so losses and reordering need no further care than 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from msgspec import Struct
 
-from cfaccess.arrays import Ints
+from cfaccess.arrays import Floats, Ints
 from cfaccess.engine.pdu import HEADER_BYTES, Pdu
 from cfaccess.phy.values import ApStatistics
-from cfaccess.protocol.pdus import Survey
 
 ID_BYTES = 4
 NO_WATCH_LIST: Ints = np.zeros(0, dtype=np.int64)
 """What a schedule holds until the CPU first names UEs to watch."""
+
+
+class Survey(Struct, frozen=True, eq=False):
+    """A UE's position and its gains to its strongest APs, for pilot schemes that need them."""
+
+    serial: int
+    xy_m: Floats
+    aps: Ints
+    gain_db: Floats
+
+    def size(self) -> int:
+        """Return the size in bytes: 2 for the serial number, 8 for the position, and 2 + 2 for each AP."""
+        return 10 + 4 * len(self.aps)
 
 
 class Association(Pdu, frozen=True):
@@ -74,25 +87,7 @@ class Statistics(Pdu, frozen=True):
         return HEADER_BYTES + 6 + (ID_BYTES + 1) * len(self.moments.ue) + values
 
 
-class Heartbeat(Pdu, frozen=True):
-    """Renews the AP's lease, and names the last message of each kind, so that the CPU sees what was lost."""
-
-    ap: int
-    association: int
-    statistics: int
-    schedule: int
-    kind = "heartbeat"
-    payload_bytes = 14
-    upkeep = True
-
-
-class Resend(Pdu, frozen=True):
-    """Asks an AP for its association and statistics again."""
-
-    kind = "resend"
-
-
-class Schedule(Pdu, frozen=True):
+class ApConfig(Pdu, frozen=True):
     """The CPU's decisions for the UEs of one AP.
 
     Attributes:

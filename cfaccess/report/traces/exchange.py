@@ -8,7 +8,8 @@ import pyarrow.dataset as ds
 
 from cfaccess.arrays import Ints
 from cfaccess.errors import InputError, require_real, require_whole
-from cfaccess.protocol.load_policy import description, shared_kinds
+from cfaccess.protocol.build import shared_kinds
+from cfaccess.protocol.load_policy import description
 from cfaccess.report.traces.wording import REFUSALS, Wording
 from cfaccess.results.result import Result
 

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from cfaccess.errors import require_whole
-from cfaccess.protocol.load_policy import shared_kinds
+from cfaccess.protocol.build import shared_kinds
 from cfaccess.report import style
 from cfaccess.report.plots.axes import dress, explain_blank
 from cfaccess.report.traces.exchange import ue_exchange

@@ -1,40 +1,21 @@
-"""What a moving UE makes of its measurements under any policy: the layer-3 filter, and radio link failure."""
+"""Radio link failure: a moving UE whose link stays too weak ends its connection, and makes a new access."""
 
+import math
 from collections import deque
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from cfaccess.network.channel import Measurement
+from cfaccess.protocol.core.node import Procedure
+from cfaccess.protocol.core.ue import UeNode
 from cfaccess.protocol.core.ue_state import State
-from cfaccess.scenario import Scenario
 from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import from_db, to_ns
 
-if TYPE_CHECKING:
-    from cfaccess.protocol.ue.node import UeNode
-
 FAILURE_CAUSES = ("too_late", "too_early", "wrong_ap", "coverage")
-SETTLED_DB = 1e-3
 Q_OUT_NS = to_ns(0.2)
 Q_IN_NS = to_ns(0.1)
-
-
-def filtered(old: Measurement, new: Measurement, scenario: Scenario) -> Measurement:
-    """Return F + a·(M − F) in dB, after TS 38.331, clause 5.5.3.2.
-
-    With a measurement every 200 ms, a = 2^(−k/4). At other intervals it keeps that time constant. A link that is new,
-    or that has just been silent, starts at its measured value. The result is `new` itself once the two agree.
-    """
-    kept = (1 - 2 ** (-scenario.handover.filter_k / 4)) ** (scenario.access.measure_interval_s / 0.2)
-    _, here, there = np.intersect1d(new.aps, old.aps, assume_unique=True, return_indices=True)
-    both = np.isfinite(new.gain_db[here]) & np.isfinite(old.gain_db[there])
-    lag_db = np.zeros(len(new.aps))
-    lag_db[here[both]] = kept * (old.gain_db[there[both]] - new.gain_db[here[both]])
-    return (
-        Measurement(new.aps, new.gain_db + lag_db, new.xy_m) if np.any(np.abs(lag_db) > SETTLED_DB) else new
-    )
 
 
 class SlidingMean:
@@ -77,15 +58,15 @@ class SlidingMean:
         return None
 
 
-class LinkMonitor:
+class LinkFailureUe:
     """Radio link monitoring after TS 38.331, clause 5.3.10, with the two means of TR 36.839 and N310 = N311 = 1.
 
     The SINR is that of the APs' reference signals: those of the serving APs, over the noise and all others. It is 0
     out of coverage. While T310 runs and it is below Qout, the UE receives only broadcasts.
     """
 
-    def __init__(self, node: "UeNode") -> None:
-        scenario = node.common.scenario
+    def __init__(self, node: UeNode) -> None:
+        scenario = node.context.scenario
         self._node = node
         self._settings = scenario.handover
         self._noise = 1 / scenario.radio.ap_power_mw
@@ -98,18 +79,19 @@ class LinkMonitor:
         self._joined_ns = self._trouble_ns = 0
         self._crossing = node.timer(self._review)
         self._t310 = node.timer(self._fail)
+        node.on_measured.append(self._sample)
+        node.reasons_to_wait.append(self._is_out_of_coverage)
 
-    @property
-    def out_of_coverage(self) -> bool:
-        """Whether the UE has had a link, and now hears no AP."""
+    def _is_out_of_coverage(self) -> bool:
+        """Return whether the UE has had a link, and now hears no AP. It keeps its connection until T310 expires."""
         return self._master is not None and not self._node.measurements.audible().any()
 
-    def sample(self, measured: Measurement) -> None:
+    def _sample(self, measured: Measurement) -> None:
         """Take a measurement that has not been filtered. It is taken to hold until the next."""
         node = self._node
         now_ns = node.clock.now
         gain = from_db(measured.gain_db)
-        own = np.isin(measured.aps, list(node.usable()))
+        own = np.isin(measured.aps, list(node.decoding_aps()))
         self._sinr = float(gain[own].sum() / (self._noise + gain[~own].sum()))
         if self._has_left_master():
             self._master = node.anchor()
@@ -123,7 +105,7 @@ class LinkMonitor:
 
     def _has_left_master(self) -> bool:
         """Return whether the UE has another master, is between two, or is blocked."""
-        return self._node.anchor() != self._master and not self.out_of_coverage
+        return self._node.anchor() != self._master and not self._is_out_of_coverage()
 
     def _review(self) -> None:
         """Start or stop T310, and come back when a mean next passes its threshold."""
@@ -132,7 +114,7 @@ class LinkMonitor:
         self._crossing.cancel()
         if self._master is None or self._has_left_master():
             self._t310.cancel()
-            node.port.set_deaf(False)
+            node.listening = True
             return
         full_ns = self._joined_ns + Q_OUT_NS  # No link is judged by less than a whole window.
         times_ns = [self._slow.crossing_ns(self._q_out, now_ns)]
@@ -148,20 +130,27 @@ class LinkMonitor:
             times_ns.append(self._fast.crossing_ns(self._q_in, now_ns))
         for time_ns in filter(None, times_ns):
             self._crossing.within(time_ns - now_ns)
-        node.port.set_deaf(running and self._sinr < self._q_out)
+        node.listening = not (running and self._sinr < self._q_out)
 
     def _fail(self) -> None:
         """The causes are those of TS 38.300, clause 15.5.2.2. A handover is recent within `access.ping_pong_s`."""
         node = self._node
-        node.port.set_deaf(False)
+        node.listening = True
         if self._has_left_master():
             return
         (source, since_ns), best = node.serving.previous, next(iter(node.measurements.aps()), None)
-        if best is None or best in node.usable():
+        if best is None or best in node.decoding_aps():
             cause = "coverage"
-        elif source is None or self._trouble_ns - since_ns > node.common.timing.ping_pong_ns:
+        elif source is None or self._trouble_ns - since_ns > node.context.timing.ping_pong_ns:
             cause = "too_late"
         else:
             cause = "too_early" if best == source else "wrong_ap"
-        node.common.journal.event("fail", node.id, self._master, cause)
+        node.context.journal.event("fail", node.id, self._master, cause)
         node.end(State.RECONNECTING)
+
+
+PROCEDURE = Procedure(
+    ue=LinkFailureUe,
+    is_on=lambda scenario: scenario.handover.t310_s < math.inf,
+    concerns=lambda node: node.moving,
+)

@@ -1,0 +1,193 @@
+"""Each UE's queue of files, which alone says whether the UE has data."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from cfaccess.engine.clock import Clock
+from cfaccess.engine.process import Timer
+from cfaccess.network.data.blocks import MAX_BLOCKS_AT_ONCE, Blocks
+from cfaccess.units import NS_PER_S
+
+
+@dataclass(slots=True, eq=False)
+class File:
+    """One file of one UE. Its `number` counts that UE's files."""
+
+    ue: int
+    number: int
+    arrival_ns: int
+    bits: int
+    left_bits: float
+
+
+class QueueLog(Protocol):
+    """Listens to what happens in a queue."""
+
+    def arrive(self, file: File) -> None: ...
+    def sent(self, bits: float, measured_bits: float) -> None: ...
+    def complete(self, file: File, time_ns: int) -> None: ...
+    def abandon(self, file: File) -> None: ...
+    def set_busy(self, ue: int, busy: bool) -> None: ...
+
+
+@dataclass(slots=True)
+class _Queue:
+    logs: Sequence[QueueLog]
+    emptied: Callable[[], None] | None
+    files: deque[File] = field(default_factory=deque)
+    count: int = 0
+
+
+class Queues:
+    """Each UE sends its files first in, first out, at its throughput in each block.
+
+    A block serves the files that were waiting when it began. A UE whose queue is empty at its end falls silent.
+    A file arrives when its last block has ended, and has reached the CPU that decodes it.
+    Time goes from one change to the next: nothing is done until a file could have ended, even at the peak rate.
+
+    Attributes:
+        has_data: returns whether a UE has something to send. Without files, all have.
+        listeners: they take a UE, and whether it has data, whenever that changes.
+    """
+
+    def __init__(
+        self, clock: Clock, blocks: Blocks, has_files: bool, decoding_delay_ns: Callable[[int], int]
+    ) -> None:
+        self._clock = clock
+        self._blocks = blocks
+        self._block_ns = blocks.block_ns
+        self._decoding_delay_ns = decoding_delay_ns
+        self._queues: dict[int, _Queue] = {}
+        self._busy: dict[int, _Queue] = {}
+        self._block_end = Timer(clock, self._end_block, background=True)
+        self._stopped = False
+        self.has_data: Callable[[int], bool] = self._busy.__contains__ if has_files else lambda ue: True
+        self.listeners: list[Callable[[int, bool], None]] = []
+
+    def open(self, ue: int, logs: Sequence[QueueLog], emptied: Callable[[], None] | None = None) -> None:
+        """Give a new UE a queue. `emptied` is called whenever all its files have been sent."""
+        self._queues[ue] = _Queue(logs, emptied)
+
+    def fill(self, ue: int) -> None:
+        """Let a UE's buffer be always full."""
+        self._set_busy(ue, self._queues[ue], True)
+
+    def add(self, ue: int, bits: int) -> None:
+        """Put a new file into a UE's queue."""
+        if self._stopped:
+            return
+        queue = self._queues[ue]
+        queue.count += 1
+        queue.files.append(File(ue, queue.count, self._clock.now, bits, bits))
+        for log in queue.logs:
+            log.arrive(queue.files[-1])
+        if len(queue.files) == 1:
+            self._set_busy(ue, queue, True)
+
+    def abandon(self, ue: int, for_good: bool) -> None:
+        """Drop the files of a UE that has left, or that has been turned away."""
+        queue = self._queues.pop(ue) if for_good else self._queues[ue]
+        if ue in self._busy:
+            self.catch_up()
+            self._set_busy(ue, queue, False)
+        while queue.files:
+            file = queue.files.popleft()
+            for log in queue.logs:
+                log.abandon(file)
+
+    def oldest(self, ue: int) -> tuple[int, int] | None:
+        """Return the number of a UE's oldest waiting file, and the bytes that are left of it."""
+        queue = self._busy.get(ue)
+        if queue is None or not queue.files:
+            return None
+        self.catch_up()
+        return (queue.files[0].number, math.ceil(queue.files[0].left_bits / 8)) if queue.files else None
+
+    def deliver(self, ue: int, number: int) -> None:
+        """Complete the file of that number, if it is still the UE's oldest. A message has carried it."""
+        if self._stopped or (oldest := self.oldest(ue)) is None or oldest[0] != number:
+            return
+        queue, now_ns = self._busy[ue], self._clock.now
+        file = queue.files.popleft()
+        bits, file.left_bits = file.left_bits, 0.0
+        self._count(queue, bits, bits * (now_ns >= self._blocks.first_measured * self._block_ns))
+        for log in queue.logs:
+            log.complete(file, now_ns)
+        self._rest_if_done(ue, queue)
+        self._block_end.within(self._block_ns - now_ns % self._block_ns)  # The next file may end sooner.
+
+    def stop(self) -> None:
+        """Let no more files come or go."""
+        self.catch_up()
+        self._stopped = True
+        self._block_end.cancel()
+
+    def catch_up(self) -> None:
+        """Take from the files what has been sent in the blocks that have ended."""
+        block_ns = self._block_ns
+        for first, ues, bps in () if self._stopped else self._blocks.take_rates():
+            measured, all_bits = first >= self._blocks.first_measured, bps.sum(axis=0) * block_ns / NS_PER_S
+            for column, (ue, bits) in enumerate(zip(ues, all_bits.tolist(), strict=True)):
+                if not bits or (queue := self._busy.get(ue)) is None:
+                    continue
+                if not queue.files:  # Its buffer is always full.
+                    self._count(queue, 0.0, bits * measured)
+                elif bits < queue.files[0].left_bits and queue.files[0].arrival_ns <= first * block_ns:
+                    queue.files[0].left_bits -= bits
+                    self._count(queue, bits, bits * measured)
+                else:
+                    for block, rate_bps in enumerate(bps[:, column].tolist(), first):
+                        if rate_bps and queue.files:
+                            self._send(ue, queue, rate_bps, block)
+
+    def _end_block(self) -> None:
+        self.catch_up()
+        if self._busy:
+            # The last block is waited for alone, so that its end comes after all else that is set for that instant.
+            left_bits = min(
+                queue.files[0].left_bits if queue.files else math.inf for queue in self._busy.values()
+            )
+            blocks = min(left_bits / self._blocks.peak_bps * NS_PER_S / self._block_ns, MAX_BLOCKS_AT_ONCE)
+            self._block_end.start(self._block_ns * max(int(blocks) - 1, 1))
+
+    def _send(self, ue: int, queue: _Queue, rate_bps: float, block: int) -> None:
+        files, start_ns = queue.files, block * self._block_ns
+        used_bits, block_bits = 0.0, rate_bps * self._block_ns / NS_PER_S
+        while files and files[0].arrival_ns <= start_ns and used_bits < block_bits:
+            bits = min(files[0].left_bits, block_bits - used_bits)
+            files[0].left_bits -= bits
+            used_bits += bits
+            self._count(queue, bits, bits * (block >= self._blocks.first_measured))
+            if files[0].left_bits:
+                return
+            file = files.popleft()
+            end_ns = start_ns + self._block_ns + self._decoding_delay_ns(ue)
+            for log in queue.logs:
+                log.complete(file, end_ns)
+        self._rest_if_done(ue, queue)
+
+    def _rest_if_done(self, ue: int, queue: _Queue) -> None:
+        if not queue.files:
+            self._set_busy(ue, queue, False)
+            if queue.emptied:
+                queue.emptied()
+
+    @staticmethod
+    def _count(queue: _Queue, bits: float, measured_bits: float) -> None:
+        for log in queue.logs:
+            log.sent(bits, measured_bits)
+
+    def _set_busy(self, ue: int, queue: _Queue, busy: bool) -> None:
+        if busy:
+            self._busy[ue] = queue
+        else:
+            self._busy.pop(ue, None)
+        for listener in self.listeners:
+            listener(ue, busy)
+        for log in queue.logs:
+            log.set_busy(ue, busy)
+        if busy:
+            self._block_end.within(self._block_ns - self._clock.now % self._block_ns)

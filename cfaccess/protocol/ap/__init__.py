@@ -1,1 +1,0 @@
-"""What the APs of every policy share."""

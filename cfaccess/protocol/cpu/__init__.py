@@ -1,1 +1,0 @@
-"""What the CPU does under every policy."""

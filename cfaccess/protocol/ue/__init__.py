@@ -1,1 +1,0 @@
-"""What the UEs of every policy share."""
