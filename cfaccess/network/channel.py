@@ -10,8 +10,8 @@ import numpy as np
 
 from cfaccess.arrays import Complexes, Floats, Ints
 from cfaccess.engine.clock import Clock
-from cfaccess.scenario import Scenario
 from cfaccess.phy.decoding.impairments import doppler_of
+from cfaccess.scenario import Scenario
 from cfaccess.units import NS_PER_S, from_db
 from cfaccess.world.propagation import Links
 from cfaccess.world.world import UeProfile, World

@@ -21,9 +21,7 @@ class Listener(Process):
     def __init__(self, clock, ue):
         super().__init__(clock, ue_address(ue))
         self.levels = []
-
-    def handle(self, message):
-        self.levels.append(message.gain_db)
+        self.handlers[Threshold] = lambda message: self.levels.append(message.gain_db)
 
 
 def after_broadcasts(levels, loss):

@@ -23,7 +23,7 @@ def test_a_ue_whose_strongest_ap_is_cut_off_is_decoded_by_the_other(policy):
     assert net.serving()[1].all()
     net.recover(("ap:0", "cpu"))
     net.settle()
-    assert net.serving()[int(policy == "cellular")].all()  # There, only a moving UE hands over.
+    assert net.serving()[0].all()
     events = net.finish().events.query("kind == 'service'")
     assert events.groupby("ue").detail.last().tolist() == ["decoded", "decoded"]
 

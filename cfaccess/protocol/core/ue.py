@@ -204,13 +204,9 @@ class UeNode(PolicyNode[UeHooks]):
         if not 0 <= ap < (aps := self.context.scenario.network.aps):
             raise ValueError(f"There is no AP {ap}: they run from 0 to {aps - 1}.")
 
-    def stream(self, purpose: str) -> np.random.Generator:
-        """Return the start of one of this connection's random streams."""
-        return self.context.streams.get(purpose, self.epoch + self.id)
-
     @functools.cached_property
     def _jitter(self) -> np.random.Generator:
-        return self.stream("renewals")
+        return self.context.streams.get("renewals", self.epoch + self.id)
 
     def _renewal_ns(self) -> int:
         """On a control channel, UEs that renewed in step would overflow its queue in the same order every time."""

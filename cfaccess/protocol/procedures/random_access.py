@@ -95,7 +95,7 @@ class RandomAccessUe:
         scenario = node.context.scenario
         self._node = node
         self._settings = scenario.random_access
-        self._rng = node.stream("preambles")
+        self._rng = node.context.streams.get("preambles", node.epoch + node.id)
         max_power_mw = node.context.classes[node.ue_class].max_power_mw
         self._sucre = Sucre.of(scenario, max_power_mw) if self._settings.resolution == "sucre" else None
         self._occasion_ns = to_ns(self._settings.occasion_s)
