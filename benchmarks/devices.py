@@ -1,10 +1,9 @@
-"""`iot` in units of Mimodium's one drop, and with ten times the devices at the same traffic."""
+"""`iot` as it is, and with ten times the devices at the same traffic."""
 
 import time
 from typing import Any
 
 from benchmarks.measure import apart, timed_run
-from benchmarks.snapshot_se import peer
 
 
 def after_set_up(devices: int) -> dict[str, Any]:
@@ -22,9 +21,8 @@ def after_set_up(devices: int) -> dict[str, Any]:
 
 def main() -> None:
     """Print the times, their ratios and the memory."""
-    other, run = peer(), apart(timed_run, "iot", {})
-    unit = f", {run['wall_s'] / other['cpu_s']:.2f} of the drop" if other else ""
-    print(f"iot: {run['wall_s']:.1f} s{unit}, {run['peak_mb']:.0f} MiB", flush=True)
+    run = apart(timed_run, "iot", {}, 1)
+    print(f"iot: {run['pace']:.2f} simulated s/s, {run['peak_mb']:.0f} MiB", flush=True)
     few, many = (apart(after_set_up, devices) for devices in (250_000, 2_500_000))
     print(
         f"Ten times the devices: {many['wall_s'] / few['wall_s']:.2f} times as long, for {many['accesses']} accesses "

@@ -16,15 +16,19 @@ ROOT = Path(__file__).parent.parent
 ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def apart(function: Callable[..., dict[str, Any]], *arguments: Any) -> dict[str, Any]:
-    """Call a function of this package in a new process. Return its figures, and the peak memory as `peak_mb`."""
+def apart(function: Callable[..., dict[str, Any]], *arguments: Any, home: Path = ROOT) -> dict[str, Any]:
+    """Call a function of this package in a new process. Return its figures, and the peak memory as `peak_mb`.
+
+    The process imports cfaccess from the folder `home`.
+    """
     code = (
         f"import json, sys; from {function.__module__} import {function.__name__} as function; "
         "from benchmarks.measure import peak_mb; "
         "print(json.dumps({**function(*json.loads(sys.argv[1])), 'peak_mb': peak_mb()}))"
     )
     command = [sys.executable, "-c", code, json.dumps(arguments)]
-    return json.loads(subprocess.check_output(command, cwd=ROOT, env=os.environ | ONE_THREAD))
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(ROOT)}
+    return json.loads(subprocess.check_output(command, cwd=home, env=environment))
 
 
 def peak_mb() -> float:
@@ -35,7 +39,10 @@ def peak_mb() -> float:
 
 
 def timed_run(name: str, changes: dict[str, Any], threads: int | None = None) -> dict[str, Any]:
-    """Run a bundled scenario into a folder, after a tiny run that loads the kernels. Return the wall time."""
+    """Run a bundled scenario into a folder, after a tiny run that loads the kernels.
+
+    Return its wall and processor time, and as `pace` the simulated seconds for each second of the latter.
+    """
     import cfaccess
 
     scenario = cfaccess.Scenario.load(name, changes)
@@ -54,10 +61,14 @@ def timed_run(name: str, changes: dict[str, Any], threads: int | None = None) ->
     loaded_mb = peak_mb()
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
+        cpu_start = time.process_time()
         summary = cfaccess.run(scenario, Path(folder) / "run", threads=threads).summary
         wall_s = time.perf_counter() - start
+        cpu_s = time.process_time() - cpu_start
     return {
         "wall_s": wall_s,
+        "cpu_s": cpu_s,
+        "pace": scenario.duration_s / cpu_s,
         "loaded_mb": loaded_mb,
         "messages": sum(summary["messages"].values()),
         "summary": summary,

@@ -7,7 +7,6 @@ import tempfile
 import time
 from pathlib import Path
 
-from benchmarks.snapshot_se import peer
 from cfaccess import Result
 
 
@@ -23,8 +22,6 @@ def main() -> None:
             subprocess.check_output([sys.executable, "-m", "cfaccess", *arguments], env=environment)
             took_s, kernels = time.perf_counter() - start, len(list(Path(folder).rglob("*.nbc")))
             print(f"{label}: {took_s:.2f} s, {kernels} kernels in the cache")
-        if other := peer():
-            print(f"  The second takes {took_s / other['cpu_s']:.2f} of Mimodium's drop")
         blocks = Result.load(first).blocks
         if blocks.empty or not blocks.equals(Result.load(second).blocks):
             sys.exit("Freshly compiled kernels and cached ones do not give the same SE")
