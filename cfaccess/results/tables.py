@@ -9,7 +9,7 @@ import pyarrow.parquet as pq
 
 from cfaccess.scenario import Scenario
 
-FLUSH_ROWS = 32_768
+FLUSH_ROWS = 16_384
 UES_AT_ONCE = 65_536
 """Idle devices can be millions, so the end of a run takes the UEs in lots of this size."""
 
