@@ -72,9 +72,8 @@ def fit(view: NetworkView, useful: Floats, wanted: Bools, capacity: Capacity) ->
     most = settings.bits_per_value
     least = min(settings.min_bits, most) if settings.overload == "compress" else most
     rates_bps = [needed_bps(radio, bits) for bits in range(most + 1)]
-    fair_bps = [
-        min((room_bps[link] // max(streams[link], 1) for link in route), default=0) for route in routes
-    ]
+    share_bps = [room // max(count, 1) for room, count in zip(room_bps, streams, strict=True)]
+    fair_bps = [min(map(share_bps.__getitem__, route), default=0) for route in routes]
     bits = np.maximum(np.searchsorted(np.array(rates_bps, float), fair_bps, side="right") - 1, least)
 
     each_bps, left_out = [rates_bps[each] for each in bits.tolist()], []
