@@ -81,7 +81,7 @@ def test_every_public_name_column_event_and_message_is_documented():
     result = run_small()
     columns = {name for schema in SCHEMAS.values() for name in schema.names}
     assert {*SCHEMAS, *columns, *EVENT_KINDS, *result.summary, *result.final} - names("output.md") == set()
-    assert _shipped_kinds() - names("messages.md") == set()
+    assert _shipped_kinds() - {"greeting"} - names("messages.md") == set()  # That one is an example.
     parts = [
         getattr(cfaccess.protocol, name) for name in ("Policy", "Ue", "Ap", "Cpu", "Timer", "TimeToTrigger")
     ]

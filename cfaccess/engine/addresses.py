@@ -1,5 +1,7 @@
 """The addresses of nodes. An address is four times a node's index, plus its role."""
 
+import functools
+
 UE, AP, CPU, ALL_UES = range(4)
 
 
@@ -8,6 +10,7 @@ def ue_address(ue: int) -> int:
     return 4 * ue
 
 
+@functools.cache
 def ap_address(ap: int) -> int:
     """Return the address of an AP."""
     return 4 * ap + AP

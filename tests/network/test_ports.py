@@ -1,5 +1,6 @@
+import sys
 from functools import partial
-from types import FunctionType
+from types import FunctionType, ModuleType
 
 import pytest
 
@@ -7,10 +8,12 @@ from cfaccess import Simulation
 from cfaccess.engine.clock import Clock
 from cfaccess.engine.process import Process
 from cfaccess.network.ports import ApPort, CpuPort, UePort
+from cfaccess.protocol import build
 from cfaccess.protocol.core.context import Journal
 from cfaccess.results.recorder import Recorder
+from cfaccess.testing import TinyNetwork
 from cfaccess.world.world import World
-from tests.support import small
+from tests.support import ROOT, small
 
 PORTS = UePort, ApPort, CpuPort
 
@@ -76,3 +79,15 @@ def test_a_procedure_that_is_off_is_not_built():
     always = {"association", "broadcast", "configuration", "measurement", "unicast"}
     assert sides({}) == always
     assert sides({"network.cpus": 2, "energy.switch_off": "load"}) == always | {"multi_cpu", "ap_sleep"}
+
+
+def test_the_manual_s_procedure_needs_one_file_and_one_line(monkeypatch):
+    page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    module = ModuleType("greeting")
+    monkeypatch.setitem(sys.modules, "greeting", module)
+    exec(page.partition("```python")[2].partition("```")[0], vars(module))
+    monkeypatch.setattr(build, "PROCEDURES", (*build.PROCEDURES, module.PROCEDURE))
+    net = TinyNetwork([[9], [20]], 1, {"access.force_upkeep": True})
+    net.arrive(0)
+    net.settle()
+    assert [ap.side(module.GreetingAp).greeted for ap in net._deployment.aps] == [set(), {0}]

@@ -61,22 +61,18 @@ class Air:
 
     def carry(self, packet: Transmission, queues: bool = True) -> None:
         """Take a packet that the transport has accepted to its addressee, or lose it."""
-        delay_ns = self.delay_ns(packet, queues)
+        delay_ns = self.control.send(packet) if self.control and queues else 0
+        if self._jitter_ns or self.transport.tamper:
+            delay_ns = self.disturb(packet, delay_ns)
         if delay_ns is None or (self.loss and next(self._chance) < self.loss):
             self.transport.close(packet, LOST)
         else:
-            self.clock.after(delay_ns, self.transport.deliver, (packet,))
+            self.clock.after(self.latency_ns + delay_ns, self.transport.deliver, (packet,))
 
-    def delay_ns(self, packet: Transmission, queues: bool = True) -> int | None:
-        """Draw a packet's delay; None if the control channel or a test loses it."""
-        delay_ns = self.latency_ns
-        if self.control and queues:
-            if (sending_ns := self.control.send(packet)) is None:
-                return None
-            delay_ns += sending_ns
-        if self._jitter_ns:
-            delay_ns += int(next(self._chance) * self._jitter_ns)
-        if self.transport.tamper is None:
-            return delay_ns
-        extra_ns = self.transport.tamper(packet)
-        return None if extra_ns is None else delay_ns + extra_ns
+    def disturb(self, packet: Transmission, delay_ns: int | None) -> int | None:
+        """Add the jitter and a test's delay to a packet's. None stands for its loss."""
+        if delay_ns is None:
+            return None
+        jitter_ns = int(next(self._chance) * self._jitter_ns) if self._jitter_ns else 0
+        extra_ns = self.transport.tamper(packet) if self.transport.tamper else 0
+        return None if extra_ns is None else delay_ns + jitter_ns + extra_ns

@@ -57,12 +57,13 @@ class Broadcasts:
 
     def send(self, ap: int, message: Pdu, level_db: float, background: bool = False) -> None:
         """Broadcast a message that announces a level."""
-        packet = self._air.transport.accept(message, ap_address(ap), ALL_UES, background)
-        delay_ns = self._air.delay_ns(packet)
+        air = self._air
+        packet = air.transport.accept(message, ap_address(ap), ALL_UES, background)
+        delay_ns = air.disturb(packet, air.control.send(packet) if air.control else 0)
         if delay_ns is None:
-            self._air.transport.close(packet, LOST)
+            air.transport.close(packet, LOST)
         else:
-            self._air.clock.after(delay_ns, lambda _: self._arrive(packet, ap, level_db))
+            air.clock.after(air.latency_ns + delay_ns, lambda _: self._arrive(packet, ap, level_db))
 
     def tune(self, ue: int, aps: Ints, level_db: Floats) -> None:
         """Wake a UE for broadcasts of `aps` at or below its levels, and for no others."""

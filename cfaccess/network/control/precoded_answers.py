@@ -131,7 +131,7 @@ class PrecodedAnswers:
 
     def _passes(self, packet: Transmission) -> bool:
         """Return whether a test lets a waveform through. It cannot be delayed."""
-        return self._air.delay_ns(packet, queues=False) is not None
+        return self._air.disturb(packet, 0) is not None
 
     def _is_spared(self) -> bool:
         return not self._air.loss or self._rng.random() >= self._air.loss

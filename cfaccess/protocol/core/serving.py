@@ -1,5 +1,7 @@
 """A UE's serving set, and the handovers between its strongest APs."""
 
+from collections.abc import Mapping
+
 from cfaccess.protocol.core.context import NodeContext
 from cfaccess.protocol.core.trigger import Trigger
 from cfaccess.units import to_ns
@@ -41,7 +43,7 @@ class ServingSet:
             return
         if self.master is None or len(self.gain_db) == 1:
             self.hand_over(ap, self._loss_cause)
-        elif self._leads(ap):
+        elif self._leaders({ap: gain_db}):
             self.hand_over(ap, cause)
 
     def drop(self, ap: int, cause: str) -> None:
@@ -65,7 +67,7 @@ class ServingSet:
         """After a measurement, hand over to the strongest AP if it has led for long enough."""
         if self._declared:
             return
-        leaders, now_ns = [ap for ap in self.gain_db if self._leads(ap)], self._context.clock.now
+        leaders, now_ns = self._leaders(self.gain_db), self._context.clock.now
         if self._prepared[0] not in leaders:
             self._prepared = None, 0
         if (due := self._trigger.due(leaders)) and self._prepared[0] is None:
@@ -89,10 +91,13 @@ class ServingSet:
     def _strength(self, ap: int) -> tuple[float, int]:
         return self.gain_db[ap], -ap
 
-    def _leads(self, ap: int) -> bool:
-        assert self.master is not None
+    def _leaders(self, gains_db: Mapping[int, float]) -> list[int]:
+        """Return those of these APs that beat the master."""
+        if self.master is None or not gains_db:
+            return []
         margin_db = self._context.scenario.access.hysteresis_db if self._moving else 0.0
-        return (self.gain_db[ap] - margin_db, -ap) > self._strength(self.master)
+        bar = self._strength(self.master)
+        return [ap for ap, gain_db in gains_db.items() if (gain_db - margin_db, -ap) > bar]
 
     def hand_over(self, ap: int, cause: str) -> None:
         """Make an AP the master."""

@@ -13,7 +13,7 @@ from cfaccess.protocol.core.ap import ApNode, UeContext
 from cfaccess.protocol.core.cpu import CpuNode
 from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.core.peers import cpu_peer
-from cfaccess.protocol.interface.node import Node
+from cfaccess.protocol.interface.node import Node, node_attribute
 from cfaccess.protocol.interface.timers import whole_ns
 from cfaccess.protocol.procedures.association import AssociationAp
 from cfaccess.protocol.procedures.broadcast import broadcast
@@ -123,30 +123,22 @@ class Ap(FronthaulNode):
             raise ValueError("To sense pilots, set senses_pilots = True in the policy's class.")
         return self._node.port
 
-    @property
-    def id(self) -> int:
-        """The AP's number."""
-        return self._node.id
+    id: int = node_attribute("id")
+    """The AP's number."""
 
-    @property
-    def ues(self) -> Mapping[int, UeContext]:
-        """Every UE that has sent a request and has not left, whether it holds a slot or not."""
-        return self._node.ues
+    ues: Mapping[int, UeContext] = node_attribute("ues")
+    """Every UE that has sent a request and has not left, whether it holds a slot or not."""
 
     @property
     def slots(self) -> Set[int]:
         """The UEs that hold a slot."""
         return self._node.slots.keys()
 
-    @property
-    def protected(self) -> Set[int]:
-        """Those of them whose slot is marked as protected. What that means is up to the policy."""
-        return self._node.protected
+    protected: Set[int] = node_attribute("protected")
+    """Those of them whose slot is marked as protected. What that means is up to the policy."""
 
-    @property
-    def capacity(self) -> int:
-        """The number of slots, which is the number of pilots."""
-        return self._node.capacity
+    capacity: int = node_attribute("capacity")
+    """The number of slots, which is the number of pilots."""
 
     @property
     def free_slots(self) -> int:

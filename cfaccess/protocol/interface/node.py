@@ -20,6 +20,11 @@ from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.streams import PURPOSES
 
 
+def node_attribute(path: str) -> Any:
+    """Return a property that reads an attribute of the node, and cannot be assigned to."""
+    return property(operator.attrgetter(f"_node.{path}"), doc="")
+
+
 class Node:
     """A policy's part of one node. The simulator makes it, and makes a new one when the node restarts."""
 
@@ -45,15 +50,11 @@ class Node:
     def on_settings(self) -> None:
         """React to a change of a setting under [access] during the run."""
 
-    @property
-    def scenario(self) -> Scenario:
-        """The settings that are now in force."""
-        return self._node.context.scenario
+    scenario: Scenario = node_attribute("context.scenario")
+    """The settings that are now in force."""
 
-    @property
-    def options(self) -> Mapping[str, Any]:
-        """The policy's own settings: its `options`, with the values that `access.options` gives."""
-        return self._node.context.policy.options
+    options: Mapping[str, Any] = node_attribute("context.policy.options")
+    """The policy's own settings: its `options`, with the values that `access.options` gives."""
 
     @property
     def now_s(self) -> float:

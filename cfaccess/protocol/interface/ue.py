@@ -9,7 +9,7 @@ from cfaccess.arrays import Floats, Ints
 from cfaccess.network.channel import Measurement
 from cfaccess.protocol.core.message import Message
 from cfaccess.protocol.core.ue import UeNode
-from cfaccess.protocol.interface.node import Node
+from cfaccess.protocol.interface.node import Node, node_attribute
 from cfaccess.protocol.interface.timers import RetryTimer, Timer
 from cfaccess.protocol.procedures.association import AssociationUe, Grant, Refusal
 from cfaccess.protocol.procedures.broadcast import BroadcastUe
@@ -66,35 +66,25 @@ class Ue(Node):
     def _association(self) -> AssociationUe:
         return self._node.side(AssociationUe)
 
-    @property
-    def id(self) -> int:
-        """The UE's number."""
-        return self._node.id
+    id: int = node_attribute("id")
+    """The UE's number."""
 
-    @property
-    def moving(self) -> bool:
-        """Whether the UE moves."""
-        return self._node.moving
+    moving: bool = node_attribute("moving")
+    """Whether the UE moves."""
 
     @functools.cached_property
     def ue_class(self) -> str:
         """The name of the UE's class, whose settings are in `scenario.classes`; empty if there are none."""
         return self._node.context.classes[self._node.ue_class].name
 
-    @property
-    def serving(self) -> Mapping[int, float]:
-        """The APs that serve the UE, with the gain in dB that each has on record."""
-        return self._node.serving.gain_db
+    serving: Mapping[int, float] = node_attribute("serving.gain_db")
+    """The APs that serve the UE, with the gain in dB that each has on record."""
 
-    @property
-    def protected(self) -> Set[int]:
-        """The serving APs that have marked the UE's slot as protected."""
-        return self._node.protected
+    protected: Set[int] = node_attribute("protected")
+    """The serving APs that have marked the UE's slot as protected."""
 
-    @property
-    def waiting(self) -> Mapping[int, Refusal]:
-        """The APs that have refused the UE and keep it on their waiting lists, with their refusals."""
-        return self._node.waiting
+    waiting: Mapping[int, Refusal] = node_attribute("waiting")
+    """The APs that have refused the UE and keep it on their waiting lists, with their refusals."""
 
     @property
     def contacted(self) -> Set[int]:
@@ -106,15 +96,11 @@ class Ue(Node):
         """The APs to which a request is open."""
         return self._node.awaited.keys()
 
-    @property
-    def silent(self) -> Set[int]:
-        """The APs that answered no repeat of a request. Each comes to `on_found` at the next renewal."""
-        return self._node.silent
+    silent: Set[int] = node_attribute("silent")
+    """The APs that answered no repeat of a request. Each comes to `on_found` at the next renewal."""
 
-    @property
-    def measurement(self) -> Measurement:
-        """The last measurement, as arrays."""
-        return self._node.measurements.last
+    measurement: Measurement = node_attribute("measurements.last")
+    """The last measurement, as arrays."""
 
     def gain_db(self, ap: int) -> float:
         """Return the measured gain over noise to an AP; −inf if there is no link or the AP is down."""

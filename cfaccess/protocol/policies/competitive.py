@@ -49,9 +49,8 @@ class CompetitiveAp(CompetingAp):
             self.unprotected[ue] = None
 
     def review(self, cause: str) -> None:
-        strongest_hold = not self.free_slots and self._ranking[-self.capacity] == min(
-            self.incumbents.values()
-        )
+        is_full = len(self.incumbents) >= self.capacity
+        strongest_hold = is_full and self._ranking[-self.capacity] == min(self.incumbents.values())
         challengers = [] if strongest_hold else self._offer_slots(cause)
         for ue in self._trigger.due(challengers):
             self.offer(ue, "movement")

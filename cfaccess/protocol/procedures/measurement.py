@@ -146,10 +146,12 @@ class MeasurementAp:
 
     def _on_report(self, report: Report) -> None:
         node = self._node
-        if not node.is_fresh(report):
-            return
         ue = report.ue
         known = node.ues.get(ue)
+        if known and (report.serial <= known.serial or report.connection != known.connection):
+            if not node.is_fresh(report):
+                return
+            known = None
         if known is None and node.context.reliable:  # It crossed an eviction, which will answer it.
             return
         agreed = (
