@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from cfaccess.phy.live.bookkeeping import align_rows, mark_concerned, watched_columns
+from cfaccess.phy.live.bookkeeping import align_rows, mark_concerned, mark_watched
 from cfaccess.phy.state import Moments, Signals
 from cfaccess.phy.values import Weights
 
@@ -12,11 +12,9 @@ from cfaccess.phy.values import Weights
 def test_an_ap_reports_the_columns_of_served_and_watched_ues(served, watched):
     rng = np.random.default_rng(watched)
     ue, watch = rng.permutation(30)[:12], np.sort(rng.permutation(30)[:watched])
-    mean, variance = rng.normal(size=(served, 12)) * (1 + 2j), rng.random((served, 12))
-    keep = (np.arange(12) < served) | np.isin(ue, watch)
-    kept = watched_columns(ue, mean, variance, watch)
-    for ours, whole in zip(kept, (ue, mean, variance), strict=True):
-        np.testing.assert_array_equal(ours, whole[..., keep], strict=True)
+    marked = np.ones(12, dtype=bool)
+    mark_watched(marked, ue, served, watch)
+    np.testing.assert_array_equal(marked, (np.arange(12) < served) | np.isin(ue, watch))
 
 
 def test_weights_follow_their_ues_and_are_zero_where_missing_cut_off_or_on_the_wrong_pilot():

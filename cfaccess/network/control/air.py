@@ -14,7 +14,11 @@ BURST = 32
 
 
 class Air:
-    """Delays, loses and duplicates messages between UEs and APs. Only a `control` channel limits their rate."""
+    """Delays, loses and duplicates messages between UEs and APs. Only a `control` channel limits their rate.
+
+    Attributes:
+        backlog_ns: returns how long a message that has just been sent to or from an AP will take to go out.
+    """
 
     def __init__(
         self,
@@ -26,6 +30,7 @@ class Air:
     ) -> None:
         self.clock, self.transport, self.rng, self.control = clock, transport, rng, control
         self._chance, self._burst = uniforms(rng), Call(None, [], 0)
+        self.backlog_ns = control.backlog_ns if control else lambda ap: 0
         self.configure(settings)
 
     def configure(self, settings: sections.Air) -> None:
@@ -54,10 +59,6 @@ class Air:
         else:
             clock.after(self.latency_ns, self.transport.deliver, [packet])
             self._burst = clock.newest
-
-    def backlog_ns(self, ap: int) -> int:
-        """Return how long a message that has just been sent to or from an AP will take to go out."""
-        return self.control.backlog_ns(ap) if self.control else 0
 
     def carry(self, packet: Transmission, queues: bool = True) -> None:
         """Take a packet that the transport has accepted to its addressee, or lose it."""

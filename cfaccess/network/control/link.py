@@ -63,7 +63,12 @@ class LinkQueue:
             self._queued_bytes -= self._queue.popleft().packet.size
         if not self.up or (self._queue and self._queued_bytes + size > self._buffer_bytes):
             return False
-        self._append(transit, size, now_ns)
+        transit.start_ns = max(self._free_ns, now_ns)
+        sending_ns = math.ceil(8 * size * NS_PER_S / (self.rate_bps - self.carried_bps))
+        transit.done_ns = self._free_ns = transit.start_ns + sending_ns
+        transit.arrival_ns = transit.done_ns + self.latency_ns + transit.extra_ns
+        self._queue.append(transit)
+        self._queued_bytes += size
         self.queued += 1
         self.waited_ns += transit.done_ns - now_ns
         return True
@@ -71,14 +76,19 @@ class LinkQueue:
     def requeue(self, now_ns: int) -> list[Transit]:
         """Send what is waiting at the present rate. Return the transits that replace the old ones."""
         waiting = [transit for transit in self._queue if transit.done_ns > now_ns]
-        self._queue, self._queued_bytes, self._free_ns = deque(), 0, now_ns
+        self._queue.clear()
+        self._queued_bytes = sum(transit.packet.size for transit in waiting)
+        self._free_ns = now_ns
         for old in waiting:
-            old.void, new = True, Transit(old.packet, old.route, old.extra_ns)
-            span_ns = old.done_ns - old.start_ns
-            unsent = min(1.0, (old.done_ns - now_ns) / span_ns)
-            self._append(new, unsent * old.packet.size, now_ns)
-            new.start_ns = new.done_ns - round((new.done_ns - new.start_ns) / unsent)
-            self.waited_ns += new.done_ns - old.done_ns
+            unsent = min(1.0, (old.done_ns - now_ns) / (old.done_ns - old.start_ns))
+            sending_ns = math.ceil(
+                8 * unsent * old.packet.size * NS_PER_S / (self.rate_bps - self.carried_bps)
+            )
+            self._free_ns = done_ns = self._free_ns + sending_ns
+            times_ns = done_ns - round(sending_ns / unsent), done_ns, done_ns + self.latency_ns + old.extra_ns
+            self._queue.append(Transit(old.packet, old.route, old.extra_ns, *times_ns))
+            self.waited_ns += done_ns - old.done_ns
+            old.void = True
         return list(self._queue)
 
     def add_data(self, change_bps: int, now_ns: int) -> int:
@@ -96,14 +106,6 @@ class LinkQueue:
         self.offered_bps += change_bps
         before, self.carried_bps = self.carried_bps, min(self.offered_bps, self.data_limit_bps)
         return self.carried_bps - before
-
-    def _append(self, transit: Transit, size: float, now_ns: int) -> None:
-        transit.start_ns = self._free_ns if self._free_ns > now_ns else now_ns
-        sending_ns = math.ceil(8 * size * NS_PER_S / (self.rate_bps - self.carried_bps))
-        transit.done_ns = self._free_ns = transit.start_ns + sending_ns
-        transit.arrival_ns = transit.done_ns + self.latency_ns + transit.extra_ns
-        self._queue.append(transit)
-        self._queued_bytes += transit.packet.size
 
 
 Route = tuple[LinkQueue, ...]

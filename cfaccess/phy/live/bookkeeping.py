@@ -1,9 +1,7 @@
 """Small kernels with which a running network keeps track of changes, weights and statistics."""
 
-import numpy as np
-
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
-from cfaccess.jit import kernel, leaf, step
+from cfaccess.jit import leaf, step
 from cfaccess.phy.state import Signals
 from cfaccess.phy.values import Weights
 
@@ -89,27 +87,13 @@ def align_rows(
                 aligned[ap, row] = weights.value[ap, weighted]
 
 
-@kernel
-def watched_columns(
-    ue: Ints, mean: Complexes, variance: Floats, watch: Ints
-) -> tuple[Ints, Complexes, Floats]:
-    """Return one AP's statistics of the UEs that it serves, and of those in `watch`."""
-    kept, count = np.empty(len(ue), np.int64), 0
+@leaf
+def mark_watched(marked: Bools, ue: Ints, served: int, watch: Ints) -> None:
+    """Mark those of an AP's near UEs that it serves, and those in `watch`."""
     for column in range(len(ue)):
-        wanted = column < len(mean)
+        marked[column] = column < served
         for place in range(len(watch)):
-            wanted |= watch[place] == ue[column]
-        if wanted:
-            kept[count], count = column, count + 1
-    kept_ue, shape = np.empty(count, np.int64), (len(mean), count)
-    kept_mean, kept_variance = np.empty(shape, np.complex128), np.empty(shape)
-    for column in range(count):
-        kept_ue[column] = ue[kept[column]]
-    for row in range(len(mean)):
-        for column in range(count):
-            kept_mean[row, column] = mean[row, kept[column]]
-            kept_variance[row, column] = variance[row, kept[column]]
-    return kept_ue, kept_mean, kept_variance
+            marked[column] |= watch[place] == ue[column]
 
 
 @leaf

@@ -80,7 +80,7 @@ class Statistics(Pdu, frozen=True):
     def real_values(self) -> int:
         """Return how many real numbers the message holds."""
         moments = self.moments
-        return 2 * int(np.count_nonzero(moments.mean)) + self.rows * (len(moments.ue) + 2)
+        return 2 * len(moments.mean.nonzero()[0]) + self.rows * (len(moments.ue) + 2)
 
     def size(self) -> int:
         values = -(-self.real_values() * self.bits_per_value // 8)

@@ -187,7 +187,8 @@ class CompetingAp(ProtectingAp):
 
     def rerank(self, ue: int) -> Rank:
         """Take in a UE's present gain, and return its standing."""
-        standing = self.rank_of(self.ues[ue].gain_db, ue)
+        gain_db = self.ues[ue].gain_db
+        standing = self.rank_of(gain_db, ue) if self._rule else rank(gain_db, ue)
         if ue in self.incumbents:
             self.incumbents[ue] = standing
         return standing

@@ -56,7 +56,8 @@ class CompetitiveAp(CompetingAp):
             self.offer(ue, "movement")
         if challengers and (wait_s := self._trigger.wait_s) is not None:
             self._recheck.within(wait_s)
-        self.offer_protection()
+        if self.unprotected:
+            self.offer_protection()
 
     def _offer_slots(self, cause: str) -> list[int]:
         """Make an offer to each waiting UE that would win. Return the moving ones, whose lead must first last."""

@@ -12,7 +12,7 @@ from cfaccess.engine.addresses import ap_address
 from cfaccess.engine.pdu import Pdu
 from cfaccess.network.data.pilot_sensing import SensingChanged
 from cfaccess.network.data.statistics import StatisticsMeasured
-from cfaccess.phy.live.bookkeeping import clear_rows, watched_columns
+from cfaccess.phy.live.bookkeeping import clear_rows, mark_watched
 from cfaccess.phy.values import ApStatistics, Signal
 from cfaccess.protocol.core.ap import ApNode
 from cfaccess.protocol.core.cpu import CpuNode
@@ -147,8 +147,12 @@ class ConfigurationAp:
         scenario = self._node.context.scenario
         moments = measured.moments
         watch = self._config.watch if scenario.cpu.decoding == "p-lsfd" else moments.ue
-        ue, mean, variance = watched_columns(moments.ue, moments.mean, moments.variance, watch)
-        rows = len(mean)
+        rows = len(moments.noise)
+        kept = np.empty(len(moments.ue), dtype=bool)
+        mark_watched(kept, moments.ue, rows, watch)
+        ue = moments.ue[kept]
+        mean = moments.mean.compress(kept, axis=1)
+        variance = moments.variance.compress(kept, axis=1)
         left_out = measured.unmeasured
         if self._selects:  # The CPU has no use for those of an estimate that it does not get.
             left_out = set(self._config.ues).difference(self._config.forward).union(left_out)
