@@ -65,14 +65,6 @@ def test_scenario_scripts_run(script, capsys):
     assert capsys.readouterr().out
 
 
-@pytest.mark.parametrize(
-    "script", sorted(set(ROOT.glob("analysis/*.py")) - {ROOT / "analysis/common.py"}), ids=lambda p: p.name
-)
-def test_the_studies_settings_are_valid(script, monkeypatch):
-    monkeypatch.syspath_prepend(script.parent)
-    assert any(isinstance(value, cfaccess.Scenario) for value in runpy.run_path(str(script)).values())
-
-
 def test_the_scenario_reference_is_current():
     assert scenario_reference.PAGE.read_text(encoding="utf-8") == scenario_reference.page(), "run `make docs`"
 

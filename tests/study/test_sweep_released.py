@@ -5,15 +5,10 @@ import shutil
 import sys
 
 import pytest
-from pydantic import create_model
 
 import cfaccess
 from cfaccess import Scenario
-from cfaccess.scenario.events import Event
-from cfaccess.scenario.fields import Section
-from cfaccess.scenario.sections import HotSpot
-from cfaccess.study.sweep import SweepResult, plan, sweep
-from cfaccess.study.sweep.worker import Job
+from cfaccess.study.sweep import SweepResult, sweep
 from tests.support import ROOT, small
 
 FOLDERS = ROOT / "tests" / "data" / "format-1"
@@ -120,56 +115,33 @@ def test_saved_options_do_not_reach_the_other_policies_of_a_sweep(tmp_path):
     assert sweep(Scenario.load(tmp_path / "scenario.toml"), tmp_path).reused == 2
 
 
-class Energy(Section):
-    idle_w: float = 1.0
+def found_in_the_first_release(tmp_path, changes):
+    """Return how many of the four runs in a folder of release 0.1 serve a sweep with these changes."""
+    folder = shutil.copytree(FOLDERS / "sweep", tmp_path / "out")
+    found = []
+
+    def stop_before_any_run(done, _total):
+        found.append(done)
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        sweep(SweepResult.load(folder).scenario.replace(changes), folder, progress=stop_before_any_run)
+    return found[0]
 
 
-def later(base, **fields):
-    """Return a section's class as a later release might have it."""
-    return create_model(base.__name__, __base__=base, __module__=__name__, **fields)
+@pytest.mark.parametrize(
+    ("key", "default", "other"),
+    [
+        ("traffic.data", "full-buffer", "ftp-3"),
+        ("access.force_upkeep", False, True),
+        ("energy.ue_w", 0.1, 0.2),
+        ("classes", {}, {"phone": {}}),
+    ],
+)
+def test_later_keys_count_only_away_from_their_defaults(tmp_path, key, default, other):
+    assert found_in_the_first_release(tmp_path / "default", {key: default}) == 4
+    assert found_in_the_first_release(tmp_path / "other", {key: other}) == 0
 
 
-def identity(scenario):
-    planner = plan._Planner(len, local=False)
-    job = Job(scenario, {}, len, ())
-    return planner.identity(job, ())
-
-
-def test_later_keys_count_only_away_from_their_defaults():
-    settings = {"events": [{"at_s": 1, "crowd": 2}], "traffic": {"hot_spots": [{"x_m": 1, "y_m": 2}]}}
-    traffic = later(
-        type(Scenario().traffic),
-        data=(str, "full"),
-        hot_spots=(tuple[later(HotSpot, z_m=(float, 0.0)), ...], ()),
-    )
-    newer = later(
-        Scenario,
-        label=(str, ""),
-        energy=(Energy, Energy()),
-        traffic=(traffic, traffic()),
-        events=(tuple[later(Event, repeat=(int, 1)), ...], ()),
-    )
-
-    def of(release, **changes):
-        return identity(release.model_validate(settings | changes))
-
-    assert of(newer) == of(newer, label="", energy={"idle_w": 1.0}) == of(Scenario)
-    changes = [
-        {},
-        {"label": "x"},
-        {"energy": {"idle_w": 2.0}},
-        {"events": [{"at_s": 1, "crowd": 2, "repeat": 2}]},
-        {"traffic": settings["traffic"] | {"data": "ftp"}},
-        {"traffic": {"hot_spots": [{"x_m": 1, "y_m": 2, "z_m": 3}]}},
-        {"access": {"force_upkeep": True}},
-    ]
-    assert len({of(newer, **change) for change in changes}) == len(changes)
-    wider = later(Energy, sleep_w=(float, 0.1))
-    newest = later(newer, energy=(wider, wider()))
-    assert of(newest, energy={"idle_w": 2.0}) == of(newer, energy={"idle_w": 2.0})
-
-
-def test_tables_may_be_added(tmp_path, monkeypatch):
-    monkeypatch.setattr(plan, "_NO_TABLES", {"messages": 7})
-    shutil.copytree(FOLDERS / "sweep", tmp_path / "out")
-    assert sweep(SweepResult.load(tmp_path / "out").scenario, tmp_path / "out").reused == 4
+def test_the_tables_do_not_count_where_no_measure_reads_them(tmp_path):
+    assert found_in_the_first_release(tmp_path, {"record.messages": 7}) == 4
