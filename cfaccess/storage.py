@@ -1,6 +1,7 @@
 """Writing files and folders so that nothing is left half-written and nothing of the user's is replaced."""
 
 import filecmp
+import hashlib
 import os
 import shutil
 import sys
@@ -31,7 +32,7 @@ _unfinished: set[Path] = set()
 @contextmanager
 def new_file(path: Path) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has succeeded. See `require_replaceable`."""
-    with _writing(path), _scratch(path.absolute()) as scratch:
+    with writing(path), _scratch(path.absolute()) as scratch:
         yield scratch
         scratch.replace(path)
 
@@ -39,7 +40,7 @@ def new_file(path: Path) -> Iterator[Path]:
 def require_replaceable(path: Path, is_ours: Callable[[Path], bool], overwrite: bool = True) -> None:
     """Refuse a place for a file that is unwritable, or is taken by something that cfaccess did not write."""
     require_writable(path.parent)
-    with _writing(path):
+    with writing(path):
         if not (path.is_symlink() or path.exists()):
             return
         if not (is_plain_file(path) and (path.stat().st_size == 0 or is_ours(path))):
@@ -68,6 +69,12 @@ def is_plain_file(path: Path) -> bool:
     return path.is_file() and not path.is_symlink()
 
 
+def checksum(path: Path) -> str:
+    """Return the SHA-256 digest of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def ends_of(path: Path, size: int = 4096) -> bytes:
     """Return the first and last bytes of a file, or none if it is no readable plain file."""
     with suppress(OSError):
@@ -86,7 +93,7 @@ def new_folder(path: Path, overwrite: bool, own_files: OwnFiles, names: Collecti
     `names` are files that the block will write, with the one that marks the folder as whole first. A folder
     that exists is never moved, since it may be a mount point. It loses its `own_files`, and keeps the rest.
     """
-    with _writing(path):
+    with writing(path):
         own = _replaceable_files(path, overwrite, own_files)
         target = Path(os.path.realpath(path))
         with _scratch(target / "new" if target.exists() else target) as scratch:
@@ -214,7 +221,8 @@ def _remove_empty(folders: Iterable[Path]) -> None:
 
 
 @contextmanager
-def _writing(path: Path) -> Iterator[None]:
+def writing(path: Path) -> Iterator[None]:
+    """Turn the system's errors into one that names this output."""
     if "\0" in str(path):
         raise InputError(f"Cannot write {str(path)!r}: a path cannot hold a NUL character.")
     try:

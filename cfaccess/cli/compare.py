@@ -6,17 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cfaccess.cli.options import AllFigures, Changes, Seed, Source, assignments
-from cfaccess.cli.plugin_files import PluginFiles, load
-from cfaccess.cli.sweep import (
+from cfaccess.cli.options import (
+    AllFigures,
+    Changes,
     Jobs,
     MaxReplications,
     Precision,
     Scheduler,
-    print_counts,
-    print_troubles,
-    simulating,
+    Seed,
+    Source,
+    assignments,
 )
+from cfaccess.cli.plugin_files import PluginFiles, load
+from cfaccess.cli.sweep import end_with_troubles, print_counts, simulating
 from cfaccess.cli.terminal import printable
 
 if TYPE_CHECKING:
@@ -123,9 +125,7 @@ def compare(
         )
     else:
         typer.echo("Nothing was saved. With --out DIR, the runs are kept and there is a page.")
-    print_troubles(result)
-    if len(result.failures):
-        raise typer.Exit(1)
+    end_with_troubles(result)
 
 
 def _print_standings(result: "SweepResult", everything: bool) -> None:

@@ -27,6 +27,25 @@ Changes = Annotated[
 Seed = Annotated[int | None, typer.Option(metavar="N", help="The random seed. Short for --set seed=N.")]
 AllFigures = Annotated[bool, typer.Option("--all", help="Print every figure, and not only the leading ones.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Jobs = Annotated[
+    int | None,
+    typer.Option(
+        "--jobs", "--workers", min=1, max=1024, help="Local worker processes. Default: one per core."
+    ),
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
+Precision = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="METRIC=3%",
+        help="Add replications, from at least 10, until this metric's interval is so narrow. May be repeated.",
+    ),
+]
+MaxReplications = Annotated[
+    int | None, typer.Option(min=2, metavar="N", help="Where --precision gives up. Default: 100.")
+]
 
 
 def assignments(changes: list[str] | None, seed: int | None) -> dict[str, Any]:

@@ -10,7 +10,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from cfaccess.cli.options import AllFigures, Changes, Seed, Source, assignments
+from cfaccess.cli.options import (
+    AllFigures,
+    Changes,
+    Jobs,
+    MaxReplications,
+    Precision,
+    Scheduler,
+    Seed,
+    Source,
+    assignments,
+)
 from cfaccess.cli.plugin_files import PluginFiles, load
 from cfaccess.cli.progress import progress_bar
 from cfaccess.cli.terminal import printable, show_warning
@@ -38,26 +48,6 @@ cfaccess sweep mine.toml --out study --scheduler tcp://127.0.0.1:8786
 COLUMNS = 4
 """The figures in one table, which is then narrow enough for a terminal."""
 MAX_LISTED = 10
-
-Jobs = Annotated[
-    int | None,
-    typer.Option(
-        "--jobs", "--workers", min=1, max=1024, help="Local worker processes. Default: one per core."
-    ),
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
-]
-Precision = Annotated[
-    list[str] | None,
-    typer.Option(
-        metavar="METRIC=3%",
-        help="Add replications, from at least 10, until this metric's interval is so narrow. May be repeated.",
-    ),
-]
-MaxReplications = Annotated[
-    int | None, typer.Option(min=2, metavar="N", help="Where --precision gives up. Default: 100.")
-]
 
 
 def sweep(
@@ -122,14 +112,12 @@ def sweep(
         typer.echo(
             f"The sweep is in {printable(str(out))}. See sweep.png there, and summary.csv for every figure."
         )
-    print_troubles(result)
-    if failed:
-        raise typer.Exit(1)
+    end_with_troubles(result)
 
 
 @contextmanager
 def simulating(kept: bool) -> Iterator[Callable[[float, float], None]]:
-    """Show a sweep's progress, and hold back its closing warnings for `print_troubles`."""
+    """Show a sweep's progress, and hold back its closing warnings for `end_with_troubles`."""
     from cfaccess.study.sweep.runner import SweepWarning
 
     try:
@@ -224,8 +212,8 @@ def _interval(mean: float, high: float, least: float = -math.inf, most: float = 
     return f"{mean:.{decimals}f} ± {margin:.{decimals}f}"
 
 
-def print_troubles(result: "SweepResult") -> None:
-    """Print the first warnings and failures."""
+def end_with_troubles(result: "SweepResult") -> None:
+    """Print the first warnings and failures, and exit with 1 if any run failed."""
     from cfaccess.study.sweep.points import describe
 
     for text in result.warnings[:MAX_LISTED]:
@@ -241,3 +229,5 @@ def print_troubles(result: "SweepResult") -> None:
     for count, place in ((len(result.warnings), "sweep.json"), (len(result.failures), "runs.parquet")):
         if count > MAX_LISTED:
             typer.echo(f"{count - MAX_LISTED} more are in {place}.", err=True)
+    if len(result.failures):
+        raise typer.Exit(1)

@@ -1,6 +1,5 @@
 """Telling the files that cfaccess wrote from the user's own. A name proves nothing, so contents decide."""
 
-import hashlib
 import json
 from collections.abc import Iterable
 from contextlib import suppress
@@ -34,7 +33,7 @@ def run_files(folder: Path) -> list[Path]:
 
 def list_copies(folder: Path, names: Iterable[str]) -> None:
     """Note which files of a run folder are copies of its inputs."""
-    if digests := {name: _digest(folder / name) for name in names}:
+    if digests := {name: storage.checksum(folder / name) for name in names}:
         (folder / COPIES).write_text(json.dumps(digests, indent=2) + "\n", encoding="utf-8")
 
 
@@ -65,14 +64,11 @@ def _input_copies(folder: Path, unlisted: bool) -> list[Path]:
         if COPIES in present:
             digests = dict(json.loads(present[COPIES].read_bytes()))
             same = [
-                path for name, path in present.items() if name in digests and digests[name] == _digest(path)
+                path
+                for name, path in present.items()
+                if name in digests and digests[name] == storage.checksum(path)
             ]
             return [present[COPIES], *same]
         if unlisted:
             return [present[name] for name in legacy.input_copies(folder, present)]
     return []
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

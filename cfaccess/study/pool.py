@@ -10,16 +10,18 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import suppress
-from typing import Any, TypeVar
+from functools import partial
+from typing import Any, NoReturn, TypeVar
 
 import loky
 import psutil
 from threadpoolctl import threadpool_limits
 
 from cfaccess import notices
-from cfaccess.errors import require_whole
+from cfaccess.errors import InputError, require_whole
 from cfaccess.simulation.machine import usable_cores
 
 T = TypeVar("T")
@@ -30,6 +32,12 @@ WORKER_ENVIRONMENT = {
     for library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM", "NUMBA_NUM")
 } | {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 """The environment of a worker. The other workers have taken the cores, and a large run is no memory leak."""
+
+CRASHED = "The worker process died in this run: it crashed, was killed, or ran out of memory."
+WORKER_DID_NOT_START = (
+    "The worker process ended before it could begin this run. Its own message, if any, is on standard error."
+)
+WAKE_INTERVAL_S = 0.2  # On Windows, Ctrl-C does not end a wait.
 
 DESCRIPTORS_PER_WORKER = 8
 SPARE_DESCRIPTORS = 32
@@ -84,23 +92,89 @@ def new_pool(workers: int) -> Any:
 
 def run_tasks(
     function: Callable[[T], R], tasks: Sequence[T], jobs: int | None = None
-) -> Generator[tuple[int, R], None, None]:
-    """Yield `(index, function(tasks[index]))` for every task, in the order in which they finish.
-
-    With one job or one task, the work is done in this process. A task's exception is raised here, and a
-    worker's death as `concurrent.futures.process.BrokenProcessPool`. Either one, an interrupt, or closing the
-    generator stops the workers at once.
-    """
+) -> Generator[tuple[T, R], None, None]:
+    """Yield each task with its result, as `on_workers` does. With one job or one task, this process does the work."""
     workers = min(worker_count(jobs), len(tasks))
-    if workers <= 1:
+    if workers > 1:
+        yield from on_workers(function, tasks, workers, _refuse)
+    else:
         with threadpool_limits(1):
-            yield from enumerate(map(function, tasks))
+            yield from ((task, function(task)) for task in tasks)
+
+
+def on_workers(
+    function: Callable[[T], R], tasks: Sequence[T], workers: int, if_died: Callable[[str], R]
+) -> Generator[tuple[T, R], None, None]:
+    """Yield each task with `function(task)` as it finishes, or with `if_died(cause)` if its worker has died.
+
+    A task's exception is raised here. That, an interrupt, or closing the generator stops the workers at once.
+    """
+    if not tasks:
         return
-    executor = new_pool(affordable(workers))
-    pending = {}
+    waiting = list(reversed(tasks))
+    pools = [_Worker(function) for _ in range(affordable(min(workers, len(tasks))))]
+    running: dict[Future[R], tuple[_Worker, T]] = {}
+
+    def feed(worker: _Worker) -> None:
+        if waiting:
+            task = waiting.pop()
+            running[worker.submit(task)] = worker, task
+
     try:
-        pending = {executor.submit(function, task): index for index, task in enumerate(tasks)}
-        for future in as_completed(pending):
-            yield pending.pop(future), future.result()
+        for worker in pools:
+            feed(worker)
+        while running:
+            for future in wait(running, WAKE_INTERVAL_S, FIRST_COMPLETED).done:
+                worker, task = running.pop(future)
+                result = worker.result(future, if_died)
+                feed(worker)
+                yield task, result
     finally:
-        executor.shutdown(kill_workers=bool(pending))
+        with ThreadPoolExecutor(len(pools)) as stoppers:  # One by one, a large node would take seconds.
+            list(stoppers.map(_Worker.stop, pools))
+
+
+def _refuse(cause: str) -> NoReturn:
+    raise InputError(cause)
+
+
+class _Worker:
+    """One process, which starts with its first task and is replaced when it has died.
+
+    A process that dies takes its whole pool down, so each is a pool of its own. A crash then costs one task alone.
+    """
+
+    def __init__(self, function: Callable[[Any], Any]) -> None:
+        self._function = function
+        self._pool: Any = None
+
+    def submit(self, task: object) -> Any:
+        if self._pool is not None:
+            try:
+                return self._pool.submit(self._function, task)
+            except BrokenProcessPool:
+                self.stop()
+        self._pool = new_pool(1)
+        # An import that fails while a task is unpickled breaks the pool. As a task of its own, it tells its cause.
+        inner = self._function.func if isinstance(self._function, partial) else self._function
+        self._imported = self._pool.submit(exec, f"import {inner.__module__}", {})
+        try:
+            return self._pool.submit(self._function, task)
+        except BrokenProcessPool:
+            return self._imported
+
+    def result(self, future: Future[R], if_died: Callable[[str], R]) -> R:
+        if isinstance(error := self._imported.exception(), BrokenProcessPool):
+            return if_died(WORKER_DID_NOT_START)
+        if error:
+            raise InputError(
+                f"A worker cannot import cfaccess ({type(error).__name__}: {error}). Repair the installation, "
+                "or rename any file of yours that has the name of a module that cfaccess uses."
+            )
+        if future is self._imported or isinstance(future.exception(), BrokenProcessPool):
+            return if_died(CRASHED)
+        return future.result()
+
+    def stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)

@@ -45,7 +45,7 @@ def test_workers_need_no_main_guard_and_use_one_thread(tmp_path):
     done = subprocess.run(
         [sys.executable, tmp_path / "script.py"], capture_output=True, text=True, check=True
     )
-    assert done.stdout == "[(0, (4, '1')), (1, (9, '1'))]\n"
+    assert done.stdout == "[(2, (4, '1')), (3, (9, '1'))]\n"
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
-from cfaccess import formats
+from cfaccess import formats, storage
 from cfaccess.scenario.fields import Section
 from cfaccess.study.sweep import format1, structs
 
@@ -53,8 +53,7 @@ def file_digest(path: Path) -> str:
             formats.pack_map(path, packed)
             packed.seek(0)
             return hashlib.file_digest(packed, "sha256").hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return storage.checksum(path)
 
 
 def source_digest() -> str:

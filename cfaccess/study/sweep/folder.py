@@ -51,7 +51,7 @@ def read_marker(folder: Path) -> dict[str, Any]:
 
 def require_usable(folder: Path, scenario: Scenario) -> None:
     """Refuse a folder that holds anything but a sweep, or in which this sweep would replace a user's file."""
-    with _writing(folder):
+    with storage.writing(folder):
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Choose a new folder for the output.")
         if (folder / MARKER).exists():
@@ -77,7 +77,7 @@ def require_replaceable(path: Path) -> None:
 def claimed(folder: Path, scenario: Scenario) -> Iterator[None]:
     """Keep other sweeps out of the folder, and mark it as unfinished. Its earlier tables and plots are removed."""
     with ExitStack() as stack:
-        with _writing(folder):
+        with storage.writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(_locked(folder))
             require_usable(folder, scenario)
@@ -166,14 +166,6 @@ def _write_marker(folder: Path, **contents: Any) -> None:
 def _write_json(path: Path, contents: dict[str, Any]) -> None:
     with storage.new_file(path) as scratch:
         scratch.write_text(json.dumps(contents, indent=2) + "\n", encoding="utf-8")
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write {error.filename or folder}: {error.strerror or error}.") from None
 
 
 @contextmanager
