@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info
 
 import cfaccess
 from cfaccess import InputError, Scenario, plugins
-from cfaccess.study.sweep import SweepResult, cluster, sweep, worker
+from cfaccess.study.sweep import SweepResult, cluster, sweep
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="The tests send POSIX signals.")
 
@@ -200,6 +200,13 @@ def test_workers_raise_the_limit_on_open_files_and_keep_within_it():
     assert f"Only {int(done.stdout)} of 20 workers start" in done.stderr
 
 
+class Unknown:
+    """Unpickles as a run does on a node that lacks cfaccess."""
+
+    def __reduce__(self):
+        return __import__, ("no_cfaccess",)
+
+
 def test_an_unfit_dask_worker_is_refused_with_the_cause(study, monkeypatch):
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -210,8 +217,8 @@ def test_an_unfit_dask_worker_is_refused_with_the_cause(study, monkeypatch):
                 with pytest.raises(InputError, match=r"has Python 3\.\d+, and this is Python 3\.99"):
                     sweep(study, scheduler=nodes)
                 patch.setattr(cluster, "_require_same_python", lambda _: None)
-        monkeypatch.delattr(worker, "execute")
-        with pytest.raises(InputError, match=r"A Dask worker cannot import cfaccess \(ImportError"):
+        monkeypatch.setattr(cluster, "partial", lambda *_: Unknown())
+        with pytest.raises(InputError, match=r"cannot start a run \(ModuleNotFoundError.*Install the same"):
             sweep(study, scheduler=nodes)
 
 

@@ -1,8 +1,8 @@
 """Runs on Dask workers, which need cfaccess installed and share nothing else with this machine."""
 
 import hashlib
-import inspect
 import itertools
+import operator
 import pickle
 import sys
 import uuid
@@ -10,12 +10,12 @@ import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cfaccess.errors import InputError
-from cfaccess.study.sweep import entry
-from cfaccess.study.sweep.worker import InputFile, Outcome, Task
+from cfaccess.study.sweep.worker import InputFile, Outcome, Task, execute
 
 CONNECT_TIMEOUT_S = 10.0
 MAX_SUBMITTED = 10_000
@@ -74,9 +74,20 @@ def run_on_cluster(tasks: Sequence[Task], client: Any) -> Generator[tuple[Task, 
 def _require_same_python(client: Any) -> None:
     """Refuse the workers that are there already. One that joins later is refused at its first run."""
     for worker in client.get_versions(check=False)["workers"].values():
-        theirs = ".".join(worker.get("host", {}).get("python", PYTHON).split(".")[:2])
-        if theirs != PYTHON:
-            raise InputError(entry.other_python(theirs, PYTHON))
+        _require_python(".".join(worker.get("host", {}).get("python", PYTHON).split(".")[:2]), PYTHON)
+
+
+def _require_python(theirs: str, ours: str) -> None:
+    if theirs != ours:
+        raise InputError(
+            f"A Dask worker has Python {theirs}, and this is Python {ours}. Code cannot travel between versions. "
+            f"Start the workers with Python {ours}."
+        )
+
+
+def _on_worker(python: str, task: Task, *contents: bytes) -> Outcome:
+    _require_python("{}.{}".format(*sys.version_info), python)
+    return execute(task, *contents)
 
 
 def _advise(threads: dict[str, int]) -> None:
@@ -101,14 +112,15 @@ def _gather(client: Any, tasks: Sequence[Task], shipped: dict[str, Any]) -> Iter
     from distributed import as_completed
 
     waiting, running, finished = iter(tasks), {}, as_completed(loop=client.loop)
-    source = inspect.getsource(entry)
 
     def feed(count: int) -> None:
         for task in itertools.islice(waiting, count):
             contents = [shipped[file.digest] for file in task.files]
-            names = {"source": source, "python": PYTHON, "task": pickle.dumps(task), "contents": contents}
-            call = "exec(source, scope := {}) or scope['enter'](python, task, contents)"
-            future = client.submit(eval, call, names, key=f"cfaccess-run-{uuid.uuid4().hex}")
+            # Dask itself unpickles only standard functions, so that a node without cfaccess lives to say so.
+            key = uuid.uuid4().hex
+            packed = pickle.dumps(partial(_on_worker, PYTHON, task))
+            run = client.submit(pickle.loads, packed, key=f"cfaccess-load-{key}")
+            future = client.submit(operator.call, run, *contents, key=f"cfaccess-run-{key}")
             running[future] = task
             finished.add(future)
 
@@ -117,8 +129,6 @@ def _gather(client: Any, tasks: Sequence[Task], shipped: dict[str, Any]) -> Iter
         for future in finished:
             task, outcome = running.pop(future), _outcome(future)
             future.release()
-            if "unfit" in outcome:
-                raise InputError(outcome["unfit"])
             yield task, outcome
             feed(1)
     finally:
@@ -137,7 +147,8 @@ def _outcome(future: Any) -> Outcome:
         raise InputError(
             "The Dask scheduler went away, or cancelled the runs. Start the sweep again to resume it."
         ) from None
-    except Exception as error:
-        return {
-            "error": f"Dask could not start the run ({error!r}). Install the same cfaccess on every node."
-        }
+    except Exception as error:  # A run returns its own failure, so this one is the worker's.
+        raise InputError(
+            f"A Dask worker cannot start a run ({type(error).__name__}: {error}). "
+            "Install the same cfaccess on every node."
+        ) from None
