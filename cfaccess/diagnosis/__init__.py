@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from cfaccess.diagnosis import cost, drift, idle, outcome, population, propagation, unpaid
+from cfaccess.diagnosis import drift, idle, outcome, population, propagation, unpaid
 from cfaccess.diagnosis.idle import settings_with_effect
 from cfaccess.diagnosis.phases import phases_by_class, phases_of
 from cfaccess.results.recorder import Recorder
@@ -18,7 +18,6 @@ def before_run(scenario: Scenario, inputs: Inputs) -> list[str]:
     resolved = inputs.resolve(scenario)
     classes, phases = phases_by_class(resolved, inputs), phases_of(resolved, inputs)
     return [
-        *cost.long_run(*classes.values()),
         *idle.idle_keys(scenario, classes),
         *idle.idle_choices([phase for each in classes.values() for phase in each]),
         *idle.idle_priorities(scenario),

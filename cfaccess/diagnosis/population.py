@@ -75,14 +75,6 @@ def _present(phases: Sequence[Phase]) -> float:
     return min(ues, inputs.gains.gain_db.shape[1]) if inputs.gains else ues
 
 
-def arrivals_in(phase: Phase) -> float:
-    """Return how many UEs are expected to arrive in a phase. A burst counts as if it came at once."""
-    arrivals = _burst(phase) + sum(phase.start_s <= a.time_s < phase.end_s for a in phase.inputs.listed or ())
-    times_s, rates = _rates(phase, phase.end_s)
-    poisson = float(np.diff(times_s) @ (rates[1:] + rates[:-1])) / 2 if phase.arrivals == "poisson" else 0.0
-    return min(arrivals + poisson, phase.inputs.gains.gain_db.shape[1] if phase.inputs.gains else math.inf)
-
-
 def unsteady_start(phases: Sequence[Phase]) -> Iterator[str]:
     """Yield a warning if the averages include much of the way from the initial to the steady number of UEs."""
     opening = [phase for phase in phases if phase.start_s == 0]

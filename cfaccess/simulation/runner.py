@@ -7,6 +7,7 @@ from cfaccess import interrupts, storage
 from cfaccess.results.authorship import run_files
 from cfaccess.results.result import MARKER, Result, new_run_folder, write_results, write_scenario
 from cfaccess.scenario import Scenario
+from cfaccess.simulation.pace import Pace
 from cfaccess.simulation.progress import progress_bar, require_progress
 from cfaccess.simulation.simulation import Simulation
 
@@ -81,6 +82,7 @@ class _Run(Simulation):
         self._folder, self._progress = folder, progress
         self.on_finish: Callable[[], None] = lambda: None
         super().__init__(scenario, threads=threads)
+        self._pace = Pace(scenario.duration_s)
 
     @property
     def interrupted(self) -> bool:
@@ -95,5 +97,6 @@ class _Run(Simulation):
         return super().finish()
 
     def _pulse(self) -> None:
+        self._pace.note(self.now_s)
         if self._progress:
             self._progress(self.now_s)

@@ -1,4 +1,4 @@
-"""Warnings of long runs, unsteady averages, collapsed powers and crowded pilots."""
+"""Warnings of unsteady averages, collapsed powers and crowded pilots."""
 
 import numpy as np
 import pytest
@@ -6,8 +6,7 @@ import pytest
 import cfaccess
 from cfaccess import Scenario
 from cfaccess.diagnosis import after_run, before_run
-from cfaccess.diagnosis.phases import phases_of
-from cfaccess.diagnosis.population import arrivals_in, ues_at_once
+from cfaccess.diagnosis.population import ues_at_once
 from cfaccess.scenario.source import bundled
 from cfaccess.world.inputs import Inputs
 from cfaccess.world.traffic import Arrival
@@ -114,48 +113,12 @@ def test_the_expected_load_follows_events_and_files():
         {"at_s": 9, "crowd": 99},
     ]
     scenario = small({"duration_s": 3, "traffic.mean_holding_s": INF, "events": events})
-    assert list(map(arrivals_in, phases_of(scenario, Inputs()))) == [5 + 8, 0, 7]
     assert ues_at_once(scenario, Inputs()) == 20
     listed = Inputs(listed=[Arrival(0.0, holding_s=0.5), Arrival(0.75), Arrival(4.0)])
     from_file = small({"traffic.initial_ues": 0, "traffic.arrivals_file": __file__})
-    assert (arrivals_in(*phases_of(from_file, listed)), ues_at_once(from_file, listed)) == (2, 1)
+    assert ues_at_once(from_file, listed) == 1
 
 
-@pytest.mark.parametrize(
-    ("changes", "key"),
-    [
-        ({"duration_s": 1e6}, "phy.enabled"),
-        ({"duration_s": 1000, "radio.block_s": 1e-6}, "radio.block_s"),
-        ({"duration_s": 1e4, "record.timeline_s": 1e-6}, "record.timeline_s"),
-        (
-            {
-                "duration_s": 100,
-                "mobility.model": "gauss-markov",
-                "mobility.step_s": 1e-6,
-                "phy.enabled": False,
-            },
-            "step_s",
-        ),
-        ({"duration_s": 100, "air.loss": 0.1, "access.renew_interval_s": 1e-6}, "access.renew_interval_s"),
-        (
-            {"duration_s": 100, "access.policy": "threshold", "access.beacon_interval_s": 1e-6},
-            "beacon_interval_s",
-        ),
-        (
-            {"events": [{"at_s": 1, "set": {"traffic.rate_per_s": 1e7, "traffic.mean_holding_s": 1e-3}}]},
-            "rate_per_s",
-        ),
-    ],
-)
-def test_a_run_of_days_is_announced_with_its_cause(changes, key):
-    (text,) = before(changes)
-    assert "This run may take about" in text
-    assert key in text
-
-
-def test_minutes_and_events_after_the_end_are_not_announced():
-    assert before({"duration_s": 600}) == []
-    burst = {"traffic.arrivals": "batch", "traffic.ues": 20_000, "air.loss": 0.1, "phy.enabled": False}
-    assert before(burst | {"duration_s": 5000}) == []  # They are gone after a minute.
+def test_an_event_after_the_end_draws_only_the_warning_that_it_has_no_effect():
     (text,) = before({"events": [{"at_s": 11, "set": {"traffic.rate_per_s": 1e7}}]})
     assert text.startswith("events.0 has no effect")

@@ -1,5 +1,7 @@
 """The runs' warnings come once, in groups."""
 
+import itertools
+
 import pytest
 
 from cfaccess import __version__
@@ -43,16 +45,11 @@ def test_a_varied_key_without_effect_is_warned_of_once():
     assert not [text for text in result.warnings if "sweep" in text or "record" in text]
 
 
-def test_a_point_that_would_take_days_is_warned_of_before_any_run(started):
-    def stop(*_):
-        raise KeyboardInterrupt
-
-    with (
-        pytest.warns(UserWarning, match="At duration_s = 10000000: .* may take"),
-        pytest.raises(KeyboardInterrupt),
-    ):
-        sweep(small({"traffic.rate_per_s": 100}), vary={"duration_s": [1, 10**7]}, progress=stop)
-    assert not started
+def test_a_slow_run_is_warned_of_while_the_sweep_goes_on(started, monkeypatch):
+    monkeypatch.setattr("cfaccess.simulation.pace.monotonic", itertools.count(0, 1e6).__next__)
+    with pytest.warns(UserWarning, match="At its present pace"):
+        result = sweep(small({"traffic.rate_per_s": 100}))
+    assert not any("pace" in text for text in result.warnings)
 
 
 def test_varying_what_is_recorded_needs_a_measure():

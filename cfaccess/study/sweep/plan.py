@@ -4,9 +4,7 @@ from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
-from cfaccess import formats, notices, plugins
-from cfaccess.diagnosis.cost import long_run
-from cfaccess.diagnosis.phases import phases_of
+from cfaccess import formats, plugins
 from cfaccess.errors import InputError
 from cfaccess.scenario import FILE_KEYS, PLUGIN_KEYS, Scenario, lookup
 from cfaccess.scenario.fields import Section
@@ -25,24 +23,18 @@ _NO_TABLES = format1.NO_TABLES
 def plan(points: Sequence[Point], replications: range, measure: Measure | None, local: bool) -> list[Task]:
     """Check every point against its files, and return the tasks: all replications of one point after another."""
     planner, tasks = _Planner(measure, local), []
-    modules, slow = users_modules(), list[str]()
+    modules = users_modules()
     for point in points:
         scenario = point.scenario if measure else point.scenario.replace({"record": _NO_TABLES})
         try:
             files, named = planner.files(scenario), _named_plugins(scenario)
             with unwarned():
-                inputs = planner.check(scenario)
-                slow = slow or [
-                    f"At {describe(point.labels)}: {text}"
-                    for text in long_run(phases_of(inputs.resolve(scenario), inputs))
-                ]
+                planner.check(scenario)
             job = Job(scenario, named, measure, tuple(point.labels))
             packed, identity = pack(job, modules), planner.identity(job, files)
         except InputError as error:
             raise InputError(f"Sweep at {describe(point.labels)}: {error}") from None
         tasks += [Task(f"{identity}-{number}", number, packed, files) for number in replications]
-    for text in slow:  # The runs' own warnings come only at the end.
-        notices.warn(text)
     return tasks
 
 
@@ -70,7 +62,7 @@ class _Planner:
                     raise InputError(f"{key}: cannot read {path}: {error.strerror}.") from None
         return tuple(InputFile(key, *self._files[path]) for key, path in paths.items())
 
-    def check(self, scenario: Scenario) -> Inputs:
+    def check(self, scenario: Scenario) -> None:
         reading = Inputs.reading_key(scenario)
         if self._inputs is None or reading != self._reading:  # Only the latest are kept: they may be large.
             self._reading, self._inputs = reading, Inputs.read(scenario)
@@ -79,7 +71,6 @@ class _Planner:
         resolved = self._inputs.resolve(scenario)
         if self._local:
             require_fit(resolved, self._inputs)
-        return self._inputs
 
     def identity(self, job: Job, files: tuple[InputFile, ...]) -> str:
         """Return a digest of all that decides a run's metrics, apart from its replication."""
