@@ -9,21 +9,20 @@ if TYPE_CHECKING:
 
 
 class Bar:
-    """Shows how far the work has got, and while the work waits for the compiler, how far that has got."""
+    """Shows how far the work has got, or that it waits for the compiler."""
 
     def __init__(self, progress: "Progress", label: str) -> None:
         self._progress = progress
         self._work = progress.add_task(label, total=None)
-        self._compiler = progress.add_task("", visible=False)
+        self._compiler = progress.add_task("Compiling for the first use", total=None, visible=False)
 
     def show(self, done: float, total: float) -> None:
         """Show the work done, out of the total."""
         self._progress.update(self._work, completed=done, total=total)
 
-    def show_compiler(self, busy: bool, done: int, most: int) -> None:
-        """Show the kernels compiled, out of the most that a run can need, in place of the work while `busy`."""
-        label = f"Compiling for the first use: {done} of at most {most} kernels"
-        self._progress.update(self._compiler, description=label, completed=done, total=most, visible=busy)
+    def show_compiler(self, busy: bool) -> None:
+        """Show that the compiler is at work, in place of the work itself."""
+        self._progress.update(self._compiler, visible=busy)
         self._progress.update(self._work, visible=not busy)
 
 
