@@ -8,7 +8,6 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from cfaccess.errors import MAX_WHOLE, shown
 from cfaccess.protocol.load_policy import _require_wording
-from cfaccess.results.block_log import COSTS
 from cfaccess.results.metrics import METRICS, find
 from cfaccess.scenario.sections import flatten
 
@@ -107,7 +106,7 @@ def check_summary(summary: dict[str, Any]) -> None:
     """Raise ValueError for the first value that is missing or cannot be."""
     _check_plain(summary, ())
     try:
-        checked = _Summary.model_validate(summary)
+        _Summary.model_validate(summary)
     except ValidationError as error:
         fault = error.errors()[0]
         key = ".".join(map(str, fault["loc"]))
@@ -115,21 +114,12 @@ def check_summary(summary: dict[str, Any]) -> None:
         raise ValueError(
             f"it lacks {key}" if absent else f"{key} cannot be {shown(fault['input'])}"
         ) from None
-    if checked.costs and (
-        {*checked.costs, "feedback", "backhaul"} != {*COSTS, "left"}
-        or len({v is None for v in checked.costs.values()}) > 1
-    ):
-        raise ValueError("costs is not a whole list of the costs")
-    flat = flatten(summary)
     groups = {row.name.rpartition(".")[0] for row in METRICS}
-    for name, value in flat.items():
+    for name, value in flatten(summary).items():
         row = None if name.endswith("files.saturated") else find(name)
         is_number = type(value) in (int, float) and row and row.limits[0] <= value <= 1e100
         if name in groups or (row and value is not None and not is_number):
             raise ValueError(f"{name} cannot be {shown(value)}")
-        group, _, last = name.rpartition(".")
-        if last in ("median", "p5", "p95") and (value is None) != (flat.get(f"{group}.mean") is None):
-            raise ValueError(f"{group} is partly null")
 
 
 def check_final(arrays: dict[str, Any]) -> None:
@@ -139,8 +129,7 @@ def check_final(arrays: dict[str, Any]) -> None:
     for name, array in arrays.items():
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "biuf":
             raise ValueError(f"{name} is not an array of numbers")
-    links = arrays["gain_db"].shape
-    for name, array in arrays.items():
+        links = np.shape(arrays["gain_db"])
         axes = 1 if name in _PER_UE else 2 if name in _PER_LINK else array.ndim
         if len(links) != 2 or array.ndim == 0 or array.shape != links[-axes:]:
             raise ValueError(f"{name} has shape {array.shape}, and gain_db {links}")

@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import cfaccess
 from cfaccess import InputError, Result
-from cfaccess.report import write_report
+from cfaccess.report import plot_costs, write_report
 from tests.support import ROOT
 
 
@@ -26,7 +27,6 @@ def folder(tmp_path):
         {"simulated_s": float("nan")},
         {"simulated_s": -1},
         {"se": None},
-        {"se": {"mean": 1.0, "median": 1.0, "p5": None}},
         {"se_all": 3},
         {"area": {"origin_m": [0], "size_m": [1, 1], "wrap": True}},
         {"fronthaul": {}},
@@ -54,6 +54,19 @@ def test_a_wrong_array_in_the_final_state_is_refused(folder, tmp_path, change):
         with pytest.raises(InputError, match=r"final\.npz"):
             export(Result.load(folder), tmp_path / "out")
     assert list(tmp_path.iterdir()) == [folder]
+
+
+def test_figures_that_a_summary_lacks_are_left_out(folder):
+    path = folder / "summary.json"
+    change = {
+        "se": {"mean": 1.0, "median": 1.0, "p5": None},
+        "costs": {"left": 0.75, "aging": 0.25, "max_se": None},
+    }
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    result = Result.load(folder)
+    assert "nan" not in repr(result)
+    plot_costs(ax := Figure().subplots(), result)
+    assert [bar.get_width() for bar in ax.patches] == [25, 75]
 
 
 def test_objects_are_never_pickled_into_a_run_folder(tmp_path, folder):

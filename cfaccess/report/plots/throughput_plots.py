@@ -20,8 +20,10 @@ def plot_costs(ax: Axes, result: Result) -> None:
     if not has_costs(result.summary):
         explain_blank(ax, _why_no_costs(result))
         return
-    costs = result.summary["costs"]
-    shown = [name for name in COST_NAMES if name not in ("backhaul", "feedback") or costs.get(name)]
+    costs = {name: share for name, share in result.summary["costs"].items() if share is not None}
+    shown = [
+        name for name in COST_NAMES if name in costs and (costs[name] or name not in ("backhaul", "feedback"))
+    ]
     names = [textwrap.fill(COST_NAMES.get(name, name), 14) for name in (*shown, "left")]
     shares = np.array([costs[name] for name in (*shown, "left")])
     after = 1 - shares.cumsum()
