@@ -11,6 +11,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import unicodedata
 import warnings
 from pathlib import Path
 
@@ -29,7 +30,7 @@ DOCUMENT = r"""\documentclass[journal]{IEEEtran}\usepackage{booktabs,graphicx}
 
 def plain(text: str) -> str:
     """Return a text as LaTeX's default encoding sets it: an underscore is a rule, and ~ and ^ are accents."""
-    return text.translate(str.maketrans("˜ˆ", "~^", "_ "))
+    return unicodedata.normalize("NFC", text).translate(str.maketrans("˜ˆ", "~^", "_ "))
 
 
 def main(folder: Path) -> int:
