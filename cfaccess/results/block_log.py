@@ -16,7 +16,7 @@ from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import FLUSH_ROWS, TableSink, schema_of
 from cfaccess.scenario import Scenario
-from cfaccess.units import to_ns
+from cfaccess.scenario.window import Window
 
 BIN = 0.001  # bit/s/Hz; the resolution of the summary's percentiles.
 BINS = 64_000
@@ -76,16 +76,15 @@ class BlockLog:
             scenario.record.blocks,
             scenario.radio,
         )
-        self._first, self._end = (
-            -(-to_ns(s) // to_ns(self._radio.block_s)) for s in (scenario.warmup_s, scenario.duration_s)
-        )
+        window = Window.of(scenario)
+        self._first, self._end = window.next_block(window.start_ns), window.next_block(window.end_ns)
         self._outage = max(scenario.traffic.outage_bps / self._radio.bandwidth_hz, 1e-300)
         self._parts: list[list[Ints | Floats]] = []
         self._waiting = self.useful = 0
         self.total, self._instant_sum = np.zeros(3), 0.0
         self.se, self.net = _Distribution(), _Distribution()
         self.se_downlink, self.net_downlink = _Distribution(), _Distribution()
-        self.course, self._block_ns = Course(scenario), to_ns(self._radio.block_s)
+        self.course, self._block_ns = Course(scenario), window.block_ns
         self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
         self._queue: deque[BlockValues | Callable[[Floats], None]] = deque()
         self._queued = 0

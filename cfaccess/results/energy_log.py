@@ -7,7 +7,8 @@ from cfaccess.engine.clock import Clock
 from cfaccess.results.tables import UES_AT_ONCE
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
-from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.scenario.window import Window
+from cfaccess.units import NS_PER_S
 
 PARTS = ("asleep", "listening", "preambles", "control", "data")
 PREAMBLE_S = 0.001
@@ -22,8 +23,7 @@ class EnergyLog:
 
     def __init__(self, clock: Clock, scenario: Scenario) -> None:
         self._clock, self._scenario = clock, scenario
-        self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
-        self._block_ns = to_ns(scenario.radio.block_s)
+        self._window = Window.of(scenario)
         self._sending: dict[int, tuple[float, int]] = {}  # By UE, its power for data and since when.
         # By UE: the seconds spent asleep and awake, its preambles, its control bytes, and its joules for data.
         initial = sum(view.traffic.initial_ues for view in views(scenario).values())
@@ -34,8 +34,8 @@ class EnergyLog:
 
     def set_data_w(self, ue: int, power_w: float) -> None:
         """Say what a UE draws for its pilots and data from the next block on."""
-        now_ns = self._clock.now + -self._clock.now % self._block_ns
-        now_ns = min(max(now_ns, self._window_ns[0]), self._window_ns[1])
+        now_ns = self._window.next_block(self._clock.now) * self._window.block_ns
+        now_ns = min(max(now_ns, self._window.start_ns), self._window.end_ns)
         old_w, since_ns = self._sending.pop(ue, (0.0, now_ns))
         if old_w:
             self._rows(ue)[ue, 4] += old_w * (now_ns - since_ns) / NS_PER_S

@@ -13,7 +13,8 @@ from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
 from cfaccess.scenario import Scenario
-from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.scenario.window import Window
+from cfaccess.units import NS_PER_S
 
 GROWTH_SHARE = 0.05
 """A backlog is growing if it keeps more than this share of the files that come, and more than chance explains."""
@@ -31,8 +32,7 @@ class FileLog:
 
     def __init__(self, folder: Path | None, clock: Clock, scenario: Scenario) -> None:
         self.sink, self._keep_every, self._clock = TableSink("files", folder), scenario.record.ues, clock
-        self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
-        self._block_ns = to_ns(scenario.radio.block_s)
+        self._window = Window.of(scenario)
         self._waiting: dict[File, None] = {}
         self._busy_since_ns: dict[int, int] = {}
         self.busy_blocks, self.measured_bits = 0, 0.0
@@ -65,9 +65,9 @@ class FileLog:
     def set_busy(self, ue: int, busy: bool) -> None:
         """Say whether a UE has data."""
         if busy:
-            self._busy_since_ns[ue] = max(self._clock.now, self._start_ns)
+            self._busy_since_ns[ue] = self._clock.now
         elif (since_ns := self._busy_since_ns.pop(ue, None)) is not None:
-            self.busy_blocks += max(0, -since_ns // self._block_ns - -self._now_ns() // self._block_ns)
+            self.busy_blocks += self._window.blocks_starting_in(since_ns, self._clock.now)
 
     def close_all(self) -> None:
         """Record the files that are still queued at the end."""
@@ -80,7 +80,7 @@ class FileLog:
     def statistics(self) -> dict[str, Any]:
         """Return the summary's `files`."""
         arrival_ns, over_ns = np.array(self._arrival_ns), np.array(self._over_ns)
-        measured = arrival_ns >= self._start_ns
+        measured = arrival_ns >= self._window.start_ns
         ages_s = np.maximum(over_ns - arrival_ns, 1)[measured] / NS_PER_S
         completed, bits = np.array(self._completed, dtype=bool)[measured], np.array(self._file_bits)[measured]
         latency_s, mass = kaplan_meier(ages_s, completed)
@@ -111,7 +111,7 @@ class FileLog:
 
     def _is_growing(self, arrival_ns: Any, over_ns: Any) -> bool:
         """Compare the mean backlog in the last three quarters of the measured time."""
-        edges_ns = np.linspace(self._start_ns, self._now_ns(), 5)
+        edges_ns = np.linspace(self._window.start_ns, self._now_ns(), 5)
         if edges_ns[1] <= edges_ns[0]:
             return False
         waited_ns = [
@@ -123,14 +123,14 @@ class FileLog:
         return bool(last - second > least and min(third - second, last - third) > least / 4)
 
     def _now_ns(self) -> int:
-        return min(self._clock.now, self._end_ns)
+        return min(self._clock.now, self._window.end_ns)
 
     def _close(self, file: File, status: str, time_ns: int) -> None:
         del self._waiting[file]
         self._counts[status] += 1
         self.course.add(file.arrival_ns, 1)
         self.course.add(time_ns, -1)
-        self.measured[status] += time_ns >= self._start_ns
+        self.measured[status] += time_ns >= self._window.start_ns
         self._arrival_ns.append(file.arrival_ns)
         self._over_ns.append(time_ns)
         self._file_bits.append(file.bits)

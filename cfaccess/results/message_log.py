@@ -16,7 +16,8 @@ from cfaccess.engine.addresses import ALL_UES, CPU, UE, address_name
 from cfaccess.network.control.transport import IN_FLIGHT, LOST, Transmission
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario
-from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.scenario.window import Window
+from cfaccess.units import NS_PER_S
 
 STATUSES = ("delivered", "lost", "in_flight")
 _ROW = struct.Struct("<6qdqd")
@@ -45,7 +46,7 @@ class MessageLog:
         """`from_ues` gets the senders and sizes of the UEs' messages after the warm-up, apart from preambles."""
         self._from_ues, self._name = from_ues, partial(address_name, cpus=scenario.network.cpus)
         self.sink, self._keep_every = TableSink("messages", folder), scenario.record.messages
-        self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._window = Window.of(scenario)
         self._codes = _Codes()
         self._rows: list[bytes] = []
         self._hash = hashlib.sha256()
@@ -86,7 +87,7 @@ class MessageLog:
         sent_ns, received_ns, code, src, dst, size = fields.T.copy()
         on_air = (src % 4 == UE) | (dst % 4 == UE) | (dst == ALL_UES)
         self.on_air += int(np.count_nonzero(on_air))
-        measured = (sent_ns >= self._start_ns) & (sent_ns < self._end_ns)
+        measured = (sent_ns >= self._window.start_ns) & (sent_ns < self._window.end_ns)
         from_ues = (
             measured & (src % 4 == UE) & ~np.isin(code, [zlib.crc32(b"preamble"), zlib.crc32(b"msg_a")])
         )

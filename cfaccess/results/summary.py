@@ -11,6 +11,7 @@ from cfaccess.protocol.core.context import EVENT_KINDS, NodeContext
 from cfaccess.protocol.load_policy import describe
 from cfaccess.results.recorder import Logs, Recorder
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S, to_ns
 from cfaccess.world.traffic import is_counted, is_listed
 
@@ -29,10 +30,11 @@ def summarise(
     """Return the summary of a run whose recorder has been closed."""
     scenario, now_ns, world = context.scenario, context.clock.now, network.world
     ues, messages = recorder.ues, recorder.messages
-    window_ns = min(now_ns, to_ns(scenario.duration_s)) - to_ns(scenario.warmup_s)
-    window_s = window_ns / NS_PER_S
+    window = Window.of(scenario)
+    window = window._replace(end_ns=min(now_ns, window.end_ns))
+    window_s = (window.end_ns - window.start_ns) / NS_PER_S
     has_files = scenario.has_files  # This looks at every class.
-    of_all = _about_ues(recorder.all, scenario, window_ns, has_files)
+    of_all = _about_ues(recorder.all, scenario, window, has_files)
     sent, arrivals = messages.measured, ues.measured["arrivals"]
     own_events = sorted(set(ues.events).difference(EVENT_KINDS))
     summary: dict[str, Any] = {
@@ -79,7 +81,7 @@ def summarise(
         summary["random_access"] = _random_access(network, recorder)
     for index, (name, logs) in enumerate(recorder.classes.items()):
         energy = recorder.energy.statistics(logs.files.measured["completed"], index)
-        summary.setdefault("classes", {})[name] = _about_ues(logs, scenario, window_ns, has_files) | {
+        summary.setdefault("classes", {})[name] = _about_ues(logs, scenario, window, has_files) | {
             "ue_energy": energy
         }
     if recorder.classes and of_all["outage_probability"] is not None:  # Each class has its own threshold.
@@ -104,7 +106,7 @@ def _ratio(part: float, whole: float) -> float | None:
     return part / whole if whole > 0 else None
 
 
-def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) -> dict[str, Any]:
+def _about_ues(logs: Logs, scenario: Scenario, window: Window, has_files: bool) -> dict[str, Any]:
     """Return the figures that each class has too."""
     ues, blocks, measured = logs.ues, logs.blocks, logs.ues.measured
     decided = measured["served"] + measured["dropped"] + measured["blocked"]
@@ -127,8 +129,8 @@ def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) 
         "link_failures_per_ue_s": _ratio(measured["link_failures"], ue_s),
         "dropped_connections_per_ue_s": _ratio(measured["dropped_connections"], ue_s),
         "interruption_share": _ratio(ues.interrupted_ns, ues.admitted_ns),
-        "mean_ues_present": _ratio(ues.present_ns, window_ns),
-        "mean_ues_awake": _ratio(ues.awake_ns, window_ns),
+        "mean_ues_present": _ratio(ues.present_ns, window.end_ns - window.start_ns),
+        "mean_ues_awake": _ratio(ues.awake_ns, window.end_ns - window.start_ns),
         "idle_share": _ratio(ues.present_ns - ues.awake_ns, ues.present_ns),
         "blocking_probability": _ratio(measured["blocked"], decided),
         "never_served_probability": _ratio(measured["never_served"], decided + measured["left"]),
@@ -138,25 +140,22 @@ def _about_ues(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) 
         "se": blocks.statistics(),
         "se_all": blocks.se.statistics(ues.present_blocks if scenario.phy.enabled else 0),
         "se_downlink": blocks.se_downlink.statistics(blocks.se_downlink.count),
-        **_throughput(logs, scenario, window_ns, has_files),
+        **_throughput(logs, scenario, window, has_files),
         "files": logs.files.statistics(),
     }
 
 
-def _throughput(logs: Logs, scenario: Scenario, window_ns: int, has_files: bool) -> dict[str, Any]:
+def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool) -> dict[str, Any]:
     """Return the throughput. A UE that has data but is not decoded counts with 0."""
     blocks, files = logs.blocks, logs.files
-    bandwidth_hz, block_ns = scenario.radio.bandwidth_hz, to_ns(scenario.radio.block_s)
-    start_ns = to_ns(scenario.warmup_s)
+    bandwidth_hz = scenario.radio.bandwidth_hz
     if has_files:
-        with_data, measured_blocks = (
-            files.busy_blocks,
-            (start_ns + window_ns) // block_ns + -start_ns // block_ns,
-        )
-        sum_bps = _ratio(files.measured_bits * NS_PER_S / block_ns, measured_blocks)
+        with_data = files.busy_blocks
+        measured_blocks = window.end_ns // window.block_ns - window.next_block(window.start_ns)  # Whole ones.
+        sum_bps = _ratio(files.measured_bits * NS_PER_S / window.block_ns, measured_blocks)
     else:
         with_data = logs.ues.present_blocks
-        measured_blocks = -start_ns // block_ns - -(start_ns + window_ns) // block_ns
+        measured_blocks = window.blocks_starting_in(0, window.end_ns)
         sum_bps = _ratio(blocks.net.sum * bandwidth_hz, measured_blocks)
     if not scenario.phy.enabled:
         with_data, sum_bps = 0, None

@@ -18,7 +18,8 @@ from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
 from cfaccess.scenario import Scenario
-from cfaccess.units import NS_PER_S, to_ns
+from cfaccess.scenario.window import Window
+from cfaccess.units import NS_PER_S
 from cfaccess.world.world import Cohort, UeProfile
 
 OUTCOMES = ("served", "blocked", "left", "pending")
@@ -88,8 +89,7 @@ class UeLog:
 
     def __init__(self, folder: Path | None, scenario: Scenario, energy: EnergyLog | None = None) -> None:
         self.sink, self._keep_every, self._energy = TableSink("ues", folder), scenario.record.ues, energy
-        self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
-        self._block_ns = to_ns(scenario.radio.block_s)
+        self._window = Window.of(scenario)
         self._blocked_leave = scenario.connection.blocked == "leave"
         self.present: dict[int, _Stay] = {}
         self.dropped_connections = 0
@@ -115,7 +115,7 @@ class UeLog:
 
     def add_sleepers(self, now_ns: int, cohort: Cohort, ues: Ints, xy_m: Floats) -> None:
         """At the end, take the devices that have been idle all along."""
-        present_ns = self._measured_ns(0, now_ns)
+        present_ns = self._window.overlap_ns(0, now_ns)
         self.arrivals += len(ues)
         self.outcomes.update({"idle": len(ues)} if len(ues) else {})
         self.present_ns += len(ues) * present_ns
@@ -137,7 +137,7 @@ class UeLog:
     def event(self, now_ns: int, kind: str, ue: int, detail: str) -> None:
         """Take in one of the protocol's events."""
         self.events[kind] += 1
-        measured = self._window_ns[0] <= now_ns < self._window_ns[1]
+        measured = self._window.holds(now_ns)
         self.measured_events[kind] += measured
         stay = self.present.get(ue)
         if stay is None:
@@ -176,7 +176,7 @@ class UeLog:
     def add_cpu_handover(self, now_ns: int) -> None:
         """Count a handover that has led to another CPU."""
         self.cpu_handovers += 1
-        self.measured["cpu_handovers"] += self._window_ns[0] <= now_ns < self._window_ns[1]
+        self.measured["cpu_handovers"] += self._window.holds(now_ns)
 
     def close_all(self, now_ns: int) -> None:
         """Record the UEs that are still present at the end."""
@@ -196,9 +196,6 @@ class UeLog:
         """Return the means of the parts of the access delay."""
         count = len(self._delays_s["access"])
         return {name: sum_s / count if count else None for name, sum_s in self._parts_s.items()}
-
-    def _measured_ns(self, from_ns: int, until_ns: int) -> int:
-        return max(0, min(until_ns, self._window_ns[1]) - max(from_ns, self._window_ns[0]))
 
     def _begin(self, now_ns: int, stay: _Stay, initial: bool = False) -> None:
         stay.access = _Access(now_ns, initial)
@@ -223,7 +220,7 @@ class UeLog:
     def _end_random_access(self, now_ns: int, stay: _Stay, access: _Access, result: str) -> None:
         """Count a procedure, be it the first of an access or one that follows a link failure."""
         is_first = access.failed_ns is None
-        measured = (access.failed_ns or access.start_ns) >= self._window_ns[0]
+        measured = (access.failed_ns or access.start_ns) >= self._window.start_ns
         if measured:
             self.measured.update([result], attempts=len(access.preambles_ns))
         if result == "admitted":
@@ -237,7 +234,7 @@ class UeLog:
 
     def _serve(self, now_ns: int, stay: _Stay, access: _Access, service: str) -> None:
         if "served" in access.first_ns:
-            measured_ns = self._measured_ns(access.since_ns, now_ns)
+            measured_ns = self._window.overlap_ns(access.since_ns, now_ns)
             self.admitted_ns += measured_ns
             if access.service != DECODED:
                 stay.counts["unserved_ns"] += now_ns - access.since_ns
@@ -263,18 +260,19 @@ class UeLog:
         elif access.gave_up or (access.state == "blocked" and self._blocked_leave):
             outcome = "dropped"
             self.dropped_connections += 1
-            self.measured["dropped_connections"] += self._window_ns[0] <= now_ns < self._window_ns[1]
+            self.measured["dropped_connections"] += self._window.holds(now_ns)
         elif "served" in steps:
             outcome = "served"
         stay.outcome = stay.outcome if stay.outcome == "served" else outcome
         self._serve(now_ns, stay, access, UNDECODED)
-        from_ns, until_ns = max(access.start_ns, self._window_ns[0]), min(now_ns, self._window_ns[1])
-        self.present_blocks += max(0, -from_ns // self._block_ns - -until_ns // self._block_ns)
+        self.present_blocks += self._window.blocks_starting_in(access.start_ns, now_ns)
 
         delays_s = access.delays_s()
-        stay.counts.update(delays_s.keys(), accesses=1, awake_ns=self._measured_ns(access.start_ns, now_ns))
+        stay.counts.update(
+            delays_s.keys(), accesses=1, awake_ns=self._window.overlap_ns(access.start_ns, now_ns)
+        )
         stay.delays_s |= {name: stay.delays_s.get(name, 0.0) + delay_s for name, delay_s in delays_s.items()}
-        if access.start_ns < self._window_ns[0]:
+        if access.start_ns < self._window.start_ns:
             return
         self.measured.update(
             ("arrivals", outcome), never_served=outcome != "pending" and "served" not in steps
@@ -288,7 +286,7 @@ class UeLog:
     def _close(self, now_ns: int, stay: _Stay, left: bool) -> None:
         profile, counts = stay.profile, stay.counts
         self._end(now_ns, self.present.pop(profile.ue), left)
-        present_ns = self._measured_ns(stay.arrival_ns, now_ns)
+        present_ns = self._window.overlap_ns(stay.arrival_ns, now_ns)
         self.outcomes[stay.outcome] += 1
         self.unserved_ns += counts["unserved_ns"]
         self.present_ns, self.awake_ns = self.present_ns + present_ns, self.awake_ns + counts["awake_ns"]
