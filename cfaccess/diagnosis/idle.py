@@ -8,14 +8,14 @@ from typing import Any
 from cfaccess.diagnosis.phases import Phase, phases_by_class
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario, lookup
-from cfaccess.scenario.conditions import Idle, conditions
+from cfaccess.scenario.conditions import NoEffect, conditions
 from cfaccess.scenario.events import Event
 from cfaccess.scenario.model import differences
 from cfaccess.scenario.sections import UeClass, flatten
 from cfaccess.world.inputs import Inputs
 
 MOST_NAMED = 10
-_OVERRIDDEN = Idle(lambda _: True, "every class gives its own value")
+_OVERRIDDEN = NoEffect(lambda _: True, "every class gives its own value")
 
 
 def settings_with_effect(scenario: Scenario, inputs: Inputs | None = None) -> dict[str, Any]:
@@ -175,7 +175,7 @@ def _agrees_with_files(given: Scenario, phase: Phase, key: str) -> bool:
     return bool(from_files) and lookup(given, key) == lookup(phase.scenario, key)
 
 
-def _holds_since(mark: Idle, *classes: Sequence[Phase]) -> int:
+def _holds_since(mark: NoEffect, *classes: Sequence[Phase]) -> int:
     """Return the first phase from which a condition holds to the end; one past the last if there is none."""
     number = len(classes[0])
     while number and all(mark.when(phases[number - 1]) for phases in classes):

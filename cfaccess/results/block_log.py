@@ -12,9 +12,9 @@ import numpy as np
 from cfaccess.arrays import Floats, Ints
 from cfaccess.phy.live.costs import STAGES
 from cfaccess.phy.values import COST_SAMPLING, BlockValues, net_se
-from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import FLUSH_ROWS, TableSink, schema_of
+from cfaccess.results.time_bins import TimeBins
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 
@@ -84,7 +84,7 @@ class BlockLog:
         self.total, self._instant_sum = np.zeros(3), 0.0
         self.se, self.net = _Distribution(), _Distribution()
         self.se_downlink, self.net_downlink = _Distribution(), _Distribution()
-        self.course, self._block_ns = Course(scenario), window.block_ns
+        self.course, self._block_ns = TimeBins(scenario), window.block_ns
         self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
         self._queue: deque[BlockValues | Callable[[Floats], None]] = deque()
         self._queued = 0

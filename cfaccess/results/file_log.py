@@ -9,9 +9,9 @@ import numpy as np
 from cfaccess.arrays import Floats
 from cfaccess.engine.clock import Clock
 from cfaccess.network.data.queues import File
-from cfaccess.results.course import Course
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
+from cfaccess.results.time_bins import TimeBins
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S
@@ -36,7 +36,7 @@ class FileLog:
         self._waiting: dict[File, None] = {}
         self._busy_since_ns: dict[int, int] = {}
         self.busy_blocks, self.measured_bits = 0, 0.0
-        self.course = Course(scenario)
+        self.course = TimeBins(scenario)
         self._counts = dict.fromkeys(("completed", "abandoned", "queued"), 0)
         self.measured = self._counts.copy()
         self._bits = dict.fromkeys(("offered", "delivered", "queued", "abandoned"), 0.0)

@@ -13,10 +13,10 @@ from cfaccess.arrays import Floats, Ints
 from cfaccess.network.data.service import DECODED, SHUT_OUT, UNDECODED
 from cfaccess.protocol.core.serving import CAUSES
 from cfaccess.protocol.procedures.link_failure import FAILURE_CAUSES
-from cfaccess.results.course import Course
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
+from cfaccess.results.time_bins import TimeBins
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S
@@ -94,7 +94,7 @@ class UeLog:
         self.present: dict[int, _Stay] = {}
         self.dropped_connections = 0
         self.arrivals = self.accesses = self.cpu_handovers = self.awake_now = self.served_now = 0
-        self.course = Course(scenario)
+        self.course = TimeBins(scenario)
         self.outcomes = Counter(dict.fromkeys(OUTCOMES, 0))
         self.handovers, self.link_failures = dict.fromkeys(CAUSES, 0), dict.fromkeys(FAILURE_CAUSES, 0)
         self.events: Counter[str] = Counter()

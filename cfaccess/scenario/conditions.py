@@ -1,4 +1,4 @@
-"""When a setting has no effect. A field has its `Idle` conditions in its annotation, or else is always read."""
+"""When a setting has no effect. A field has its `NoEffect` conditions in its annotation, or else is always read."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -57,7 +57,7 @@ class Setup:
 
 
 @dataclass(frozen=True)
-class Idle:
+class NoEffect:
     """A condition under which a setting has no effect. Of those that hold, the first gives the warning.
 
     Attributes:
@@ -72,14 +72,14 @@ class Idle:
     scriptable: bool = False
 
 
-def conditions(section: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, list[Idle]]]:
+def conditions(section: type[BaseModel], prefix: str = "") -> Iterator[tuple[str, list[NoEffect]]]:
     """Yield each dotted key with its conditions: those of its field, and then the `idle` of its whole section."""
     for name, field in section.model_fields.items():
         if isinstance(field.default, BaseModel):
             yield from conditions(type(field.default), f"{prefix}{name}.")
         else:
             marks = (*field.metadata, getattr(section, "idle", None))
-            yield prefix + name, [mark for mark in marks if isinstance(mark, Idle)]
+            yield prefix + name, [mark for mark in marks if isinstance(mark, NoEffect)]
 
 
 def is_plugin(kind: str, choice: object) -> bool:
@@ -87,18 +87,20 @@ def is_plugin(kind: str, choice: object) -> bool:
     return choice not in plugins.BUILT_IN[kind]
 
 
-def unless(key: str, *values: str | bool, because: str) -> Idle:
+def unless(key: str, *values: str | bool, because: str) -> NoEffect:
     """Return the condition that another key has none of these values."""
     named = " or ".join(str(value).lower() if isinstance(value, bool) else f'"{value}"' for value in values)
-    return Idle(lambda s: attrgetter(key)(s.scenario) not in values, because, f"Set {key} = {named}")
+    return NoEffect(lambda s: attrgetter(key)(s.scenario) not in values, because, f"Set {key} = {named}")
 
 
 PHY_OFF = unless("phy.enabled", True, because="the physical layer is off")
-STILL = Idle(lambda s: not s.moving, "the UEs do not move", "Choose a mobility.model with a speed above 0")
-GAINS_FILE = Idle(
+STILL = NoEffect(
+    lambda s: not s.moving, "the UEs do not move", "Choose a mobility.model with a speed above 0"
+)
+GAINS_FILE = NoEffect(
     lambda s: "gains" in s.from_files,
     "channel.gains_file gives every gain over noise",
     "Change the gains in the file",
 )
-ONE_CPU = Idle(lambda s: s.scenario.network.cpus == 1, "there is only one CPU", "Raise network.cpus")
-ONE_AP = Idle(lambda s: s.scenario.network.aps == 1, "there is only one AP")
+ONE_CPU = NoEffect(lambda s: s.scenario.network.cpus == 1, "there is only one CPU", "Raise network.cpus")
+ONE_AP = NoEffect(lambda s: s.scenario.network.aps == 1, "there is only one AP")

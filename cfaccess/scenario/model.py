@@ -15,7 +15,7 @@ from cfaccess import display, plugins
 from cfaccess.errors import InputError, shown, suggest
 from cfaccess.scenario import sections
 from cfaccess.scenario.classes import require_fitting, tables_by_class
-from cfaccess.scenario.conditions import Idle, unless
+from cfaccess.scenario.conditions import NoEffect, unless
 from cfaccess.scenario.events import Event
 from cfaccess.scenario.fields import Interval, Seconds, Section, UnknownKeyError, Whole
 from cfaccess.scenario.source import MAX_DEPTH, locate, read_toml
@@ -39,7 +39,7 @@ PLUGIN_KEYS = {
     "channel.model": "gain_model",
     "energy.switch_off": "switch_rule",
 }
-_NO_TEXT = Idle(
+_NO_TEXT = NoEffect(
     lambda s: not any(lookup(s.scenario, key) for key in FILE_KEYS if key != "channel.gains_file"),
     "the scenario names no text file",
 )

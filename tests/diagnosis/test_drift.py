@@ -8,7 +8,7 @@ import pytest
 import cfaccess
 from cfaccess import Scenario
 from cfaccess.diagnosis.drift import mser
-from cfaccess.results.course import Course
+from cfaccess.results.time_bins import TimeBins
 from tests.support import small
 
 CHEAP = {"network.aps": 16, "network.side_m": 200.0, "phy.combining": "mr", "phy.instant": False}
@@ -28,7 +28,7 @@ def test_mser_cuts_off_a_transient_and_little_else():
 
 
 def test_a_course_holds_the_mean_of_each_bin():
-    course = Course(Scenario(warmup_s=1.0, duration_s=2.0))
+    course = TimeBins(Scenario(warmup_s=1.0, duration_s=2.0))
     for time_s, change in ((1.0125, 4), (0.5, 1), (2.0, 9), (1.995, -2)):
         course.add(round(time_s * 1e9), change)
     assert course.means() == pytest.approx([1, 4, *[5] * 97, 4])

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, ValidationInfo, model_validator
 
 from cfaccess import plugins
-from cfaccess.scenario.conditions import ONE_AP, STILL, Idle, Setup, is_plugin, unless
+from cfaccess.scenario.conditions import ONE_AP, STILL, NoEffect, Setup, is_plugin, unless
 from cfaccess.scenario.fields import (
     Choice,
     Count,
@@ -25,10 +25,10 @@ from cfaccess.scenario.fields import (
 Rescue = Literal["last", "strongest", "none"]
 
 
-def _read_by(key: str, *policies: str) -> Idle:
+def _read_by(key: str, *policies: str) -> NoEffect:
     """Return the condition of a key that only some policies have among their `keys`, such as these."""
     advice = "Set access.policy = " + " or ".join(f'"{name}"' for name in policies)
-    return Idle(
+    return NoEffect(
         lambda s: f"access.{key}" not in s.policy.keys,
         "this access.policy does not have it among its keys",
         advice,
@@ -39,10 +39,10 @@ def _uses_sucre(s: Setup) -> bool:
     return s.scenario.access.random_access and s.scenario.random_access.resolution == "sucre"
 
 
-_NO_OPTIONS = Idle(
+_NO_OPTIONS = NoEffect(
     lambda s: not s.policy.options, "this access.policy declares no options", "Choose a policy of your own"
 )
-_OWN_SETS = Idle(
+_OWN_SETS = NoEffect(
     lambda s: (
         is_plugin("serving_rule", s.scenario.access.serving_rule) and "access.serving_rule" in s.policy.keys
     ),
@@ -50,8 +50,8 @@ _OWN_SETS = Idle(
     "Change the plug-in",
 )
 # Under upkeep a UE that stands still reviews its APs too.
-_NO_REVIEWS = Idle(lambda s: not (s.moving or s.upkeep), STILL.reason, STILL.advice, scriptable=True)
-_NO_UPKEEP = Idle(
+_NO_REVIEWS = NoEffect(lambda s: not (s.moving or s.upkeep), STILL.reason, STILL.advice, scriptable=True)
+_NO_UPKEEP = NoEffect(
     lambda s: not s.upkeep,
     "timeouts, renewals and leases are off until a message or node can be lost",
     "Set access.force_upkeep = true",
@@ -131,17 +131,17 @@ class Access(Section):
         return self
 
 
-_NO_SUCRE = Idle(
+_NO_SUCRE = NoEffect(
     lambda s: not _uses_sucre(s),
     "SUCRe is off",
     'Set access.random_access = true and random_access.resolution = "sucre"',
 )
-_SUCRE = Idle(
+_SUCRE = NoEffect(
     _uses_sucre,
     "under SUCRe the powers and the drawn channels decide which APs hear a preamble",
     'Set random_access.resolution = "none"',
 )
-_RETRIES = Idle(
+_RETRIES = NoEffect(
     lambda s: s.scenario.access.random_access and s.scenario.random_access.retry_probability,
     "random_access.retry_probability takes its place",
     "Set random_access.retry_probability = 0",
@@ -152,8 +152,8 @@ _FIXED_TIME = unless(
     "random_access.procedure", "four-step", "two-step", because="the set-up takes a fixed time"
 )
 _NOT_TWO_STEP = unless("random_access.procedure", "two-step", because="no attempt has two steps")
-_SUCRE_STEPS = Idle(_uses_sucre, "under SUCRe all four steps must fit into response_window_s")
-_NO_BARRING = Idle(
+_SUCRE_STEPS = NoEffect(_uses_sucre, "under SUCRe all four steps must fit into response_window_s")
+_NO_BARRING = NoEffect(
     lambda s: s.scenario.random_access.barring_factor == 1,
     "no UE is barred",
     "Lower random_access.barring_factor",

@@ -4,19 +4,19 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import GAINS_FILE, PHY_OFF, Idle, Setup, is_plugin, unless
+from cfaccess.scenario.conditions import GAINS_FILE, PHY_OFF, NoEffect, Setup, is_plugin, unless
 from cfaccess.scenario.fields import Choice, Count, File, Metres, Real, Section, Whole, choice_of
 
-_APS_GIVEN = Idle(
+_APS_GIVEN = NoEffect(
     lambda s: s.from_files & {"ap_positions", "gains"},
     "an input file gives the number of APs",
 )
-_PLACES_GIVEN = Idle(lambda s: "ap_positions" in s.from_files, "an input file gives the APs' positions")
-_AREA_GIVEN = Idle(lambda s: "area" in s.from_files, "the area follows from the input files")
-_CORRELATION_GIVEN = Idle(
+_PLACES_GIVEN = NoEffect(lambda s: "ap_positions" in s.from_files, "an input file gives the APs' positions")
+_AREA_GIVEN = NoEffect(lambda s: "area" in s.from_files, "the area follows from the input files")
+_CORRELATION_GIVEN = NoEffect(
     lambda s: "correlation" in s.from_files, "channel.gains_file gives the correlation matrices"
 )
-_MAP = Idle(
+_MAP = NoEffect(
     lambda s: s.scenario.channel.map_file, "channel.map_file gives every path gain", "Trace the map again"
 )
 
@@ -49,7 +49,7 @@ def _ignores_arrays(s: Setup) -> bool:
     return not (s.scenario.phy.enabled or own or cpu.pilot_scheme == "refined")
 
 
-_OWN_MODEL = Idle(
+_OWN_MODEL = NoEffect(
     lambda s: is_plugin("gain_model", s.scenario.channel.model),
     "the plug-in in channel.model replaces path loss and shadowing",
     "Change the plug-in",
@@ -59,25 +59,25 @@ _STANDARD = unless(
 )
 _PathLoss = Annotated[Real, GAINS_FILE, _MAP, _OWN_MODEL, _STANDARD]
 _NO_FADING = unless("phy.enabled", True, because="only the physical layer draws fading, and it is off")
-_NO_MAP = Idle(lambda s: not s.scenario.channel.map_file, "there is no map", "Set channel.map_file")
-_NO_FLOORS = Idle(lambda s: "paths" not in s.from_files, "only a DeepMIMO map has floors")
-_NO_GAINS_FILE = Idle(
+_NO_MAP = NoEffect(lambda s: not s.scenario.channel.map_file, "there is no map", "Set channel.map_file")
+_NO_FLOORS = NoEffect(lambda s: "paths" not in s.from_files, "only a DeepMIMO map has floors")
+_NO_GAINS_FILE = NoEffect(
     lambda s: not s.scenario.channel.gains_file, "there is no gains file", "Set channel.gains_file"
 )
-_NO_SHADOWING = Idle(
+_NO_SHADOWING = NoEffect(
     lambda s: s.scenario.channel.shadowing_db == 0, "there is no shadowing", "Raise channel.shadowing_db"
 )
-_PATHS_GIVEN = Idle(
+_PATHS_GIVEN = NoEffect(
     lambda s: "paths" in s.from_files and s.scenario.cpu.pilot_scheme != "refined",
     "the paths in channel.map_file give the correlation matrices",
 )
-_ONE_ANTENNA = Idle(
+_ONE_ANTENNA = NoEffect(
     lambda s: s.scenario.network.antennas == 1,
     "an AP with one antenna cannot tell angles apart",
     "Raise network.antennas",
 )
-_NO_ARRAYS = Idle(_ignores_arrays, PHY_OFF.reason, PHY_OFF.advice, scriptable=True)
-_ALL_NEAR = Idle(
+_NO_ARRAYS = NoEffect(_ignores_arrays, PHY_OFF.reason, PHY_OFF.advice, scriptable=True)
+_ALL_NEAR = NoEffect(
     lambda s: s.scenario.network.aps <= min(s.scenario.channel.nearest_aps, Channel().nearest_aps),
     "every UE has links to all APs anyway",
     "Make it less than the number of APs",

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from cfaccess import plugins
-from cfaccess.scenario.conditions import PHY_OFF, STILL, Idle, unless
+from cfaccess.scenario.conditions import PHY_OFF, STILL, NoEffect, unless
 from cfaccess.scenario.fields import MAX_TIME_S, Extended, Real, Seconds, Section, Whole
 
 Timeout = Annotated[Extended, Field(ge=0)]
@@ -67,12 +67,12 @@ class Connection(Section):
     """What a UE does that gets no slot. With `leave`, one that can be idle drops its files and goes idle."""
 
 
-_NO_T310 = Idle(
+_NO_T310 = NoEffect(
     lambda s: s.scenario.handover.t310_s > MAX_TIME_S,
     "links never fail",
     "Give handover.t310_s a finite value",
 )
-_NO_BREAK = Idle(
+_NO_BREAK = NoEffect(
     lambda s: "handover.interruption_s" not in s.policy.keys,
     "this access.policy makes before it breaks",
     'Set access.policy = "cellular"',

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from cfaccess.scenario.conditions import ONE_CPU, Idle, Setup, is_plugin, unless
+from cfaccess.scenario.conditions import ONE_CPU, NoEffect, Setup, is_plugin, unless
 from cfaccess.scenario.fields import Choice, Decibels, Extended, Interval, Section, Share, choice_of
 
 Decoding = Literal["p-lsfd", "lsfd", "equal"]
@@ -27,27 +27,27 @@ def _asks_no_plugin(s: Setup) -> bool:
     )
 
 
-_APS_ASSIGN = Idle(
+_APS_ASSIGN = NoEffect(
     lambda s: s.policy.assigns_pilots,
     "the APs choose the pilots under this access.policy",
     "Choose another policy",
 )
-_ALWAYS_FULL = Idle(
+_ALWAYS_FULL = NoEffect(
     lambda s: s.scenario.cpu.assignment == "full",
     "every update runs the whole pilot scheme",
     'Set cpu.assignment = "incremental"',
     scriptable=True,
 )
-_SWITCHING = Idle(
+_SWITCHING = NoEffect(
     lambda s: s.scenario.cpu.pilot_scheme == "switch" and not s.policy.assigns_pilots,
     "a UE that switches pilots has no pilot of its own",
     "Choose another cpu.pilot_scheme",
     scriptable=True,
 )
-_MAX_MIN = Idle(
+_MAX_MIN = NoEffect(
     _needs_no_theta, "max-min power control has no exponent", "Choose another cpu.power_rule", scriptable=True
 )
-_NO_PLUGIN = Idle(
+_NO_PLUGIN = NoEffect(
     _asks_no_plugin,
     "the built-in rules decide the same until something is reported",
     "Give a plug-in as cpu.power_rule, cpu.pilot_scheme or access.serving_rule",

@@ -5,26 +5,26 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import Idle, unless
+from cfaccess.scenario.conditions import NoEffect, unless
 from cfaccess.scenario.fields import Choice, Interval, Real, Seconds, Section, Share, choice_of
 
 Watts = Annotated[Real, Field(ge=0, le=1e6)]
 
 _O_RAN = unless("energy.model", "ngo", because="the O-RAN model has its own powers")
-_NEVER = Idle(
+_NEVER = NoEffect(
     lambda s: not s.scenario.energy.switches, "no AP is switched off", 'Set energy.switch_off = "load"'
 )
 _NOT_BY_LOAD = unless("energy.switch_off", "load", because="no rule of load switches APs off")
-_ALL_STAY_ON = Idle(
+_ALL_STAY_ON = NoEffect(
     lambda s: s.scenario.energy.min_on_share == 1, "all APs always stay on", "Lower energy.min_on_share"
 )
-_NEVER_IDLE = Idle(
+_NEVER_IDLE = NoEffect(
     lambda s: s.scenario.traffic.data != "ftp-3" or s.scenario.connection.inactivity_s == math.inf,
     "no UE is ever idle",
     'Set traffic.data = "ftp-3" and a finite connection.inactivity_s',
     scriptable=True,
 )
-_ALWAYS_ON = Idle(
+_ALWAYS_ON = NoEffect(
     lambda s: not (s.scenario.energy.sleep or s.scenario.energy.switches),
     "no AP sleeps",
     'Set energy.switch_off = "load"',

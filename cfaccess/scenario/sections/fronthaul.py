@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import ONE_CPU, PHY_OFF, Idle, Setup, unless
+from cfaccess.scenario.conditions import ONE_CPU, PHY_OFF, NoEffect, Setup, unless
 from cfaccess.scenario.fields import Count, Extended, File, Rate, Real, Seconds, Section, Share, Whole
 
 
@@ -27,14 +27,14 @@ def _all_links_have(s: Setup, name: str) -> bool:
     return bool(links) and all(getattr(link, name) is not None for link in links)
 
 
-_OWN_GRAPH = Idle(
+_OWN_GRAPH = NoEffect(
     lambda s: s.scenario.fronthaul.links or s.scenario.fronthaul.links_file,
     "fronthaul.links or fronthaul.links_file gives the graph",
 )
 _STAR = unless("fronthaul.topology", "tree", "stripe", "ring", because="a star has no groups")
-_OWN_RATES = Idle(lambda s: _all_links_have(s, "rate_bps"), "every link has its own rate")
-_OWN_DELAYS = Idle(lambda s: _all_links_have(s, "latency_s"), "every link has its own delay")
-_NO_STATISTICS = Idle(
+_OWN_RATES = NoEffect(lambda s: _all_links_have(s, "rate_bps"), "every link has its own rate")
+_OWN_DELAYS = NoEffect(lambda s: _all_links_have(s, "latency_s"), "every link has its own delay")
+_NO_STATISTICS = NoEffect(
     lambda s: not s.scenario.phy.enabled or s.scenario.cpu.decoding == "equal",
     "the APs report no statistics",
     "Set phy.enabled = true and another cpu.decoding",
@@ -98,7 +98,7 @@ class Fronthaul(Section):
         return {**data, "topology": "star", "links": links}
 
 
-_ALL_NEIGHBOURS = Idle(
+_ALL_NEIGHBOURS = NoEffect(
     lambda s: 0 < s.scenario.network.cpus - 1 <= min(s.scenario.backhaul.neighbours, Backhaul().neighbours),
     "every CPU cooperates with all others anyway",
     "Make it less than the number of other CPUs",

@@ -4,7 +4,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import Idle
+from cfaccess.scenario.conditions import NoEffect
 from cfaccess.scenario.fields import Count, Extended, Section, Whole
 
 
@@ -30,7 +30,7 @@ class Record(Section):
 class Sweep(Section):
     """A parameter study, read by `cfaccess sweep`."""
 
-    idle: ClassVar = Idle(
+    idle: ClassVar = NoEffect(
         lambda _: True, "a single run does not read [sweep]", "Run the scenario with `cfaccess sweep`"
     )
 

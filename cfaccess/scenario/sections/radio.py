@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
 
-from cfaccess.scenario.conditions import GAINS_FILE, PHY_OFF, STILL, Idle, Setup, is_plugin, unless
+from cfaccess.scenario.conditions import GAINS_FILE, PHY_OFF, STILL, NoEffect, Setup, is_plugin, unless
 from cfaccess.scenario.fields import (
     Count,
     Decibels,
@@ -28,12 +28,12 @@ def _needs_no_carrier(s: Setup) -> bool:
     return not (standard or (phy.enabled and phy.aging and s.moving))
 
 
-_NO_CARRIER = Idle(
+_NO_CARRIER = NoEffect(
     _needs_no_carrier,
     "it only sets the Doppler shift of moving UEs and the path loss of TR 38.901",
     'Set phy.aging = true or channel.model = "umi"',
 )
-_NO_DOWNLINK = Idle(
+_NO_DOWNLINK = NoEffect(
     lambda s: not (s.scenario.radio.downlink_share or (s.moving and s.scenario.handover.t310_s < math.inf)),
     "there is no downlink",
     "Set radio.downlink_share above 0",

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import PHY_OFF, STILL, Idle, is_plugin, unless
+from cfaccess.scenario.conditions import PHY_OFF, STILL, NoEffect, is_plugin, unless
 from cfaccess.scenario.fields import (
     Choice,
     Extended,
@@ -38,17 +38,17 @@ class HotSpot(Section):
     """Share of all arrivals."""
 
 
-_LISTED = Idle(
+_LISTED = NoEffect(
     lambda s: s.arrivals is None, "traffic.arrivals_file or mobility.trace_file gives the arrivals"
 )
 _NOT_POISSON = unless("traffic.arrivals", "poisson", because="the arrivals are not a Poisson process")
-_NO_RATE = Idle(
+_NO_RATE = NoEffect(
     lambda s: s.scenario.traffic.rate_per_s == 0,
     "it scales a rate of 0",
     "Raise traffic.rate_per_s",
     scriptable=True,
 )
-_NOT_COUNTED = Idle(
+_NOT_COUNTED = NoEffect(
     lambda s: s.arrivals not in ("batch", "sequential", "uniform", "beta"),
     "only batch, sequential, uniform and beta arrivals have a fixed number",
     "Choose one of them in traffic.arrivals, use traffic.initial_ues",
@@ -57,9 +57,9 @@ _NO_WINDOW = unless("traffic.arrivals", "uniform", "beta", because="the arrivals
 _NO_ORDER = unless(
     "traffic.arrivals", "batch", "sequential", because="the UEs do not come in the order of their ids"
 )
-_STAYS_GIVEN = Idle(lambda s: "stays" in s.from_files, "a file gives every UE's stay")
+_STAYS_GIVEN = NoEffect(lambda s: "stays" in s.from_files, "a file gives every UE's stay")
 _ONE_FILE = unless("traffic.data", "full-buffer", "ftp-3", because="a UE stays until its file is sent")
-_PLACES_GIVEN = Idle(
+_PLACES_GIVEN = NoEffect(
     lambda s: s.from_files & {"gains", "ue_positions"},
     "a file gives every UE's position or gains",
 )
@@ -114,14 +114,16 @@ class Traffic(Section):
         return self
 
 
-_NO_TRACE = Idle(lambda s: not s.scenario.mobility.trace_file, "there is no trace", "Set mobility.trace_file")
-_TRACE = Idle(lambda s: s.scenario.mobility.trace_file, "mobility.trace_file gives the paths")
-_OWN_PATHS = Idle(
+_NO_TRACE = NoEffect(
+    lambda s: not s.scenario.mobility.trace_file, "there is no trace", "Set mobility.trace_file"
+)
+_TRACE = NoEffect(lambda s: s.scenario.mobility.trace_file, "mobility.trace_file gives the paths")
+_OWN_PATHS = NoEffect(
     lambda s: is_plugin("mobility", s.scenario.mobility.model),
     "the plug-in in mobility.model gives the paths",
     "Change the plug-in",
 )
-_STATIC = Idle(lambda s: s.scenario.mobility.model == "static", STILL.reason, STILL.advice)
+_STATIC = NoEffect(lambda s: s.scenario.mobility.model == "static", STILL.reason, STILL.advice)
 _NO_LEGS = unless(
     "mobility.model",
     "random-waypoint",

@@ -9,7 +9,7 @@ from cfaccess.scenario.window import Window
 BINS = 100
 
 
-class Course:
+class TimeBins:
     """A quantity that starts at 0 and changes in steps, between the warm-up and the run's end."""
 
     def __init__(self, scenario: Scenario) -> None:
