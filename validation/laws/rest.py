@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cfaccess import Scenario
+from cfaccess import Scenario, Simulation
 from validation.laws.runs import settled
 from validation.randomised.accounts import require
 
@@ -25,13 +25,30 @@ def equals_its_snapshot(scenario: Scenario) -> bool:
     sending = result.final["transmitting"]
     if not (result.summary["quiet"] and sending.any()):
         return False
-    se = result.final["se"][sending]
-    fresh = simulation.snapshot().spectral_efficiency()
+    alike = _has_the_snapshots_cpu(simulation)[sending]
+    se = result.final["se"][sending][alike]
+    fresh = simulation.snapshot().spectral_efficiency()[alike]
     require(
         np.allclose(se, fresh, rtol=slack, atol=slack),
         f"the run has the SEs {se.round(3).tolist()}, and its snapshot {fresh.round(3).tolist()}",
     )
-    return True
+    return bool(alike.any())
+
+
+def _has_the_snapshots_cpu(simulation: Simulation) -> np.ndarray:
+    """Return for each UE whether the run and the snapshot let the same APs decode it.
+
+    Exception: a snapshot gives a UE to the CPU of its strongest serving AP. In a run, the hysteresis or the policy
+    can keep another master. That matters where the CPUs do not cooperate.
+    """
+    result = simulation.finish()
+    cpu_of_ap = result.aps.cpu.to_numpy()
+    strongest = np.where(result.final["serving"], result.final["gain_db"], -np.inf).argmax(axis=0)
+    masters = [simulation.ue(ue).master for ue in simulation.ues]
+    same = [
+        ap is None or cpu_of_ap[ap] == cpu_of_ap[best] for ap, best in zip(masters, strongest, strict=True)
+    ]
+    return np.array(same) | (result.scenario.cpu.cooperation != "none")
 
 
 CHECKS = (equals_its_snapshot,)
