@@ -3,6 +3,7 @@
 import sys
 
 from benchmarks import (
+    counting,
     cpus,
     crowd,
     devices,
@@ -29,6 +30,7 @@ BENCHMARKS = {
     "downlink": downlink.main,
     "protocol": protocol_rate.main,
     "crowd": crowd.main,
+    "counting": counting.main,
     "size": scaling.size,
     "pilots": scaling.pilots,
     "antennas": growth.antennas,

@@ -1,6 +1,7 @@
 """Telling the files that cfaccess wrote from the user's own. A name proves nothing, so contents decide."""
 
 import json
+import re
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -8,7 +9,7 @@ from pathlib import Path
 from cfaccess import storage
 from cfaccess.errors import InputError
 from cfaccess.results import legacy
-from cfaccess.results.tables import SCHEMAS
+from cfaccess.results.tables import COUNTING_TABLES, SCHEMAS
 from cfaccess.storage import ends_of
 
 MARKER = "summary.json"
@@ -24,8 +25,9 @@ def run_files(folder: Path) -> list[Path]:
     if b'"cfaccess_version"' not in summary or not any(path.suffix == ".parquet" for path in files):
         return []
     released = b'"cfaccess_version": "0.1.' in summary
-    if released and not legacy.is_files_table(folder / "files.parquet"):
-        files = [path for path in files if path.name != "files.parquet"]
+    if re.search(rb'"cfaccess_version": "0\.[123]\.', summary):
+        added = ("files", *COUNTING_TABLES) if released else COUNTING_TABLES
+        files = [path for path in files if path.stem not in added or legacy.is_table(path)]
     derived = {folder / "report.html": is_report, folder / "overview.png": is_overview}
     files += [path for path, is_ours in derived.items() if is_ours(path)]
     return files + _input_copies(folder, unlisted=released)

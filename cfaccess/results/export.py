@@ -1,6 +1,7 @@
 """A run as CSV files, or as one MATLAB file."""
 
 import re
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ _CSV_STARTS = {
     "final_links.csv": "ap,ue,gain_db,",
     **{f"{name}.csv": ",".join(schema.names[:4]) for name, schema in SCHEMAS.items()},
 }
-_INDICES = ("ue", "ap", "rival", "block", "cpu")
+_INDICES = ("ue", "ap", "rival", "block", "cpu", "route", "hop")
 _NODE = re.compile(r"\b(ue|ap|cpu):(\d+)\b")
 
 
@@ -45,7 +46,7 @@ def as_text(frame: pd.DataFrame) -> pd.DataFrame:
 def export_csv(result: Result, folder: str | Path, overwrite: bool = False) -> None:
     """Write each table as a CSV file in a new folder, with the summary and the final state beside them."""
     with storage.new_folder(Path(folder), overwrite, _csv_files, _CSV_STARTS) as scratch:
-        for name in SCHEMAS:
+        for name in filterfalse(result._lacks, SCHEMAS):
             schema = schema_of(name, result.scenario)
             whole = {field.name: "Int64" for field in schema if str(field.type) == "int64"}
             with (scratch / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
@@ -71,7 +72,9 @@ def export_mat(result: Result, path: str | Path, overwrite: bool = False) -> Non
     """Write one .mat file with a struct for each table, `final` and `summary`. Indices count from 1."""
     path = Path(path)
     storage.require_replaceable(path, _is_mat_export, overwrite)
-    variables: dict[str, Any] = {name: _struct(name, result.table(name)) for name in SCHEMAS}
+    variables: dict[str, Any] = {
+        name: _struct(name, result.table(name)) for name in SCHEMAS if not result._lacks(name)
+    }
     final = dict(result.final)
     final["ue"], final["pilot"] = final["ue"] + 1.0, final["pilot"] + 1.0
     variables["final"], variables["summary"] = final, _matlab(result.summary)

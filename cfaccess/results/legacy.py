@@ -18,10 +18,10 @@ _DOTS_PER_M = struct.pack(">I", round(130 / 0.0254))
 _TOGETHER_S = 60
 
 
-def is_files_table(path: Path) -> bool:
-    """Return whether this is a later release's files.parquet. That name was then free for the user."""
+def is_table(path: Path) -> bool:
+    """Return whether this is the table that it is named after. Before a release added that, the name was free."""
     footer = ends_of(path)
-    return all(column.encode() in footer for column in SCHEMAS["files"].names)
+    return all(column.encode() in footer for column in SCHEMAS[path.stem].names)
 
 
 def input_copies(folder: Path, present: Collection[str]) -> list[str]:

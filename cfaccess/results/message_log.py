@@ -3,24 +3,28 @@
 import hashlib
 import struct
 import zlib
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
 from cfaccess.engine.addresses import ALL_UES, CPU, UE, address_name
 from cfaccess.network.control.transport import IN_FLIGHT, LOST, Transmission
+from cfaccess.results.counting import interval_of
+from cfaccess.results.curves import curve_step_s
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
-from cfaccess.units import NS_PER_S
+from cfaccess.units import NS_PER_S, to_ns
 
 STATUSES = ("delivered", "lost", "in_flight")
-_ROW = struct.Struct("<6qdqd")
+SEGMENTS = ("air", "fronthaul", "backhaul")
+_ROW = struct.Struct("<6qdqd2q")
 
 
 class _Codes(dict[str, int]):
@@ -55,13 +59,26 @@ class MessageLog:
         self.statuses = dict.fromkeys(STATUSES, 0)
         self.on_air = 0
         self.measured: Counter[str] = Counter()
+        self._step_s = curve_step_s(scenario)
+        self._intervals = int(interval_of(np.array(to_ns(scenario.duration_s)), self._step_s)) + 1
+        self._over_time: defaultdict[str, Ints] = defaultdict(
+            lambda: np.zeros((2, self._intervals), np.int64)
+        )
 
     def add(self, packet: Transmission, received_ns: int) -> None:
         """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
         message = packet.message
         code = self._codes[message.kind]
         row = _ROW.pack(
-            packet.sent_ns, received_ns, code, packet.src, packet.dst, packet.size, *message.contest
+            packet.sent_ns,
+            received_ns,
+            code,
+            packet.src,
+            packet.dst,
+            packet.size,
+            *message.contest,
+            packet.route,
+            packet.hops,
         )
         self._rows.append(row)
         if len(self._rows) >= FLUSH_ROWS:
@@ -76,11 +93,20 @@ class MessageLog:
         self.flush()
         return self._hash.hexdigest()[:16]
 
+    def kinds_over_time(self) -> pd.DataFrame:
+        """Return the `messages` and `bytes` of each `kind` in each `interval` of the curves over time."""
+        rows = [
+            (kind, interval, *sums)
+            for kind, table in self._over_time.items()
+            for interval, sums in enumerate(table.T.tolist())
+        ]
+        return pd.DataFrame(rows, columns=["kind", "interval", "messages", "bytes"])
+
     def flush(self) -> None:
         """Count and store the packets that have gathered."""
         if not self._rows:
             return
-        rows, self._rows = np.frombuffer(b"".join(self._rows), "<i8").reshape(-1, 9), []
+        rows, self._rows = np.frombuffer(b"".join(self._rows), "<i8").reshape(-1, 11), []
         fields = rows[:, :6]
         self._hash.update(fields.tobytes())
         before = self.counts.total()
@@ -93,15 +119,15 @@ class MessageLog:
         )
         self._from_ues(src[from_ues] // 4, size[from_ues])
         between_cpus = (src % 4 == CPU) & (dst % 4 == CPU)
-        for medium, on_it in (
-            ("air", on_air),
-            ("fronthaul", ~on_air & ~between_cpus),
-            ("backhaul", between_cpus),
-        ):
-            sizes = size[measured & on_it]
+        segment = np.where(on_air, 0, 1 + between_cpus)
+        for index, medium in enumerate(SEGMENTS):
+            sizes = size[measured & (segment == index)]
             self.measured.update({f"{medium}_messages": len(sizes), f"{medium}_bytes": int(sizes.sum())})
+        interval = interval_of(sent_ns, self._step_s)
         for kind, number in self._codes.items():
             of_kind = code == number
+            for total, weights in zip(self._over_time[kind], (None, size[of_kind]), strict=True):
+                total += np.bincount(interval[of_kind], weights, len(total))[: len(total)].astype(np.int64)
             self.counts[kind] += int(of_kind.sum())
             self.bytes[kind] += int(size[of_kind].sum())
         status = (received_ns == LOST) + 2 * (received_ns == IN_FLIGHT)
@@ -112,7 +138,9 @@ class MessageLog:
 
         kept = np.arange(-before % self._keep_every, len(fields), self._keep_every)
         kept = kept[np.argsort(fields[kept, 0], kind="stable")]
-        sent_ns, received_ns, code, src, dst, size, gain_db, rival, rival_db = rows[kept].T.copy()
+        sent_ns, received_ns, code, src, dst, size, gain_db, rival, rival_db, route, hops = rows[
+            kept
+        ].T.copy()
         kinds = {number: kind for kind, number in self._codes.items()}
         self.sink.add_columns(
             sent_ns / NS_PER_S,
@@ -125,6 +153,9 @@ class MessageLog:
             gain_db.view("<f8"),
             pa.array(rival, mask=rival < 0),
             rival_db.view("<f8"),
+            pa.array(SEGMENTS).take(segment[kept]),
+            pa.array(route, mask=route < 0),
+            hops,
         )
 
 

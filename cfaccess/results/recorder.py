@@ -20,6 +20,7 @@ from cfaccess.protocol.core.context import Update
 from cfaccess.results.block_log import BlockLog
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.file_log import FileLog
+from cfaccess.results.link_log import LinkLog
 from cfaccess.results.message_log import MessageLog
 from cfaccess.results.tables import UES_AT_ONCE, TableSink
 from cfaccess.results.ue_log import UeLog
@@ -61,6 +62,7 @@ class Recorder:
         self._clock, self._keep = clock, scenario.record
         self.energy = EnergyLog(clock, scenario)
         self.messages = MessageLog(folder, scenario, self.energy.add_control)
+        self._links = LinkLog(folder, scenario.record.link_load)
         self.all = Logs(
             UeLog(folder, scenario, self.energy), FileLog(folder, clock, scenario), BlockLog(folder, scenario)
         )
@@ -72,7 +74,7 @@ class Recorder:
         self._class_of: dict[int, Logs] = {}
         self._sinks = {
             name: TableSink(name, folder)
-            for name in ("events", "positions", "timeline", "updates", "links", "aps")
+            for name in ("events", "positions", "timeline", "updates", "links", "routes", "aps")
         }
         self.listeners: defaultdict[str, list[Callable[[Event], None]]] = defaultdict(list)
         self.cpu: Counter[str] = Counter()
@@ -157,12 +159,13 @@ class Recorder:
         counts = [self.ues.accesses, transport.sent, air_bytes, fronthaul_bytes, backhaul_bytes]
         present = self._clock.now / NS_PER_S, self.ues.awake_now, self.ues.served_now
         rates_bps = float(network.flows.data_bps), float(fronthaul.delivered_bps())
+        load = self._links.sample(network)
 
         def add_row(of_blocks: Floats) -> None:
             totals = np.array([*counts, *of_blocks])
             *new, values, se, se_instant = (totals - self._sampled).tolist()
             means = (se / values, se_instant / values) if values else (None, None)
-            self._sinks["timeline"].add_row(*present, *map(int, new), *rates_bps, *means)
+            self._sinks["timeline"].add_row(*present, *map(int, new), *rates_bps, *means, *load)
             self._sampled = totals
 
         self.blocks.with_total(add_row)
@@ -198,6 +201,10 @@ class Recorder:
                 float(link.peak_bps),
                 link.overloaded_ns / NS_PER_S,
             )
+        for route, number in network.fronthaul.route_numbers.items():
+            for hop, link in enumerate(route):
+                segment = "backhaul" if link.is_backhaul else "fronthaul"
+                self._sinks["routes"].add_row(number, hop, link.src, link.dst, segment)
         sinks = {
             "messages": self.messages.sink,
             "blocks": self.blocks.sink,
@@ -206,7 +213,7 @@ class Recorder:
             **self._sinks,
         }
         tables = {name: sink.close() for name, sink in sinks.items()}
-        return tables | {"ues": self._finished_ues(tables["ues"])}
+        return tables | {"ues": self._finished_ues(tables["ues"]), "link_load": self._links.close()}
 
     def _finished_ues(self, unsorted: pa.Table | Path) -> pa.Table | Path:
         """Sort the UEs by id, and add their energy. A UE's last messages come after it has left."""

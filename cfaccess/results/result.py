@@ -3,7 +3,7 @@
 import json
 import math
 import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
@@ -12,18 +12,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
 
 from cfaccess import display, formats, notices, plugins, storage
 from cfaccess.errors import InputError, require_choice
-from cfaccess.results import authorship, histogram
+from cfaccess.results import authorship, counting, histogram
 from cfaccess.results.authorship import MARKER as MARKER
 from cfaccess.results.corrections import release_warnings
 from cfaccess.results.soundness import check_final, check_summary
 from cfaccess.results.summary import FORMAT_VERSION
-from cfaccess.results.tables import ADDED_COLUMNS, SCHEMAS
+from cfaccess.results.tables import ADDED_COLUMNS, COUNTING_COLUMNS, COUNTING_TABLES, SCHEMAS
 from cfaccess.results.text import printable, summary_rows
 from cfaccess.scenario import FILE_KEYS, Scenario, load_saved, lookup
 
@@ -58,6 +59,8 @@ class Result:
     timeline = _table("timeline")
     updates = _table("updates")
     links = _table("links")
+    link_load = _table("link_load")
+    routes = _table("routes")
     aps = _table("aps")
 
     def __init__(
@@ -70,7 +73,10 @@ class Result:
         self.scenario, self.summary, self._tables, self._final = scenario, summary, tables, final
         self._histograms = histogram.take_out(summary)  # Only a sweep keeps these.
         self._origin: tuple[Path, str] | None = None  # The summary's file and its text.
-        self._counts_backhaul = True  # Up to release 0.3, the timeline had it among the fronthaul's bytes.
+        self._kinds_over_time: pd.DataFrame | None = None  # Only a sweep keeps these too.
+        self._missing: set[str] = (
+            set()
+        )  # The tables and columns that came after release 0.3, if it lacks them.
 
     @classmethod
     def load(cls, folder: str | Path) -> "Result":
@@ -91,9 +97,14 @@ class Result:
         lacking = {} if "accesses" in summary else ADDED_COLUMNS
         if released:
             tables["files"] = SCHEMAS["files"].empty_table()
-        with _reading(tables["timeline"]):
-            counts_backhaul = "backhaul_bytes" in pq.read_schema(tables["timeline"]).names
-        lacking = lacking | {"timeline": ["backhaul_bytes"]}
+        absent: set[str] = set()
+        for name, columns in COUNTING_COLUMNS.items():
+            with _reading(tables[name]):
+                absent |= {*columns} - {*pq.read_schema(tables[name]).names}
+        if "route" in absent:
+            absent.update(COUNTING_TABLES)
+            tables |= {name: SCHEMAS[name].empty_table() for name in COUNTING_TABLES}
+        lacking = lacking | COUNTING_COLUMNS
         for name in (name for name in SCHEMAS if isinstance(tables[name], Path)):
             with _reading(tables[name]):
                 missing = {*SCHEMAS[name].names} - {
@@ -104,7 +115,7 @@ class Result:
                     raise KeyError(min(missing))
         result = cls(load_saved(folder / "scenario.toml"), summary, tables, folder / "final.npz")
         result._origin = folder / MARKER, text
-        result._counts_backhaul = counts_backhaul
+        result._missing = absent
         for warning in release_warnings(summary, result.scenario):
             notices.warn(warning)
         return result
@@ -128,22 +139,28 @@ class Result:
         self, name: str, columns: list[str] | None = None, where: ds.Expression | None = None
     ) -> pd.DataFrame:
         """Read some columns of a table, and only the rows for which a PyArrow expression holds."""
+        if self._lacks(name):
+            notices.warn(
+                f"A run of cfaccess {self.summary['cfaccess_version']} has no table {name}, so it is empty. "
+                "To get it, repeat the run."
+            )
         with self._opened(name) as dataset:
             return dataset.to_table(self._derived(name, columns) or columns, where).to_pandas()
 
     def chunks(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """Read a table in pieces, if it is too large for memory."""
-        source, derived = self._tables.get(name), self._derived(name, columns)
-        with self._opened(name) as dataset:
-            # A dataset reads ahead of a slow consumer without bound.
-            on_disk = isinstance(source, Path)
-            for batch in (
-                pq.ParquetFile(source).iter_batches(columns=None if derived else columns)
-                if on_disk
-                else dataset.to_batches(columns)
-            ):
-                if batch.num_rows:
-                    yield (ds.dataset(batch).to_table(derived) if derived else batch).to_pandas()
+        return (batch.to_pandas() for batch in self._batches(name, columns))
+
+    def count(self, by: str | Iterable[str] = "kind", step_s: float | None = None) -> pd.DataFrame:
+        """Count the `messages` of the whole run and their `bytes`, with the group of the most messages first.
+
+        Args:
+            by: any of `kind`, `segment`, `link`, `src`, `dst`, `class` and `status`, which each get a column. By link,
+                a message counts on each link that it was sent over, and its segment and status are those on that link.
+            step_s: count in intervals of this length, by the time of sending. Every group then has a row for every
+                interval, which ends at `time_s`.
+        """
+        return counting.count(self, by, step_s)
 
     def save(self, folder: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. An earlier run there is replaced only if `overwrite` is set."""
@@ -170,14 +187,35 @@ class Result:
     def _repr_html_(self) -> str:
         return str(display.views().result_html(self))
 
+    def _batches(self, name: str, columns: list[str] | None) -> Iterator[pa.Table]:
+        source, derived = self._tables.get(name), self._derived(name, columns)
+        with self._opened(name) as dataset:
+            # A dataset reads ahead of a slow consumer without bound.
+            on_disk = isinstance(source, Path)
+            for batch in (
+                pq.ParquetFile(source, pre_buffer=False).iter_batches(columns=None if derived else columns)
+                if on_disk
+                else dataset.to_batches(columns)
+            ):
+                if batch.num_rows:
+                    yield ds.dataset(batch).to_table(derived) if derived else pa.table(batch)
+
+    def _lacks(self, name: str) -> bool:
+        """Return whether the release that made this run had no such table or column."""
+        return isinstance(name, str) and name in self._missing
+
     def _derived(self, name: str, columns: list[str] | None) -> dict[str, ds.Expression] | None:
         """Return how to read a table of an earlier release. A column that it lacks is derived, or else empty."""
         schema, added = SCHEMAS.get(name), {}
         if name == "blocks" and "throughput_bps" not in self.summary:  # Release 0.1 had no costs.
             added = {"throughput_bps": ds.field("se") * self.scenario.radio.bandwidth_hz}
-        elif name == "timeline" and not self._counts_backhaul:
-            backhaul_bytes = 0 if self.scenario.network.cpus == 1 else None
-            added = {"backhaul_bytes": ds.scalar(pa.scalar(backhaul_bytes, pa.int64()))}
+        elif schema and name in COUNTING_COLUMNS:
+            for column in filter(self._lacks, COUNTING_COLUMNS[name]):
+                # The timeline had the backhaul among the fronthaul's bytes.
+                value = 0 if column == "backhaul_bytes" and self.scenario.network.cpus == 1 else None
+                added[column] = ds.scalar(pa.scalar(value, schema.field(column).type))
+            if "segment" in added:
+                added["segment"] = _segment_by_ends()
         elif schema and "accesses" not in self.summary:
             known = {"class": "", "accesses": 1, "cpu": 0}
             for column in ADDED_COLUMNS.get(name, ()):
@@ -204,6 +242,13 @@ class Result:
         source = self._tables[name]
         with _reading(source if isinstance(source, Path) else Path(name)):
             yield ds.dataset(source)
+
+
+def _segment_by_ends() -> ds.Expression:
+    src, dst = ds.field("src"), ds.field("dst")
+    on_air = pc.starts_with(src, "ue:") | pc.starts_with(dst, "ue:")
+    between_cpus = pc.starts_with(src, "cpu") & pc.starts_with(dst, "cpu")
+    return pc.if_else(on_air, "air", pc.if_else(between_cpus, "backhaul", "fronthaul"))
 
 
 def new_run_folder(folder: Path, overwrite: bool) -> AbstractContextManager[Path]:

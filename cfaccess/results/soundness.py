@@ -83,6 +83,7 @@ class _Summary(_Part):
     arrivals: _Count
     outcomes: dict[_Name, _Count]
     messages: dict[_Name, _Count]
+    message_bytes: dict[_Name, _Count]
     message_status: _Statuses
     handovers: dict[_Name, _Count]
     ping_pongs: _Count

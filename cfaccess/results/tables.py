@@ -18,17 +18,21 @@ _COLUMNS = {
     "ues": "ue:i name:s arrival_s:f outcome:s x_m:f y_m:f departure_s:f access_delay_s:f selection_delay_s:f "
     "unserved_s:f handovers:i ping_pongs:i preambles:i random_access_delay_s:f class:s accesses:i "
     "part_barring_s:f part_search_s:f part_random_access_s:f part_selection_s:f part_cpu_s:f energy_j:f",
-    "messages": "sent_s:f received_s:f kind:s src:s dst:s bytes:i status:s gain_db:f rival:i rival_gain_db:f",
+    "messages": "sent_s:f received_s:f kind:s src:s dst:s bytes:i status:s gain_db:f rival:i rival_gain_db:f "
+    "segment:s route:i hops:i",
     "blocks": "block:i ue:i se:f se_instant:f throughput_bps:f",
     "files": "ue:i status:s arrival_s:f end_s:f latency_s:f bytes:i sent_bytes:f",
     "events": "time_s:f kind:s ue:i ap:i detail:s value:f",
     "positions": "time_s:f ue:i x_m:f y_m:f",
     "timeline": "time_s:f ues:i served:i arrivals:i messages:i air_bytes:i fronthaul_bytes:i "
-    "backhaul_bytes:i data_bps:f delivered_bps:f se:f se_instant:f",
+    "backhaul_bytes:i data_bps:f delivered_bps:f se:f se_instant:f "
+    "mean_data_bps:f mean_delivered_bps:f busiest_link_bps:f busiest_link_bytes:i",
     "updates": "time_s:f ues:i full:b pilot_changes:i power_changes:i compute_s:f lsfd_scalars:f "
     "p_lsfd_scalars:f lsfd_multiplications:f p_lsfd_multiplications:f",
     "links": "src:s dst:s rate_bps:f messages:i offered_bytes:i delivered_bytes:i lost_bytes:i mean_wait_s:f "
     "data_offered_bytes:f data_carried_bytes:f peak_data_bps:f overloaded_s:f",
+    "link_load": "time_s:f src:s dst:s data_bps:f carried_bps:f control_bytes:i",
+    "routes": "route:i hop:i src:s dst:s segment:s",
     "aps": "ap:i name:s x_m:f y_m:f cpu:i",
 }
 SCHEMAS = {
@@ -37,6 +41,18 @@ SCHEMAS = {
 }
 ADDED_COLUMNS = {"ues": SCHEMAS["ues"].names[SCHEMAS["ues"].names.index("class") :], "aps": ["cpu"]}
 """The columns that the runs of releases 0.1 and 0.2 lack."""
+COUNTING_TABLES = ("link_load", "routes")
+COUNTING_COLUMNS = {
+    "messages": ["segment", "route", "hops"],
+    "timeline": [
+        "backhaul_bytes",
+        "mean_data_bps",
+        "mean_delivered_bps",
+        "busiest_link_bps",
+        "busiest_link_bytes",
+    ],
+}
+"""The tables and columns that the runs of releases up to 0.3 lack."""
 DOWNLINK_BLOCKS = pa.schema(
     [*SCHEMAS["blocks"], ("se_downlink", pa.float64()), ("throughput_downlink_bps", pa.float64())]
 )

@@ -139,6 +139,7 @@ class Simulation:
                 self._context, network, self._recorder, partial=partial, quiet=quiet, warnings=warnings
             )
             self._result = Result(self.scenario, summary, tables, final)
+            self._result._kinds_over_time = self._recorder.messages.kinds_over_time()
             summary["warnings"] += diagnosis.after_run(self._result, self._recorder)
         return self._result
 

@@ -69,6 +69,19 @@ CASES = {
         CELLULAR | FAST | {"radio.pilots": 1, "traffic.initial_ues": 4, "traffic.mean_holding_s": math.inf},
     ),
     "the fronthaul's bytes leave out the backhaul": (views_agree.segments_agree, {"network.cpus": 2}),
+    "counts follow a tree, two CPUs and a link that fails": (
+        views_agree.counts_add_up,
+        {"network.aps": 6, "network.cpus": 2, "fronthaul.topology": "tree", "fronthaul.group_size": 2}
+        | {
+            "fronthaul.latency_s": 0.01,
+            "fronthaul.loss": 0.05,
+            "events": outage(["switch:0", "cpu:0"], from_s=0.215),
+        },
+    ),
+    "counts follow a change of route": (
+        views_agree.counts_add_up,
+        CELLULAR | FAST | {"fronthaul.topology": "ring", "events": outage(["ap:0", "ap:1"])},
+    ),
     "waiting for a block costs no transmit power": (views_agree.energy_follows_blocks, {}),
     "giving up after a link failure is counted": (
         views_agree.random_access_equals_events,

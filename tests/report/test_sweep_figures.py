@@ -56,8 +56,8 @@ def test_the_log_counts_the_messages_to_or_from_a_ue():
         ue_address(2),
         ap_address(3),
     )
-    message = SimpleNamespace(kind="any", contest=lambda: NO_CONTEST)
+    message = SimpleNamespace(kind="any", contest=NO_CONTEST)
     for src, dst in [(ue, ap), (ap, ue), (ap, ALL_UES), (ap, CPU), (CPU, ap)]:
-        log.add(SimpleNamespace(message=message, sent_ns=0, src=src, dst=dst, size=8), 1)
+        log.add(SimpleNamespace(message=message, sent_ns=0, src=src, dst=dst, size=8, route=-1, hops=0), 1)
     log.flush()
     assert (log.on_air, log.recorded()) == (3, 5)

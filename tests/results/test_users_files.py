@@ -16,6 +16,7 @@ from cfaccess.results.authorship import is_picture, run_files
 from tests.support import ROOT, small
 
 RELEASED = ROOT / "tests" / "data" / "format-1" / "run"
+ADDED = ("files.parquet", "link_load.parquet", "routes.parquet")
 COPY = "inputs/positions/sites.csv"
 
 
@@ -74,7 +75,7 @@ def test_overwriting_removes_the_old_run_and_nothing_else(result, with_sites, tm
         shutil.copy(RELEASED / "summary.json", folder)
     mine = put(folder, "notes", "report.html", "overview.png", "inputs/a.csv", "inputs/positions/b.csv")
     result.save(folder, overwrite=True)
-    assert contents(folder).keys() == {*contents(RELEASED), "files.parquet", *mine}
+    assert contents(folder).keys() == {*contents(RELEASED), *ADDED, *mine}
     assert mine.items() <= contents(folder).items()
 
 
@@ -123,7 +124,7 @@ def test_a_mount_point_is_filled_in_place(tmp_path, monkeypatch):
     monkeypatch.setattr(Path, "rename", within_the_volume)
     for overwrite in (False, True):
         assert cfaccess.run(small(), volume, overwrite=overwrite).summary["simulated_s"] == 1
-    assert {path.name for path in volume.iterdir()} == {"lost+found", "files.parquet", *contents(RELEASED)}
+    assert {path.name for path in volume.iterdir()} == {"lost+found", *ADDED, *contents(RELEASED)}
 
 
 def test_a_failed_exchange_keeps_both_runs(released, monkeypatch):

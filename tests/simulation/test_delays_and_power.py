@@ -76,7 +76,7 @@ def test_the_backhaul_has_wavelengths_too():
 def curves(result):
     ax = Figure().subplots()
     report.plot_control_traffic(ax, result)
-    return ax.get_legend_handles_labels()[1]
+    return [label for label in ax.get_legend_handles_labels()[1] if not label.startswith("busiest")]
 
 
 def test_the_timeline_keeps_the_backhaul_apart():

@@ -8,7 +8,7 @@ from scipy.io import loadmat
 
 import cfaccess
 from cfaccess.results.export import export_csv, export_mat
-from cfaccess.results.tables import SCHEMAS
+from cfaccess.results.tables import COUNTING_TABLES, SCHEMAS
 from tests.support import ROOT, run_small
 
 FOLDERS = ROOT / "tests" / "data" / "format-1"
@@ -16,7 +16,7 @@ FOLDERS = ROOT / "tests" / "data" / "format-1"
 
 def test_a_run_folder_of_format_1_opens_whole_and_repeats():
     result = cfaccess.Result.load(FOLDERS / "run")
-    assert all(len(result.table(name)) for name in SCHEMAS if name != "files")
+    assert all(len(result.table(name)) for name in SCHEMAS if name not in ("files", *COUNTING_TABLES))
     assert len(result.messages) == sum(result.summary["messages"].values())
     assert len(result.final["se"]) == result.ues.departure_s.isna().sum()
     again = cfaccess.run(result.scenario)

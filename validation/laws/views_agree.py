@@ -46,6 +46,47 @@ def segments_agree(scenario: Scenario) -> bool:
     return True
 
 
+def counts_add_up(scenario: Scenario) -> bool:
+    """The counts add up to the summary, the timeline and the links, and so does the links' load over time."""
+    result = settled(scenario).finish()
+    summary, timeline = result.summary, result.timeline
+    for by in ("kind", "segment", "src", "dst", "class", "status"):
+        require_equal(
+            f"the messages by {by}", int(result.count(by).messages.sum()), int(timeline.messages.sum())
+        )
+    kinds = result.count("kind", step_s=0.07).groupby("kind").sum()
+    require(kinds.messages.to_dict() == summary["messages"], "the messages by kind are not the summary's")
+    require(kinds.bytes.to_dict() == summary["message_bytes"], "the bytes by kind are not the summary's")
+    for row in result.count("status").itertuples():
+        require_equal(f"message_status.{row.status}", row.messages, summary["message_status"][row.status])
+    for segment, rows in result.count("segment", scenario.record.timeline_s).groupby("segment"):
+        require(
+            rows.bytes.tolist() == timeline[f"{segment}_bytes"].tolist(), f"the {segment} over time differs"
+        )
+
+    links = result.links.set_index(result.links.src + " -> " + result.links.dst)
+    counts = result.count(["link", "kind", "status", "segment"])
+    load = result.link_load.assign(link=lambda rows: rows.src + " -> " + rows.dst)
+    span_s = load.time_s - load.groupby("link").time_s.shift(fill_value=0.0)
+    views = [
+        ("messages", counts, counts.messages),
+        ("offered_bytes", counts, counts.bytes),
+        ("delivered_bytes", counts, counts.bytes * (counts.status == "delivered")),
+        ("lost_bytes", counts, counts.bytes * (counts.status == "lost")),
+        ("offered_bytes", load, load.control_bytes),
+        ("data_offered_bytes", load, load.data_bps * span_s / 8),
+        ("data_carried_bytes", load, load.carried_bps * span_s / 8),
+    ]
+    for column, table, values in views:
+        sums = values.groupby(table.link).sum().reindex(links.index, fill_value=0)
+        require(np.allclose(sums, links[column], rtol=1e-9), f"links.{column} is not the sum over its link")
+    on_backhaul = int(counts.bytes[counts.segment == "backhaul"].sum())
+    require_equal("backhaul.control_bytes", on_backhaul, summary.get("backhaul", {}).get("control_bytes", 0))
+    busiest_bps = load.groupby("time_s").data_bps.max()
+    require(np.allclose(busiest_bps, timeline.busiest_link_bps), "the timeline has another busiest link")
+    return True
+
+
 def energy_follows_blocks(scenario: Scenario) -> bool:
     """The UEs' energy for data is that of the blocks in which they sent."""
     files = {"traffic.data": "ftp-3", "traffic.file_bytes": 32, "traffic.files_per_s": 30.0, "classes": {}}
@@ -100,6 +141,7 @@ def delay_parts_equal_events(scenario: Scenario) -> bool:
 CHECKS = (
     summary_equals_tables,
     segments_agree,
+    counts_add_up,
     energy_follows_blocks,
     random_access_equals_events,
     delay_parts_equal_events,

@@ -23,6 +23,7 @@ class Fronthaul:
     Attributes:
         links: both directions of every link, by their ends.
         up, down: each AP's route to and from the CPU; empty if it has none.
+        route_numbers: the number of each route that a message has taken.
         sent_bytes: control and statistics messages handed in so far.
         between_cpus_bytes: those of them that go from one CPU to another.
         backhaul_bytes: what has entered the backhaul's links after the warm-up.
@@ -48,6 +49,7 @@ class Fronthaul:
         self.into_cpus = [
             link for link in self.links.values() if link.dst in layout.cpus and not link.is_backhaul
         ]
+        self.route_numbers: dict[Route, int] = {}
         self._retimed: list[LinkQueue] = []
         self.sent_bytes = self.between_cpus_bytes = self.backhaul_bytes = 0
         self.configure(scenario)
@@ -88,6 +90,7 @@ class Fronthaul:
         if (src, dst) not in self._routes:
             self._routes[src, dst] = self._route_of(src, dst)
         if (route := self._routes[src, dst]) and extra_ns is not None:
+            packet.route = self.route_numbers.setdefault(route, len(self.route_numbers))
             self._enter(packet, route, extra_ns)
         else:
             self._transport.close(packet, LOST)
@@ -191,6 +194,7 @@ class Fronthaul:
             self._lose(packet, link)
             return
         link.delivered_bytes += packet.size
+        packet.hops += 1
         if len(transit.route) == 1:
             self._transport.deliver(call, (packet,))
         else:

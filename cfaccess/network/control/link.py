@@ -107,5 +107,12 @@ class LinkQueue:
         before, self.carried_bps = self.carried_bps, min(self.offered_bps, self.data_limit_bps)
         return self.carried_bps - before
 
+    def totals(self, now_ns: int) -> tuple[int, int, int]:
+        """Return `offered_bit_ns`, `carried_bit_ns` and `offered_bytes` as they stand now."""
+        elapsed_ns = now_ns - self._counted_ns
+        offered_bit_ns = self.offered_bit_ns + self.offered_bps * elapsed_ns
+        carried_bit_ns = self.carried_bit_ns + self.carried_bps * elapsed_ns
+        return offered_bit_ns, carried_bit_ns, self.offered_bytes
+
 
 Route = tuple[LinkQueue, ...]

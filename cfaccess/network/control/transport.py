@@ -15,7 +15,7 @@ LOST, IN_FLIGHT = -1, -2
 
 
 class Transmission(Struct, eq=False, gc=False):
-    """One transmission of a message."""
+    """One transmission of a message. On wires it has a `route`'s number, and has crossed `hops` of its links."""
 
     message: Pdu
     src: int
@@ -23,6 +23,8 @@ class Transmission(Struct, eq=False, gc=False):
     sent_ns: int
     size: int
     background: bool  # Whether it is periodic upkeep, which goes on in a quiet network.
+    route: int = -1
+    hops: int = 0
 
 
 class Transport:

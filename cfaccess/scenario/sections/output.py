@@ -23,8 +23,10 @@ class Record(Section):
     """Keep every n-th CPU update; 0 keeps none."""
     ues: Count = Field(default=1, ge=0)
     """Keep every n-th UE, and its files; 0 keeps none."""
+    link_load: bool = True
+    """Keep each link's load in each interval of the timeline."""
     timeline_s: Extended = Field(default=0.1, ge=1e-6)
-    """Time between rows of the timeline; with `inf` there is one row."""
+    """Time between rows of the timeline, and of a sweep's curves over time; with `inf` there is one row."""
 
 
 class Sweep(Section):
