@@ -257,7 +257,9 @@ def test_dask_without_shared_files_and_with_a_worker_killed(
 
     (tmp_path / "hidden.csv").rename(sites)
     aim = {"vary": {}, "precision": "arrivals=1%", "max_replications": 3}
-    assert len(sweep(study, scheduler=address, **aim).runs) == 3
+    precise = sweep(study, scheduler=address, **aim)
+    assert len(precise.runs) == 3
+    assert precise.timeline("arrivals")["mean"].sum() == pytest.approx(precise.runs["arrivals"].mean())
     assert sweep(study, scheduler=address, measure=die_once).runs["fingerprint"].tolist() == expected
     assert {process.poll() for process in workers} == {None, -signal.SIGKILL}
 

@@ -19,6 +19,7 @@ from cfaccess.scenario import Scenario, load_saved
 from cfaccess.study.sweep.digest import file_digest
 from cfaccess.study.sweep.metrics import histograms_of, metrics_of
 from cfaccess.study.sweep.ownership import Digests, is_ours, is_scratch
+from cfaccess.study.sweep.timelines import unpacked
 from cfaccess.study.sweep.worker import Outcome
 
 FORMAT_VERSION = 1
@@ -26,7 +27,8 @@ MARKER = "sweep.json"
 SCENARIO = "scenario.toml"
 PICTURE = "sweep.png"
 HISTOGRAMS = "histograms.parquet"
-_TABLES = ("runs.parquet", "summary.csv", HISTOGRAMS)
+TIMELINES = "timelines.parquet"
+_TABLES = ("runs.parquet", "summary.csv", HISTOGRAMS, TIMELINES)
 _LOCK = ".sweep.lock"
 
 
@@ -119,6 +121,7 @@ def load_run(folder: Path, name: str) -> Outcome | None:
     try:
         outcome = dict(json.loads((folder / "runs" / f"{name}.json").read_text(encoding="utf-8")))
         metrics_of(outcome["summary"])
+        unpacked(outcome)
         summary = outcome["summary"]
         texts = [
             summary["fingerprint"],

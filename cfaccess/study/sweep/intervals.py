@@ -45,7 +45,7 @@ def summarise(
     differences = values - values[baselines]
     paired = np.isfinite(differences)
     sides = [np.where(paired, side, np.nan) for side in (values, values[baselines])]
-    estimates = np.array([_mean(each) for each in (values, differences, *sides)])
+    estimates = np.array([mean_and_margin(each) for each in (values, differences, *sides)])
     statistics = [_statistic(runs[name], name, histograms) for name in metrics]
     for column in np.flatnonzero(np.array(statistics, str) == POOLED):
         group, _, last = metrics[column].rpartition(".")
@@ -91,7 +91,7 @@ def _student(count: Floats | int) -> Floats:
     return np.where(count > 1, stdtrit(np.maximum(count - 1, 1), (1 + CONFIDENCE) / 2), np.nan)
 
 
-def _mean(values: Floats) -> tuple[Floats, Floats]:
+def mean_and_margin(values: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the half-width over the replications of (points, replications, metrics), less NaN."""
     count = np.isfinite(values).sum(axis=1)
     with np.errstate(invalid="ignore", divide="ignore"):

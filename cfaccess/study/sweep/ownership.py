@@ -13,7 +13,7 @@ Digests = Mapping[str, Sequence[str]]
 """By file name, the digests of what a sweep has put there, or was about to when it stopped."""
 
 _SCRATCH = re.compile(
-    r"\.(sweep|scenario|runs|summary|histograms|report|[0-9a-f]{32}-\d+)-[0-9a-f]{8}\.partial\.(json|toml|parquet|csv|png|html)"
+    r"\.(sweep|scenario|runs|summary|histograms|timelines|report|[0-9a-f]{32}-\d+)-[0-9a-f]{8}\.partial\.(json|toml|parquet|csv|png|html)"
     r"|\.new-[0-9a-f]{8}\.partial"
 )
 

@@ -6,6 +6,7 @@ from typing import Any
 
 from cfaccess import formats, plugins
 from cfaccess.errors import InputError
+from cfaccess.results.curves import curve_step_s
 from cfaccess.scenario import FILE_KEYS, PLUGIN_KEYS, Scenario, lookup
 from cfaccess.scenario.fields import Section
 from cfaccess.simulation.sizing import require_fit
@@ -16,8 +17,8 @@ from cfaccess.study.sweep.points import Point, describe
 from cfaccess.study.sweep.worker import InputFile, Job, Measure, Task, unwarned
 from cfaccess.world.inputs import Inputs
 
-_NO_TABLES = format1.NO_TABLES
-"""What a run without a measure records. A later release's tables are added here, and not in `format1`."""
+_NO_TABLES = format1.NO_TABLES | {"link_load": False}
+"""What a run without a measure records, besides its timeline. Later tables are added here, not in `format1`."""
 
 
 def plan(points: Sequence[Point], replications: range, measure: Measure | None, local: bool) -> list[Task]:
@@ -25,7 +26,9 @@ def plan(points: Sequence[Point], replications: range, measure: Measure | None, 
     planner, tasks = _Planner(measure, local), []
     modules = users_modules()
     for point in points:
-        scenario = point.scenario if measure else point.scenario.replace({"record": _NO_TABLES})
+        scenario, step_s = point.scenario, curve_step_s(point.scenario)
+        if not measure:
+            scenario = scenario.replace({"record": _NO_TABLES | {"timeline_s": step_s}})
         try:
             files, named = planner.files(scenario), _named_plugins(scenario)
             with unwarned():
@@ -34,7 +37,7 @@ def plan(points: Sequence[Point], replications: range, measure: Measure | None, 
             packed, identity = pack(job, modules), planner.identity(job, files)
         except InputError as error:
             raise InputError(f"Sweep at {describe(point.labels)}: {error}") from None
-        tasks += [Task(f"{identity}-{number}", number, packed, files) for number in replications]
+        tasks += [Task(f"{identity}-{number}", number, packed, files, step_s) for number in replications]
     return tasks
 
 

@@ -14,11 +14,12 @@ from cfaccess.results.leading import LEADING, by_weight
 from cfaccess.results.metrics import Metric
 from cfaccess.scenario import Scenario, load_saved
 from cfaccess.study.sweep.baseline import Against, baseline_points, choose_baseline
-from cfaccess.study.sweep.folder import HISTOGRAMS, SCENARIO, finish, read_marker, saved_text
+from cfaccess.study.sweep.folder import HISTOGRAMS, SCENARIO, TIMELINES, finish, read_marker, saved_text
 from cfaccess.study.sweep.intervals import UNPOOLED, Histograms, points_in, summarise
 from cfaccess.study.sweep.metrics import greatest_in, measured_in
 from cfaccess.study.sweep.rare import with_bounds, without_events
 from cfaccess.study.sweep.remarks import folder_warnings
+from cfaccess.study.sweep.timelines import PLACE, all_timelines, mean_curve
 from cfaccess.study.sweep.verdicts import judge
 
 FLAT_SHARE = 0.005
@@ -55,6 +56,7 @@ class SweepResult:
         *,
         differing: Sequence[str] | None = None,
         histograms: Histograms | None = None,
+        timelines: pd.DataFrame | None = None,
     ) -> None:
         self.scenario, self.keys, self.runs = scenario, list(keys), runs
         self.warnings, self.reused = list(warnings), reused
@@ -64,6 +66,7 @@ class SweepResult:
         self._baselines = baseline_points(self.against, points, scenario.sweep.paired)
         self.differing = None if differing is None else list(differing)
         self._histograms = histograms or {}
+        self._timelines = all_timelines([]) if timelines is None else timelines
         summary = summarise(runs, self.keys, self._baselines, self._histograms)
         self.summary = with_bounds(summary, runs, scenario, self._baselines)
 
@@ -86,12 +89,18 @@ class SweepResult:
             histograms = {
                 str(group): np.reshape(stored[group].to_numpy(), (len(runs), -1)) for group in stored
             }
-            build = partial(cls, differing=marker.get("differing"), histograms=histograms)
+            timelines = pd.read_parquet(folder / TIMELINES) if TIMELINES in marker.get("files", ()) else None
+            if timelines is not None and not timelines[PLACE]["run"].between(0, len(runs) - 1).all():
+                raise ValueError(f"{TIMELINES} is of other runs")
+            build = partial(
+                cls, differing=marker.get("differing"), histograms=histograms, timelines=timelines
+            )
             result = build(scenario, marker["keys"], runs, warnings, marker["reused"], chosen, entrants)
         except (OSError, ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"The tables in {folder} are missing or damaged ({type(error).__name__}: {error}). "
-                f"Delete runs.parquet and {HISTOGRAMS}, and start the sweep again to rebuild them from its stored runs."
+                f"Delete runs.parquet, {HISTOGRAMS} and {TIMELINES}, and start the sweep again to rebuild them from "
+                "its stored runs."
             ) from error
         if against is None:
             return result
@@ -118,6 +127,18 @@ class SweepResult:
             raise InputError(f"Every run failed, the first with: {self.failures['error'].iloc[0]}")
         require_choice("The metric", name, list(self.summary["metric"].unique()))
         return self.summary[self.summary["metric"] == name].drop(columns="metric").reset_index(drop=True)
+
+    def timeline(self, column: str) -> pd.DataFrame:
+        """Return a curve over time, with a row for each point and `time_s`.
+
+        Its columns are the keys, `time_s`, the `span_s` of the interval that ends there, and as in `summary` `n`,
+        `mean`, `ci_low`, `ci_high`, and the paired `diff`, `diff_ci_low`, `diff_ci_high` and `pairs`.
+
+        Args:
+            column: a column of a run's timeline, such as `served`; `messages.KIND` or `message_bytes.KIND`; or the name
+                of a Series that `measure` returned.
+        """
+        return mean_curve(self._timelines, column, self.runs, self.keys, self._baselines)
 
     def __repr__(self) -> str:
         over = f" over {', '.join(self.keys)}" if self.keys else ""
@@ -169,6 +190,7 @@ def write_result(result: SweepResult, folder: Path, given: Scenario) -> None:
     tables = {
         SCENARIO: saved_text(result.scenario).encode(),
         HISTOGRAMS: histograms.to_parquet(index=False),
+        TIMELINES: result._timelines.to_parquet(index=False),
         "runs.parquet": result.runs.to_parquet(index=False),
         "summary.csv": as_text(result.summary).to_csv(index=False, lineterminator="\n").encode(),
     }

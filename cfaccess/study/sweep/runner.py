@@ -26,6 +26,7 @@ from cfaccess.study.sweep.points import Point, points_of, require_feasible
 from cfaccess.study.sweep.precision import Aim, Precision
 from cfaccess.study.sweep.remarks import Run, grouped_warnings, version_warnings
 from cfaccess.study.sweep.result import SweepResult, unseen_events, write_result
+from cfaccess.study.sweep.timelines import all_timelines, has_step
 from cfaccess.study.sweep.worker import Measure, Outcome, Task, unwarned
 
 MOST_WARNINGS = 10
@@ -82,7 +83,8 @@ def sweep(
         replications: runs per point.
         jobs: local worker processes; by default one for each core.
         scheduler: a Dask scheduler's address, or a cluster or client object, in place of local processes.
-        measure: called on the worker with each run's Result; returns more metrics by name.
+        measure: called on the worker with each run's Result; returns more metrics by name. A pandas Series with times
+            in seconds as its index is a curve for `SweepResult.timeline`.
         progress: `True` shows a bar. A function is called with the number of runs that are done and their total.
         against: a varied key, along which the paired differences are taken: each point is compared with the one that
             has this key's first value and agrees otherwise. `{key: value}` or `"key=value"` chooses another value.
@@ -170,7 +172,7 @@ class _Ledger:
         """Return those to do, replication by replication, so that all points advance together."""
         named = {task.name: task for task in tasks}
         for name in named.keys() - self.outcomes.keys():
-            if self._folder and (run := load_run(self._folder, name)):
+            if self._folder and (run := load_run(self._folder, name)) and has_step(run, named[name].step_s):
                 self.outcomes[name] = run
                 self.stored.add(name)
         self._total = len(named)
@@ -214,6 +216,7 @@ def _result(study: Study, tasks: list[Task], ledger: _Ledger, measure: Measure |
         study.entrants,
         differing=study.differing,
         histograms=_histograms(outcomes),
+        timelines=all_timelines(outcomes),
     )
 
 

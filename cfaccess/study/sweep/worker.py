@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from cfaccess import plugins
@@ -22,12 +23,13 @@ from cfaccess.notices import InputWarning
 from cfaccess.results.result import Result
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import run
+from cfaccess.study.sweep import timelines
 from cfaccess.study.sweep.digest import file_digest, source_digest
 from cfaccess.study.sweep.metrics import COUNTED_BY_KIND, RUN_COLUMNS, metrics_of
 
-Measure = Callable[[Result], Mapping[str, float]]
+Measure = Callable[[Result], Mapping[str, float | pd.Series]]
 Outcome = dict[str, Any]
-"""A finished run's `summary`, `measured` values, `histograms` and `source`, or a failed run's `error`."""
+"""A finished run's `summary`, `measured` values, `histograms`, `timeline` and `source`, or a failed run's `error`."""
 
 _ONE_AT_A_TIME = threading.Lock()  # The registered plug-ins and the thread limits belong to the process.
 _source = cache(source_digest)  # A worker keeps the code that it has imported.
@@ -61,6 +63,7 @@ class Task(NamedTuple):
     replication: int
     job: bytes
     files: tuple[InputFile, ...]
+    step_s: float  # That of its curves over time, which is no part of its name.
 
 
 def unwarned() -> AbstractContextManager[Any]:
@@ -104,30 +107,41 @@ def _simulate(task: Task, paths: Mapping[str, Path]) -> Outcome:
     for (kind, name), plugin in job.named.items():
         plugins.register(kind, name)(plugin)
     result = run(job.scenario.replace({**paths, "replication": task.replication}), threads=1)
-    measured = {}
+    measured: dict[str, float | None] = {}
+    curves: dict[str, pd.Series] = {}
     if job.measure:
         taken = {*job.keys, *RUN_COLUMNS, *metrics_of(result.summary)}
         with plugins.blamed("measure", job.measure):
-            measured = _checked(job.measure(result), taken)
+            measured, curves = _checked(job.measure(result), taken)
     histograms = {  # As text, they take a few lines of the run's file, and little memory.
         group: " ".join(f"{value:.7g}" for value in (size, *edges))
         for group, (size, edges) in result._histograms.items()
     }
-    return {"summary": result.summary, "measured": measured, "histograms": histograms, "source": _source()}
+    return {
+        "summary": result.summary,
+        "measured": measured,
+        "histograms": histograms,
+        "timeline": timelines.packed(result, curves),
+        "source": _source(),
+    }
 
 
-def _checked(measured: Any, taken: set[str]) -> dict[str, float | None]:
+def _checked(measured: Any, taken: set[str]) -> tuple[dict[str, float | None], dict[str, pd.Series]]:
+    """Return the numbers and the curves over time that a user's `measure` gave."""
     if not isinstance(measured, Mapping):
         raise InputError(f'it must return numbers by name, such as {{"slowest": 0.2}}, not {measured!r:.60}.')
+    numbers: dict[str, float | None] = {}
+    curves: dict[str, pd.Series] = {}
     for name, value in measured.items():
         if not isinstance(name, str) or name in taken or name.startswith(COUNTED_BY_KIND):
             raise InputError(f"{name!r} is taken, or is not text. Give the metric another name.")
-        if not isinstance(value, Real | np.bool_ | None):
-            raise InputError(f"'{name}' must be a number, not {value!r:.60}.")
-    return {
-        name: float(value) if value is not None and math.isfinite(value) else None
-        for name, value in measured.items()
-    }
+        if isinstance(value, pd.Series):
+            curves[name] = timelines.checked_curve(name, value)
+        elif isinstance(value, Real | np.bool_ | None):
+            numbers[name] = float(value) if value is not None and math.isfinite(value) else None
+        else:
+            raise InputError(f"'{name}' must be a number, or a pandas Series over time, not {value!r:.60}.")
+    return numbers, curves
 
 
 def _explain(error: BaseException) -> str:
