@@ -72,6 +72,7 @@ nav:
   - Guides:
       - sweeps.md
       - compare.md
+      - counting.md
       - report.md
       - scripting.md
       - snapshots.md

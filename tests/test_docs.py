@@ -12,6 +12,7 @@ from cfaccess.cli import main
 from cfaccess.protocol.build import shared_kinds, subclasses
 from cfaccess.protocol.core.context import EVENT_KINDS
 from cfaccess.results.tables import SCHEMAS
+from cfaccess.study.sweep import local, worker
 from docs import scenario_reference
 from tests.support import ROOT, run_small
 
@@ -49,10 +50,16 @@ def test_python_examples_run_without_a_warning(page, tmp_path, monkeypatch, recw
 
 def test_the_tutorials_commands_run(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    for line in "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")).splitlines():
+    # Starting workers and drawing a page's pictures are slow, and have tests of their own.
+    monkeypatch.setattr(local, "run_locally", lambda todo, _: ((task, worker.execute(task)) for task in todo))
+    monkeypatch.setattr("cfaccess.report.pages.page._picture", lambda _: {})
+    for line in "".join(blocks(ROOT / "docs" / "tutorial.md", "sh")).replace("\\\n", "").splitlines():
         command, _, target = line.partition(" > ")
         arguments = shlex.split(command, comments=True)
-        monkeypatch.setattr(sys, "argv", arguments + ["--set", "duration_s=0.4"] * (arguments[1] == "run"))
+        shorter = ["--set", "duration_s=0.4"] * (arguments[1] in ("run", "compare"))
+        shorter += ["--set", "network.aps=9"] * ("flash-crowd" in arguments)
+        shorter += ["--replications", "2"] * (arguments[1] == "compare")
+        monkeypatch.setattr(sys, "argv", arguments + shorter)
         with pytest.raises(SystemExit) as stop:
             main()
         assert stop.value.code == 0, line

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from cfaccess import __version__
-from cfaccess.cli import check, compare, export, inspect, report, reproduce, run, sweep
+from cfaccess.cli import check, compare, count, export, inspect, report, reproduce, run, sweep
 
 EXAMPLES = """Examples:
 
@@ -36,6 +36,7 @@ app.command()(run.scenarios)
 app.command(epilog=inspect.EXAMPLES)(inspect.inspect)
 app.command(epilog=report.EXAMPLES)(report.report)
 app.command(epilog=report.TRACE_EXAMPLES)(report.trace)
+app.command(epilog=count.EXAMPLES)(count.count)
 app.command(epilog=sweep.EXAMPLES)(sweep.sweep)
 app.command(epilog=compare.EXAMPLES)(compare.compare)
 app.command(epilog=check.EXAMPLES)(check.check)

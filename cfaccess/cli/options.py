@@ -46,6 +46,15 @@ Precision = Annotated[
 MaxReplications = Annotated[
     int | None, typer.Option(min=2, metavar="N", help="Where --precision gives up. Default: 100.")
 ]
+XLabel = Annotated[str | None, typer.Option("--x-label", metavar="TEXT", help="A plot's horizontal label.")]
+YLabels = Annotated[
+    list[str] | None,
+    typer.Option("--y-label", metavar="TEXT", help="A plot's vertical label, once for each panel."),
+]
+OtherLabels = Annotated[
+    list[str] | None,
+    typer.Option("--label", metavar="OLD=NEW", help="Rename a curve or a bar of a plot. May be repeated."),
+]
 
 
 def assignments(changes: list[str] | None, seed: int | None) -> dict[str, Any]:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from cfaccess.report import paper_plots, style
     from cfaccess.report.latex import export_tex
     from cfaccess.report.pages.page import write_report
+    from cfaccess.report.plots.curve_plots import plot_counts, plot_over_time
     from cfaccess.report.plots.distribution_plots import (
         plot_access_delay_distribution,
         plot_access_delay_parts,
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from cfaccess.report.traces.sequence_chart import plot_sequence
 
 _NAMES = {
+    "plots.curve_plots": ("plot_counts", "plot_over_time"),
     "plots.distribution_plots": (
         "plot_access_delay_distribution",
         "plot_access_delay_parts",
@@ -80,6 +82,7 @@ __all__ = [
     "plot_access_delay_parts",
     "plot_control_traffic",
     "plot_costs",
+    "plot_counts",
     "plot_file_latency_distribution",
     "plot_file_throughput_distribution",
     "plot_fronthaul",
@@ -88,6 +91,7 @@ __all__ = [
     "plot_map",
     "plot_message_kinds",
     "plot_messages",
+    "plot_over_time",
     "plot_se",
     "plot_se_distribution",
     "plot_sequence",

@@ -80,3 +80,8 @@ def label_of(key: str, values: Iterable[object] = ()) -> Label:
         return Label(whose + words, unit)
     power = min(max(3 * math.floor(math.log10(max(sizes)) / 3), _POWERS[unit][0]), _POWERS[unit][1])
     return Label(whose + words, _PREFIXES[power] + unit, 10.0**power)
+
+
+def rate_label(words: str, rates_bps: Iterable[object]) -> Label:
+    """Return the label of bit rates, with the prefix that suits the greatest."""
+    return label_of("rate_bps", rates_bps)._replace(words=words)

@@ -55,6 +55,7 @@ def contents(result: Result, start_s: float, end_s: float) -> dict[str, Any]:
         "throughput": [partial(plot, result=result) for plot in throughput_plots.applying(result)],
         "over_time": [partial(plot, result=result) for plot in over_time],
         "distributions": [partial(plot, result=result) for plot in (*_DISTRIBUTIONS, *parts)],
+        "kinds": _kinds(result),
         "replay": replay.packed,
         "thinned": [*replay.thinned, *_thinned(result)],
         "settings": settings_text(result.scenario),
@@ -89,6 +90,13 @@ def scope_text(result: Result) -> str:
     if initial and "se_all" in result.summary:  # Release 0.1 counted them in.
         sentences.append(f"The delays leave out the {initial:,} initial UEs.")
     return " ".join(sentences)
+
+
+def _kinds(result: Result) -> list[tuple[str, str, str]]:
+    """Return each kind of message with its number and its bytes, the most frequent first."""
+    counts, sizes = result.summary["messages"], result.summary["message_bytes"]
+    ranked = sorted(counts, key=counts.__getitem__, reverse=True)
+    return [(kind, f"{counts[kind]:,}", f"{sizes.get(kind, 0):,}") for kind in ranked]
 
 
 def _thinned(result: Result) -> Iterator[str]:

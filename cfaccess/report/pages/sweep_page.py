@@ -9,11 +9,13 @@ import pandas as pd
 from cfaccess.report.pages import compare_page
 from cfaccess.report.pages.run_page import settings_text
 from cfaccess.report.pages.standings import change, number, pooling, standings
+from cfaccess.report.plots.curve_plots import leading_curves, plot_over_time
 from cfaccess.report.plots.sweep_plots import baseline_text, plot_sweep
 from cfaccess.results.metrics import Metric
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.metrics import limits
 from cfaccess.study.sweep.result import figures_in, leading_in
+from cfaccess.study.sweep.timelines import lacking_text
 
 MOST_POINTS = 500
 MOST_FAILURES = 50
@@ -33,6 +35,7 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         )
         if count > most
     ]
+    thinned += filter(None, [lacking_text(runs)])
     first = leading_in(sweep)
     rest = [row for row in metrics if row not in first]
 
@@ -60,6 +63,7 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         "other_means": plots(rest),
         "differences": plots(first * (points > 1), difference=True),
         "other_differences": plots(rest * (points > 1), difference=True),
+        "over_time": [partial(plot_over_time, source=sweep, column=name) for name in leading_curves(sweep)],
         "tables": {row.heading(scaled=False): _table(sweep, row.name) for row in metrics},
         "failures": failed.head(MOST_FAILURES).to_numpy(object).tolist(),
         "thinned": thinned,

@@ -1,15 +1,18 @@
 """What the plots do to the axis that they are given, so that all look alike on anyone's figure."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 from cfaccess.report import style
 
 SE_LABEL = "SE (bit/s/Hz)"
 CDF_POINTS = 1000
+MOST_BARS = 14
 
 
 def dress(ax: Axes, title: str, x_label: str, y_label: str) -> None:
@@ -56,3 +59,29 @@ def draw_cdf(ax: Axes, values: ArrayLike, weights: ArrayLike | None = None, **lo
     kept = np.unique(np.searchsorted(share, np.linspace(0, 1, CDF_POINTS)).clip(max=len(x) - 1))
     ax.step([x[0], *x[kept]], [0, *share[kept]], where="post", **look)
     ax.set_ylim(0, 1.02)
+
+
+def with_rest(counts: Mapping[str, int], most: int) -> dict[str, int]:
+    """Return at most so many counts, the largest first. If there are more, the last is the sum of the rest."""
+    ranked = sorted(counts.items(), key=lambda item: -item[1])
+    if len(ranked) <= most:
+        return dict(ranked)
+    rest = [count for _, count in ranked[most - 1 :]]
+    return dict(ranked[: most - 1]) | {f"{len(rest):,} others": sum(rest)}
+
+
+def draw_bars(ax: Axes, counts: Mapping[str, int], if_none: str) -> None:
+    """Draw a bar for each of the largest counts, and one for the rest."""
+    if not any(counts.values()):
+        explain_blank(ax, if_none)
+        return
+    shown = with_rest(counts, MOST_BARS)
+    places = range(len(shown), 0, -1)
+    bars = ax.barh(places, list(shown.values()), color=style.BLUE, height=0.7)
+    ax.bar_label(bars, [f"{count:,}" for count in shown.values()], padding=3, fontsize=7)
+    ax.set_yticks(places, [literal(name) for name in shown])
+    ax.set_xlim(0, 1.25 * max(shown.values()))
+    ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.tick_params(axis="y", length=0, labelsize=8)
+    ax.grid(False, axis="y")

@@ -3,11 +3,11 @@
 import numpy as np
 import pyarrow.dataset as ds
 from matplotlib.axes import Axes
-from matplotlib.ticker import EngFormatter, MaxNLocator
+from matplotlib.ticker import MaxNLocator
 
 from cfaccess.report import style
 from cfaccess.report.plots import history, series
-from cfaccess.report.plots.axes import SE_LABEL, draw_cdf, dress, explain_blank, legend
+from cfaccess.report.plots.axes import SE_LABEL, draw_bars, draw_cdf, dress, explain_blank, legend
 from cfaccess.results.result import Result
 
 _PARTS = {
@@ -88,7 +88,7 @@ def plot_access_delay_parts(ax: Axes, result: Result) -> None:
 def plot_message_kinds(ax: Axes, result: Result) -> None:
     """Draw how many messages of each kind were sent."""
     dress(ax, "Messages by kind", "Number of messages", "")
-    _bars(ax, result.summary["messages"], "No message was sent")
+    draw_bars(ax, result.summary["messages"], "No message was sent")
 
 
 def plot_handovers(ax: Axes, result: Result) -> None:
@@ -101,7 +101,7 @@ def plot_handovers(ax: Axes, result: Result) -> None:
         "Number" if failures else "Number of handovers",
         "",
     )
-    _bars(ax, result.summary["handovers"] | failures, "There was no handover")
+    draw_bars(ax, result.summary["handovers"] | failures, "There was no handover")
 
 
 def plot_fronthaul_distribution(ax: Axes, result: Result) -> None:
@@ -120,17 +120,3 @@ def plot_fronthaul_distribution(ax: Axes, result: Result) -> None:
     ax.axvline(100, color=style.INK, linestyle=":", linewidth=1, label="link rate")
     ax.set_xlim(left=0)
     legend(ax)
-
-
-def _bars(ax: Axes, counts: dict[str, int], if_none: str) -> None:
-    if not any(counts.values()):
-        explain_blank(ax, if_none)
-        return
-    numbers, names = zip(*sorted((count, name) for name, count in counts.items()), strict=True)
-    bars = ax.barh(names, numbers, color=style.BLUE, height=0.7)
-    ax.bar_label(bars, [f"{number:,}" for number in numbers], padding=3, fontsize=7)
-    ax.set_xlim(0, 1.2 * numbers[-1])
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    ax.tick_params(axis="y", length=0, labelsize=8)
-    ax.grid(False, axis="y")

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pandas as pd
+import pyarrow.dataset as ds
 
 from cfaccess.arrays import Floats
 from cfaccess.results.result import Result
@@ -14,7 +15,16 @@ SE_BIN = 0.01
 SE_BINS = 6400
 
 _COUNTS = ["arrivals", "messages", "air_bytes", "fronthaul_bytes", "backhaul_bytes"]
-_LEVELS = ["ues", "served", "data_bps", "delivered_bps", "se", "se_instant"]
+_LEVELS = [
+    "ues",
+    "served",
+    "data_bps",
+    "delivered_bps",
+    "mean_data_bps",
+    "mean_delivered_bps",
+    "se",
+    "se_instant",
+]
 
 
 def timeline_step_s(result: Result) -> float:
@@ -32,7 +42,7 @@ def timeline(result: Result) -> pd.DataFrame:
         last_s = rows.time_s.iloc[-1]
         levels = rows[_LEVELS].mul(span_s, axis=0)
         sums = rows[_COUNTS].join(levels).assign(span_s=span_s, se_span_s=span_s * rows.se.notna())
-        parts.append(sums.groupby(np.ceil(rows.time_s / step_s - 1e-6).clip(lower=1).to_numpy()).sum())
+        parts.append(sums.groupby(_bins(rows.time_s, step_s)).sum())
     if not parts:
         return pd.DataFrame(columns=["time_s", "span_s", *_COUNTS, *_LEVELS])
     sums = pd.concat(parts).groupby(level=0).sum()
@@ -42,6 +52,31 @@ def timeline(result: Result) -> pd.DataFrame:
     if not result.scenario.phy.instant:
         means["se_instant"] = np.nan
     return means.assign(time_s=sums.span_s.cumsum(), span_s=sums.span_s)
+
+
+def busiest_link(result: Result, column: str) -> tuple[str, Floats] | None:
+    """Return the link with the most `data_bps` or `control_bytes`, and its bit rate in each interval of `timeline`.
+
+    If the run has no `link_load`, that is the link's mean over the whole run, and its name says so.
+    """
+    links = result.table("links")
+    totals = links["data_offered_bytes" if column == "data_bps" else "offered_bytes"]
+    if not totals.any():
+        return None
+    src, dst = links.loc[totals.idxmax(), ["src", "dst"]]
+    step_s, end_s = timeline_step_s(result), max(result.summary["simulated_s"], 1e-9)
+    if result._lacks("link_load") or not result.scenario.record.link_load:
+        return f"{src} -> {dst}, mean of the run", np.array([8 * totals.max() / end_s])
+    of_link = (ds.field("src") == src) & (ds.field("dst") == dst)
+    rows = result.table("link_load", ["time_s", column], of_link).sort_values("time_s")
+    span_s = pd.Series(np.diff(rows.time_s, prepend=0.0), rows.index)
+    bits = rows[column] * (span_s if column == "data_bps" else 8)
+    bins = _bins(rows.time_s, step_s)
+    return f"{src} -> {dst}", (bits.groupby(bins).sum() / span_s.groupby(bins).sum()).to_numpy(float)
+
+
+def _bins(time_s: pd.Series, step_s: float) -> Floats:
+    return np.asarray(np.ceil(time_s / step_s - 1e-6).clip(lower=1))
 
 
 def access_delays(result: Result, most: int = SAMPLED_UES) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import math
 import re
 import textwrap
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from cfaccess import __version__, storage
+from cfaccess import __version__
 from cfaccess.errors import require_choice
 from cfaccess.report import style
+from cfaccess.report.journal import Labels, save_panels
 from cfaccess.report.labels import Label, label_of
 from cfaccess.report.plots.axes import dress, explain_blank, legend, literal
-from cfaccess.results.authorship import is_picture
 from cfaccess.results.metrics import METRICS, find
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.intervals import UNPOOLED
@@ -73,7 +74,7 @@ def plot_sweep(
         return
 
     numeric = bool(x) and _is_numeric(rows[x])
-    curves = _curves(rows, x if numeric or across is None else "", sweep.keys, scaled)
+    curves = split_curves(rows, x if numeric or across is None else "", sweep.keys, scaled)
     if len(curves) > MOST_CURVES:
         ax.set_title(f"The first {MOST_CURVES} of {len(curves)} curves", loc="right", fontsize=8)
         curves = curves[:MOST_CURVES]
@@ -136,12 +137,13 @@ def save_journal_plot(
     overwrite: bool = False,
 ) -> None:
     """Write a plot for a journal's column, with a panel for each of these metrics, or for the leading one."""
-    storage.require_replaceable(Path(path), is_picture, overwrite)
+    save_panels(journal_panels(sweep, figures, x), Path(path), Labels(), overwrite)
+
+
+def journal_panels(sweep: SweepResult, figures: Sequence[str], x: str | None) -> list[partial[None]]:
+    """Return the plots of `save_journal_plot`."""
     names = list(figures) or [row.name for row in leading_in(sweep) or METRICS][:1]
-    with style.journal(len(names)) as (figure, axes):
-        for ax, name in zip(axes, names, strict=True):
-            plot_sweep(ax, sweep, name, x, scaled=True)
-        style.save(figure, Path(path), signed=True)
+    return [partial(plot_sweep, sweep=sweep, metric=name, x=x, scaled=True) for name in names]
 
 
 def baseline_text(sweep: SweepResult) -> str:
@@ -205,7 +207,7 @@ def _is_numeric(values: pd.Series) -> bool:
     return values.dtype.kind in "iuf" and bool(np.isfinite(values).all())
 
 
-def _curves(rows: pd.DataFrame, x: str, keys: list[str], scaled: bool) -> list[tuple[str, pd.DataFrame]]:
+def split_curves(rows: pd.DataFrame, x: str, keys: list[str], scaled: bool) -> list[tuple[str, pd.DataFrame]]:
     """Split the points by the other keys, except those that only follow `x`, as paired keys do."""
     texts = rows[keys].map(str)
     others = [key for key in keys if not x or texts.groupby(texts[x])[key].nunique().max() > 1]

@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from cfaccess.report import style
+from cfaccess.report.labels import Label, rate_label
 from cfaccess.report.plots import series
-from cfaccess.report.plots.axes import SE_LABEL, dress, explain_blank, legend
+from cfaccess.report.plots.axes import SE_LABEL, dress, explain_blank, legend, literal
 from cfaccess.results.result import Result
 
 MOST_MARKS = 40
@@ -75,18 +76,40 @@ def plot_control_traffic(ax: Axes, result: Result) -> None:
     if rows.backhaul_bytes.any():
         _stairs(ax, rows, rows.backhaul_bytes * 8e-6, "backhaul", style.GREEN)
     _stairs(ax, rows, rows.air_bytes * 8e-6, "air", style.ORANGE)
+    _busiest(ax, result, rows, "control_bytes", Label("Rate", "Mb/s", 1e6))
     _fit_bursts(ax, rows.fronthaul_bytes + rows.backhaul_bytes + rows.air_bytes)
-    legend(ax)
+    _legend_above_curves(ax)
 
 
 def plot_fronthaul(ax: Axes, result: Result) -> None:
-    """Draw the uplink data that the APs offer to the fronthaul, and what reaches the CPU."""
+    """Draw the uplink data that the APs offer to the fronthaul, what reaches the CPU, and the busiest link's data."""
     rows = series.timeline(result)
-    _frame(ax, result, "Fronthaul load", "Uplink data (Gb/s)")
-    _samples(ax, rows, rows.delivered_bps / 1e9, "delivered", style.BLUE)
-    _samples(ax, rows, rows.data_bps / 1e9, "offered", style.ORANGE, "--")
+    label = rate_label("Data", rows.data_bps if result._lacks("mean_data_bps") else rows.mean_data_bps)
+    _frame(ax, result, "Fronthaul load", str(label))
+    if result._lacks("mean_data_bps"):
+        _samples(ax, rows, rows.delivered_bps / label.size, "uplink delivered, at instants", style.BLUE)
+        _samples(ax, rows, rows.data_bps / label.size, "uplink offered, at instants", style.ORANGE, "--")
+    else:
+        _stairs(ax, rows, rows.mean_delivered_bps / label.size, "uplink delivered", style.BLUE)
+        _stairs(ax, rows, rows.mean_data_bps / label.size, "uplink offered", style.ORANGE, "--")
+    _busiest(ax, result, rows, "data_bps", label)
     _from_zero(ax)
-    legend(ax)
+    _legend_above_curves(ax)
+
+
+def _busiest(ax: Axes, result: Result, rows: pd.DataFrame, column: str, label: Label) -> None:
+    if len(rows) and (busiest := series.busiest_link(result, column)):
+        name, rates_bps = busiest
+        values = pd.Series(np.broadcast_to(rates_bps, len(rows)) / label.size)
+        # Beside the sum, the curve may be too low to read.
+        peak = f",\nup to {values.max():,.3g} {label.unit}" * (len(rates_bps) > 1)
+        _stairs(ax, rows, values, f"busiest link: {literal(name)}{peak}", style.PURPLE)
+
+
+def _legend_above_curves(ax: Axes) -> None:
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(top=top * (top / bottom) ** 0.4 if ax.get_yscale() == "log" else 1.4 * top)
+    legend(ax, loc="upper left", labelspacing=0.2, borderaxespad=0.1)
 
 
 def _frame(ax: Axes, result: Result, title: str, y_label: str) -> None:
@@ -111,10 +134,18 @@ def _samples(
     )
 
 
-def _stairs(ax: Axes, rows: pd.DataFrame, values: pd.Series, label: str, colour: str) -> None:
+def _stairs(
+    ax: Axes, rows: pd.DataFrame, values: pd.Series, label: str, colour: str, line: str = "-"
+) -> None:
     """Draw values that are means over each interval."""
     edges_s, means = np.append(0.0, rows.time_s.to_numpy(float)), values.to_numpy(float)
-    ax.step(edges_s, np.append(means[0] if len(means) else np.nan, means), label=label, color=colour)
+    ax.step(
+        edges_s,
+        np.append(means[0] if len(means) else np.nan, means),
+        label=label,
+        color=colour,
+        linestyle=line,
+    )
 
 
 def _fit_bursts(ax: Axes, rates: pd.Series) -> None:
