@@ -101,7 +101,7 @@ class SoftAp(protocol.Ap):
 
     def admit(self, ue, old_pilot):
         self.fetching.pop(ue, None)
-        if free := self.free_pilots(ue):
+        if (free := self.free_pilots(ue)) and len(self.protected - {ue}) < self.capacity:
             self.grant(
                 ue, True, old_pilot if old_pilot in free else free[0], self.scenario.radio.max_power_mw
             )
@@ -113,7 +113,8 @@ class SoftAp(protocol.Ap):
     def allot(self, joining=None):
         others = {*self.protected, *self.queue} - {joining}
         self.share_slots(sorted(self.ues.keys() - others, key=lambda ue: (-self.ues[ue].gain_db, ue)))
-        for ue in sorted(self.queue) if len(self.protected) < self.capacity else ():
+        has_room = len(self.protected) < min(self.capacity, self.scenario.radio.pilots)
+        for ue in sorted(self.queue) if has_room else ():
             self.invite(ue, Room())
 
     def on_leave(self, ue):

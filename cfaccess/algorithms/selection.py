@@ -12,11 +12,11 @@ def by_strength(gain_db: Floats, min_gain_db: float = -np.inf) -> Ints:
     return order[: np.count_nonzero((gain_db >= min_gain_db) & (gain_db > -np.inf))]
 
 
-def select_strongest(gain_db: Floats, tau_p: int, min_gain_db: float = -np.inf) -> Bools:
-    """Return the (L, K) serving matrix of the paper's benchmark: each AP serves its τp strongest UEs."""
+def select_strongest(gain_db: Floats, capacity: int, min_gain_db: float = -np.inf) -> Bools:
+    """Return the (L, K) serving matrix of the paper's benchmark: each AP serves its strongest UEs."""
     serving = np.zeros(gain_db.shape, dtype=bool)
     for ap, row in enumerate(gain_db):
-        serving[ap, by_strength(row, min_gain_db)[:tau_p]] = True
+        serving[ap, by_strength(row, min_gain_db)[:capacity]] = True
     return serving
 
 

@@ -36,7 +36,7 @@ def collapsed_powers(result: Result, share_of_time: float) -> Iterator[str]:
     yield (
         f"The powers have collapsed under cpu.theta: {sign} of {limit_mw:g} mW, because all are scaled down to match "
         "the UE with the weakest serving APs. Lower cpu.theta, or keep UEs off distant APs with access.min_gain_db "
-        "or more radio.pilots."
+        "or a higher access.ues_per_ap."
     )
 
 

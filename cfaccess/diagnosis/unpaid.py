@@ -143,16 +143,16 @@ def _why_unserved(result: Result) -> str:
     """Return the cause and its advice if many UEs have no slot because the APs that they hear are full."""
     scenario, serving = result.scenario, result.final["serving"]
     floor = max(scenario.access.min_gain_db, floor_db(scenario) if scenario.air.model == "radio" else -np.inf)
-    heard, pilots = result.final["gain_db"] > floor, scenario.radio.pilots
-    full = serving.sum(axis=1) >= pilots
+    heard, slots = result.final["gain_db"] > floor, scenario.ues_per_ap
+    full = serving.sum(axis=1) >= slots
     shut_out = int(np.sum(~serving.any(axis=0) & heard[full].any(axis=0)))
     # Under ftp-1 a slot is held only for a file, so full APs are a sign of too much data, and not its cause.
     if scenario.traffic.data == "ftp-1" or shut_out <= SHUT_OUT_SHARE * serving.shape[1]:
         return ""
     return (
-        f"At the end {shut_out:,} of {serving.shape[1]:,} UEs have no slot: the APs have {len(serving) * pilots:,}, "
+        f"At the end {shut_out:,} of {serving.shape[1]:,} UEs have no slot: the APs have {len(serving) * slots:,}, "
         "and a UE keeps its slots even with nothing to send. Lower connection.inactivity_s, raise "
-        "radio.pilots or network.aps, or bring fewer UEs."
+        "access.ues_per_ap or network.aps, or bring fewer UEs."
     )
 
 

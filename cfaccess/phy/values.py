@@ -24,9 +24,9 @@ class Weights(NamedTuple):
     value: Complexes
 
     @classmethod
-    def none(cls, aps: int, pilots: int) -> "Weights":
+    def none(cls, aps: int, slots: int) -> "Weights":
         """Return weights with which nobody is decoded."""
-        return cls(np.full((aps, pilots), -1), np.zeros((aps, pilots), np.complex128))
+        return cls(np.full((aps, slots), -1), np.zeros((aps, slots), np.complex128))
 
     def of(self, ue: Ints) -> Complexes:
         """Return the weights of the UEs in each AP's row of `ue`; 0 for one that has none there."""

@@ -88,13 +88,13 @@ class Snapshot:
 
         Args:
             policy: any `access.policy` that has a rule for snapshots, as all shipped ones do; or `strongest`, under
-                which each AP serves its τp strongest UEs. `scalable` also assigns the pilots.
+                which each AP fills its slots with its strongest UEs. `scalable` also assigns the pilots.
             rescue: `last` or `strongest`, where the competition takes a UE that has no AP.
         """
         scenario, pilot = changed(self.scenario, {"access.rescue": rescue}), None
         if policy == "strongest":
             serving = selection.select_strongest(
-                self.gain_db, scenario.radio.pilots, scenario.access.min_gain_db
+                self.gain_db, scenario.ues_per_ap, scenario.access.min_gain_db
             )
         else:
             serving, pilot = _selected(
@@ -279,10 +279,12 @@ def _selected(scenario: Scenario, gain_db: Floats, cpu_of_ap: Ints | None) -> tu
         matrix, pilots = result if isinstance(result, tuple) else (result, None)
         serving = checked("its serving matrix", matrix, gain_db.shape, bool)
         pilot = own_copy("its pilots", pilots, gain_db.shape[1:], int)
-        if serving.sum(axis=1).max() > tau_p or (
+        if serving.sum(axis=1).max() > scenario.ues_per_ap or (
             pilot is not None and np.any((pilot < 0) | (pilot >= tau_p))
         ):
-            raise InputError(f"an AP can serve at most {tau_p} UEs, on the pilots from 0 to {tau_p - 1}.")
+            raise InputError(
+                f"an AP can serve at most {scenario.ues_per_ap} UEs, on the pilots from 0 to {tau_p - 1}."
+            )
         return serving, pilot
 
 

@@ -101,6 +101,11 @@ class Scenario(Section, metaclass=_Validating):
         def __init__(self, **settings: Any) -> None: ...
 
     @property
+    def ues_per_ap(self) -> int:
+        """How many UEs an AP can serve, which is its number of slots."""
+        return self.access.ues_per_ap or self.radio.pilots
+
+    @property
     def has_costs(self) -> bool:
         """Whether any of the costs between the SE of the paper and a UE's throughput is on."""
         on = (

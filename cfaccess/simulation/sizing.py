@@ -23,17 +23,18 @@ def require_fit(scenario: Scenario, inputs: Inputs, tables_in_memory: bool = Tru
     network, phy, pilots = scenario.network, scenario.phy, scenario.radio.pilots
     aps, antennas, ues = network.aps, network.antennas, ues_at_once(scenario, inputs)
     links = ues * (aps if inputs.gains else min(aps, scenario.channel.nearest_aps))
-    near = min(2 * max(phy.near_ues, pilots), ues + 16)
+    slots = scenario.ues_per_ap
+    near = min(2 * max(phy.near_ues, slots), ues + 16)
     policy = policy_of(scenario)
     link_bytes = 550 if policy.asks_every_ap else 150 if policy.waiting_lists else 70
     needs = {
-        "network.aps": aps * (12_000 * (1 if scenario.channel.model == "paper" else 2) + 100 * pilots),
+        "network.aps": aps * (12_000 * (1 if scenario.channel.model == "paper" else 2) + 100 * slots),
         "the number of UEs present, or channel.nearest_aps": links * link_bytes + ues * (8_000 + 17 * aps),
     }
     if phy.enabled:
         receivers = antennas**2 * (24 * near + 32 * pilots)
-        needs["network.antennas or phy.near_ues"] = (
-            aps * (receivers + 48 * pilots * near) + links * 20 * antennas
+        needs["network.antennas, phy.near_ues or access.ues_per_ap"] = (
+            aps * (receivers + 48 * slots * near + slots**2) + links * 20 * antennas
         )
         needs["phy.samples"] = 64 * phy.samples * pilots * antennas
     idle, idle_bytes = _idle_devices(scenario)

@@ -306,7 +306,7 @@ class _Search:
                 "several CPUs": int("network.cpus" in settings),
                 "link failures": int("handover.t310_s" in settings),
                 "priorities": int("classes" in settings),
-                "overload": int(ues > script.pilots * script.aps),
+                "overload": int(ues > script.slots * script.aps),
             }
         )
         outcome = self.run(script, twice=True)

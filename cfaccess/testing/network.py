@@ -61,7 +61,7 @@ class TinyNetwork(Simulation):
     Args:
         gain_db: (L, K) gains over noise; UE k is column k. With None, places and gains are drawn as the settings
             say, so that UEs can move.
-        pilots: τp.
+        pilots: τp. It is also the number of each AP's slots, unless the settings have `access.ues_per_ap`.
         settings: other settings by dotted key, such as `{"access.policy": "threshold"}`. A policy may be a class.
         moving: whether the UEs count as moving, and so keep measuring. Only `move` changes their gains.
 
@@ -165,7 +165,7 @@ class TinyNetwork(Simulation):
         for ue in (ue for ue in believed if self._service.get(ue) != "decoded"):
             node = self._deployment.ues[ue]
             for ap in node.measurements.aps() if node.active else ():
-                if not cut_off[ap] and taken[ap] < self.scenario.radio.pilots:
+                if not cut_off[ap] and taken[ap] < self.scenario.ues_per_ap:
                     raise InvariantError(
                         f"ue:{ue} is not decoded, though it hears ap:{ap}, which works and has room. "
                         f"The UE believes that it is {believed[ue].state}."

@@ -60,6 +60,11 @@ class Script:
         """The number of APs."""
         return len(self.gain_db or ()) or int(self.all_settings["network.aps"])
 
+    @property
+    def slots(self) -> int:
+        """The number of each AP's slots."""
+        return int(self.all_settings.get("access.ues_per_ap") or self.pilots)
+
     def with_cpus(self, cpus: int) -> "Script":
         """Return the script with so many CPUs, or with one for each AP if those are fewer."""
         settings = {key: value for key, value in self.settings.items() if key != "network.cpus"}

@@ -292,7 +292,7 @@ def test_a_mistake_names_the_policy_node_time_and_the_users_own_line(action, cau
 def test_an_ap_cannot_give_more_slots_than_it_has_or_one_to_a_stranger():
     net = tiny([[9, 9]], policy(ap={"on_request": lambda self, ue, message: self.grant(ue)}))
     net.arrive(0, 1)
-    with pytest.raises(InvariantError, match="ap:0 serves 2 UEs with 1 pilots"):
+    with pytest.raises(InvariantError, match="ap:0 serves 2 UEs with 1 slots"):
         net.settle()
     with pytest.raises(InputError, match=r"(?s)failed in ap:0, at 0.000000 s.*UE 5 is not in"):
         tiny([[9]], policy(ap={"on_start": lambda self: self.grant(5)}))

@@ -65,7 +65,7 @@ def test_troubled_networks_settle(seed):
 @pytest.mark.parametrize(
     ("damage", "fault"),
     [
-        (lambda nodes: nodes.aps[0].slots.update({1: None}), "serves 2 UEs with 1 pilots"),
+        (lambda nodes: nodes.aps[0].slots.update({1: None}), "serves 2 UEs with 1 slots"),
         (lambda nodes: nodes.aps[0].slots.clear(), "believes that ap:0 serves it"),
         (lambda nodes: nodes.ues[0].serving.gain_db.pop(0), "does not know"),
         (lambda nodes: nodes.ues.pop(1), "which has gone"),

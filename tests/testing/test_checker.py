@@ -170,7 +170,7 @@ def test_the_command_explains_the_race_with_a_test_that_fails_in_a_new_process(t
     done = python("-m", "cfaccess", "check", "faulty", "--plugin", str(FAULTY))
     story, test = done.stdout.split(TEST_HEADING)
     assert (done.returncode, done.stderr) == (3, "")
-    assert "serves 2 UEs with 1 pilots" in story
+    assert "serves 2 UEs with 1 slots" in story
     assert "ap:0 -> ue:1 your_turn   <- " in story
     assert "InvariantError: ap:0 serves 2 UEs" in python("-c", f"{test}\ntest_finding()").stderr
 

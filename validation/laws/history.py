@@ -165,10 +165,10 @@ def _is_first_come(state: State) -> bool:
     Exception: a protected slot, a master's slot and a claim by priority stay with the UE that came first.
     """
     scenario, final = state.result.scenario, state.result.final
-    if len(final["ue"]) <= scenario.radio.pilots:
+    if len(final["ue"]) <= scenario.ues_per_ap:
         return False
     masters = [master for master in state.masters if master is not None]
-    full_master = np.bincount(masters, minlength=1).max() >= scenario.radio.pilots
+    full_master = np.bincount(masters, minlength=1).max() >= scenario.ues_per_ap
     has_masters = scenario.access.policy in ("scalable", "lean", "cellular")
     claimed = "priority_claim" in state.result.summary["messages"]
     return state.protected or claimed or (has_masters and full_master)

@@ -42,6 +42,7 @@ SHARE = 0.35
 FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
     "more APs": {"network.aps": (6,), "network.side_m": (150.0, 250.0)},
     "few slots": {"radio.pilots": (1, 2, 2)},
+    "own capacity": {"access.ues_per_ap": (1, 3, 6)},
     "combining": {"phy.combining": ("lp-mmse", "l-mmse"), "cpu.decoding": ("p-lsfd", "lsfd")},
     "powers": {"cpu.power_rule": ("fractional", "local-fractional"), "cpu.theta": (0.0, 0.5)},
     "classes": {"classes.phone.priority": (0,), "classes.meter.max_power_mw": (1.0, 10.0)},

@@ -49,6 +49,7 @@ CAPS = {
     "network.cpus": (1, 3),
     "network.antennas": (1, 8),
     "radio.pilots": (1, 12),
+    "access.ues_per_ap": (1, 12),
     "radio.block_s": (0.002, math.inf),
     "channel.setup": (0, GAIN_SETUPS - 1),
     "traffic.rate_per_s": (0, 30),

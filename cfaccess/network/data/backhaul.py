@@ -32,7 +32,7 @@ class Decoder(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """The decoding of the whole network. `withheld` is the (L, τp) UE of each estimate that found no room, or −1."""
+    """The decoding of the whole network. `withheld` has each AP's UEs whose estimates found no room, or −1."""
 
     weights: Weights
     masters: Mapping[int, int]
@@ -66,7 +66,7 @@ class Backhaul:
         self._cpu_of_ap, self._cooperation = fronthaul.layout.cpu_of_ap, scenario.cpu.cooperation
         self._limited, self._block_ns = scenario.fronthaul.overload != "ignore", to_ns(scenario.radio.block_s)
         self._each_bps = stream_bps(scenario.radio, scenario.fronthaul.bits_per_value)
-        self._nobody = Weights.none(scenario.network.aps, scenario.radio.pilots)
+        self._nobody = Weights.none(scenario.network.aps, scenario.ues_per_ap)
         self._decoders = [Decoder(self._nobody, {}, self._nobody)] * scenario.network.cpus
         self._links = [link for link in fronthaul.links.values() if link.is_backhaul]
         self._cpu_named = {name: cpu for cpu, name in enumerate(fronthaul.layout.cpus)}

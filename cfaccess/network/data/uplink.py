@@ -72,7 +72,7 @@ class Uplink:
         self.dropped: dict[int, Sequence[int]] = {}
         self.failed: set[Part] = set()
         self.cut_off: Bools = np.zeros(aps, dtype=bool)
-        self.weights = Weights.none(aps, scenario.radio.pilots)
+        self.weights = Weights.none(aps, scenario.ues_per_ap)
         self._full_buffer = not scenario.has_files
         self._has_data = queues.has_data
         self._allowed: set[int] = set()  # The UEs that may send,

@@ -46,7 +46,7 @@ class AccessPoints:
             layout,
             phy.samples,
             seed=self._seed,
-            near=max(phy.near_ues, pilots),
+            near=max(phy.near_ues, scenario.ues_per_ap),
             tolerance=phy.tolerance,
         )
         self._pool = gaussian_pool(streams.get("fading"), len(layout)) if phy.instant else None
@@ -64,7 +64,7 @@ class AccessPoints:
         self.unlinked, self.outdated = np.zeros(0), np.zeros(0, dtype=bool)
         self.pilot_share = np.ones(0)
         self.has_weak_pilots = False
-        self._decoded = np.full((aps, pilots), -1)
+        self._decoded = np.full((aps, scenario.ues_per_ap), -1)
         self._decoded_at: list[set[int]] = [set() for _ in range(aps)]  # The same.
 
         self._stale, self._changed = np.zeros(aps, dtype=bool), np.zeros(aps, dtype=bool)
@@ -223,7 +223,7 @@ class AccessPoints:
 
     def _row(self, values: Collection[int]) -> list[int]:
         """Return one value for each of an AP's slots, with −1 for those that are empty."""
-        return [*values, *[-1] * (self._setup.pilots - len(values))]
+        return [*values, *[-1] * (self._decoded.shape[1] - len(values))]
 
     def _follow_background(self) -> None:
         if self._background.exists:

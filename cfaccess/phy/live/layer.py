@@ -44,11 +44,11 @@ class LivePhy(AccessPoints):
         self, scenario: Scenario, aps: int, layout: Ints, streams: Streams, threads: int = 1
     ) -> None:
         super().__init__(scenario, aps, layout, streams, threads)
-        self._radio, pilots, bits = scenario.radio, scenario.radio.pilots, scenario.fronthaul.bits_per_value
-        self._weights = Weights.none(aps, pilots)
+        self._radio, slots, bits = scenario.radio, scenario.ues_per_ap, scenario.fronthaul.bits_per_value
+        self._weights = Weights.none(aps, slots)
         self._cut_off = np.zeros(aps, dtype=bool)
-        self._unsent, self._bits = np.full((aps, pilots), -1), np.full(aps, bits)
-        self._told_ue, self._told_pilot = np.full((aps, pilots), -1), np.full((aps, pilots), -1)
+        self._unsent, self._bits = np.full((aps, slots), -1), np.full(aps, bits)
+        self._told_ue, self._told_pilot = np.full((aps, slots), -1), np.full((aps, slots), -1)
         self._quantised = scenario.fronthaul.is_quantised
         self._distortions = np.full(aps, distortion(bits) * self._quantised)
         self._doppler, self._sinr = np.zeros(0), np.zeros(0)
@@ -58,7 +58,7 @@ class LivePhy(AccessPoints):
         self._forwarding: list[tuple[Set[int], int]] = [(frozenset(), bits)] * aps
         self._cooperation, self._onward = scenario.cpu.cooperation, distortion(bits) * self._quantised
         self._cpus: tuple[Ints, Mapping[int, int]] | None = None
-        self._withheld = np.full((aps, pilots), -1)
+        self._withheld = np.full((aps, slots), -1)
 
     @property
     def transmitting(self) -> list[int]:
@@ -99,7 +99,7 @@ class LivePhy(AccessPoints):
         self._current = None
 
     def share(self, cpu_of_ap: Ints, masters: Mapping[int, int], withheld: Ints) -> None:
-        """Give each UE's master CPU, and the (L, τp) UEs for whose estimates the backhaul has no room."""
+        """Give each UE's master CPU, and the (L, slots) UEs for whose estimates the backhaul has no room."""
         self._cpus, self._withheld = (cpu_of_ap, masters), withheld
         self._current = None
 

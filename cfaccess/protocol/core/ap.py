@@ -74,7 +74,7 @@ class ApNode(PolicyNode[ApHooks]):
     def __init__(self, context: NodeContext, port: ApPort, kind: type[ApHooks]) -> None:
         super().__init__(context, port.address, kind)
         self.port = port
-        self.capacity = context.scenario.radio.pilots
+        self.capacity = context.scenario.ues_per_ap
         self.ues: dict[int, UeContext] = {}
         self.slots: dict[int, UeContext] = {}
         self.protected: set[int] = set()
@@ -135,7 +135,7 @@ class ApNode(PolicyNode[ApHooks]):
         """Raise InvariantError if the policy has given away more slots than there are."""
         if len(self.slots) > self.capacity:
             raise InvariantError(
-                f"ap:{self.id} serves {len(self.slots)} UEs with {self.capacity} pilots, "
+                f"ap:{self.id} serves {len(self.slots)} UEs with {self.capacity} slots, "
                 f"at {self.clock.now / NS_PER_S:.6f} s."
             )
 

@@ -173,17 +173,17 @@ class CpuNode(PolicyNode[FronthaulHooks]):
 
     def _reset(self) -> None:
         aps = len(self.own_aps)
-        pilots = self.context.scenario.radio.pilots
-        self.knowledge = Knowledge(self.port.ap_xy_m, self.port.area, pilots)
+        slots = self.context.scenario.ues_per_ap
+        self.knowledge = Knowledge(self.port.ap_xy_m, self.port.area, slots)
         self.plan: Plan | None = None
         self._draft: Draft | None = None  # It is kept while the power rule is undecided.
         self.memory: dict[Any, Any] = {}
         self.agenda = Agenda()
         self._again = False
         self.heard_ns = np.zeros(aps, dtype=np.int64)
-        self.configs = ApConfigs(aps, pilots)
+        self.configs = ApConfigs(aps, slots)
         self.outbox: dict[int, ApConfig] = {}
-        self._weights = Weights.none(aps, pilots)
+        self._weights = Weights.none(aps, slots)
         self.newcomers = Newcomers(self._weights)
 
     def _rules(self) -> Rules:

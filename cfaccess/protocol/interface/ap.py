@@ -138,7 +138,7 @@ class Ap(FronthaulNode):
     """Those of them whose slot is marked as protected. What that means is up to the policy."""
 
     capacity: int = node_attribute("capacity")
-    """The number of slots, which is the number of pilots."""
+    """The number of slots, which is `access.ues_per_ap`, or else the number of pilots."""
 
     @property
     def free_slots(self) -> int:
@@ -168,10 +168,11 @@ class Ap(FronthaulNode):
     def free_pilots(self, ue: int) -> list[int]:
         """Return the pilots that this AP has granted to no other UE, the least loaded first and ties at random.
 
-        The load is `pilot_load(ue)`, so the policy must sense pilots.
+        The load is `pilot_load(ue)`, so the policy must sense pilots. An AP with more slots than pilots may have none.
         """
         taken = {self.ues[other].pilot for other in self.slots if other != ue}
-        free = [pilot for pilot in self.rng.permutation(self.capacity).tolist() if pilot not in taken]
+        shuffled = self.rng.permutation(self.scenario.radio.pilots).tolist()
+        free = [pilot for pilot in shuffled if pilot not in taken]
         return sorted(free, key=self.pilot_load(ue).tolist().__getitem__)
 
     # What it can do.

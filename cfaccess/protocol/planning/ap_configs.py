@@ -20,9 +20,9 @@ class ApConfigs:
         last: each AP's latest schedule that has been sent.
     """
 
-    def __init__(self, aps: int, pilots: int) -> None:
+    def __init__(self, aps: int, slots: int) -> None:
         self.last = [ApConfig()] * aps
-        self._told = np.full((4, aps, pilots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
+        self._told = np.full((4, aps, slots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
         self._told[3] = 0
 
     def changes(self, plan: Plan, serial: int) -> dict[int, ApConfig]:

@@ -18,21 +18,21 @@ class Knowledge:
     """The last association and statistics of each AP. The CPU also knows where the APs stand.
 
     Attributes:
-        ue, gain_db: (L, τp) the reported slots; an empty one has UE −1.
+        ue, gain_db: (L, slots) the reported slots; an empty one has UE −1.
         association_serial, statistics_serial: (L,) the reports that they come from.
     """
 
-    def __init__(self, ap_xy_m: Floats, area: Area, pilots: int) -> None:
+    def __init__(self, ap_xy_m: Floats, area: Area, slots: int) -> None:
         self._ap_xy_m, self._area = ap_xy_m, area
         aps = len(ap_xy_m)
-        self.ue = np.full((aps, pilots), -1)
-        self.gain_db = np.zeros((aps, pilots))
+        self.ue = np.full((aps, slots), -1)
+        self.gain_db = np.zeros((aps, slots))
         self._pilots: list[Mapping[int, int]] = [{}] * aps
         self.association_serial, self.statistics_serial = [0] * aps, [0] * aps
         self._surveys: dict[int, Survey] = {}
         self._gains_db: dict[int, dict[int, float]] = {}  # What the policy has given in place of surveys.
         self._identities: dict[int, tuple[int, str]] = {}
-        self._moments = Moments.empty(aps, pilots, 0)
+        self._moments = Moments.empty(aps, slots, 0)
 
     def take_association(self, report: Association) -> bool:
         """Store a report unless a newer one has come, and return whether it was stored."""
@@ -101,7 +101,7 @@ class Knowledge:
         )
 
     def moments(self, ids: Ints, decoded: Ints) -> Moments:
-        """Return the statistics with UEs as places in `ids`, for the links that (L, τp) `decoded` still has."""
+        """Return the statistics with UEs as places in `ids`, for the links that (L, slots) `decoded` still has."""
         reported = self._moments
         place = np.minimum(ids.searchsorted(reported.ue), len(ids) - 1)
         known = ids[place] == reported.ue

@@ -31,7 +31,7 @@ class Newcomers:
         return bool(self._ues) and not self._ues.isdisjoint(report.ues)
 
     def weights(self, slots: Ints) -> Weights:
-        """Return the computed weights with those of the newcomers. `slots` is the (L, τp) UE in each reported slot."""
+        """Return the computed weights with those of the newcomers. `slots` holds the UE in each AP's reported slots."""
         if not self._ues:
             return self._computed
         is_new = np.isin(slots, list(self._ues))

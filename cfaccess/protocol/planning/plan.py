@@ -74,8 +74,8 @@ class Plan:
         view: the network as reported.
         ue, version, pilot, power_mw: (K,) ids, and what each UE is told.
         changed: (K,) whether that is new in this plan.
-        slots, decoded: (L, τp) the UE in each reported slot or −1, and the same where the AP is to decode it.
-        useful: (L, τp) how useful each slot's estimate is; 0 where the AP is not to forward it.
+        slots, decoded: (L, slots) the UE in each reported slot or −1, and the same where the AP is to decode it.
+        useful: (L, slots) how useful each slot's estimate is; 0 where the AP is not to forward it.
         bits: (L,) each AP's bits per real value.
         decoding: the network with only the decoded links.
         partners: for each UE, the UEs that are decoded at one of its APs.

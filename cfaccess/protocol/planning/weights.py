@@ -22,7 +22,7 @@ def distortions_of(bits: Ints, scenario: Scenario) -> Floats | None:
 
 def reported_terms(moments: Moments, ue: Ints, weights: Weights, bits: Ints, scenario: Scenario) -> SinrTerms:
     """Return the terms of the SINR of the UEs with these ids, from their reported moments and under these weights."""
-    ids = ue[moments.ue[:, : scenario.radio.pilots]]
+    ids = ue[moments.ue[:, : scenario.ues_per_ap]]
     return sinr_terms(moments, weights.of(ids), len(ue), distortions_of(bits, scenario))
 
 
@@ -72,7 +72,7 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
 
 
 def _with_slots(moments: Moments, slots: Ints, aps: Bools) -> Moments:
-    """Return the moments with the (L, τp) slots of the masked APs, of which there are no statistics."""
+    """Return the moments with the (L, slots) UEs of the masked APs, of which there are no statistics."""
     width = slots.shape[1]
     ue = np.pad(moments.ue, ((0, 0), (0, max(width - moments.ue.shape[1], 0))), constant_values=-1)
     ue[aps, :width] = slots[aps]

@@ -45,7 +45,7 @@ def rescue_order(heard: Sequence[int], rule: str) -> Iterator[int]:
 
 
 def select_competitive(
-    gain_db: Gains, tau_p: int, rescue: str = "last", min_gain_db: float = -np.inf
+    gain_db: Gains, capacity: int, rescue: str = "last", min_gain_db: float = -np.inf
 ) -> NDArray[np.bool_]:
     """Return the (L, K) serving matrix of Algorithm 1 for UEs that come one by one, in index order.
 
@@ -63,7 +63,7 @@ def select_competitive(
 
     def bid(ue: int, ap: int, rescued: bool) -> bool:
         bidder = rank(float(gain_db[ap, ue]), ue)
-        if len(slots[ap]) == tau_p:
+        if len(slots[ap]) == capacity:
             evicted = -loser(weakest(slots[ap], protected[ap]), bidder, rescued)[1]
             if evicted == ue:
                 return False
@@ -212,7 +212,7 @@ class Algorithm1(protocol.Policy):
         access = self.scenario.access
         if access.competition_rule != "strongest":
             raise ValueError("An access.competition_rule of your own needs the simulator. Use cfaccess.run.")
-        return select_competitive(gain_db, self.scenario.radio.pilots, access.rescue, access.min_gain_db)
+        return select_competitive(gain_db, self.scenario.ues_per_ap, access.rescue, access.min_gain_db)
 
     def check(self, ues: Mapping[int, BiddingUe], aps: Mapping[int, CompetingAp]) -> None:
         """Each AP serves the strongest UEs apart from protected slots, and no UE is blocked needlessly."""

@@ -84,7 +84,7 @@ class BestCpu(UserCentric):
         return asked
 
     def select_aps(self, gain_db: Gains) -> NDArray[np.bool_]:
-        return keep_strongest(gain_db, self.asked(gain_db), self.scenario.radio.pilots)
+        return keep_strongest(gain_db, self.asked(gain_db), self.scenario.ues_per_ap)
 
 
 class TwoCpus(BestCpu):

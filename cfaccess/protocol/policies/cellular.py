@@ -224,11 +224,18 @@ class CellularAp(protocol.Ap):
             if self.has_room(ue):
                 self._admit(ue)
 
+    def _least_used_pilot(self, ue: int) -> int:
+        """Return the quietest of the pilots that this AP has given to the fewest UEs."""
+        if free := self.free_pilots(ue):
+            return free[0]
+        users = np.bincount([self.ues[other].pilot for other in self.slots])
+        return int(np.lexsort((self.pilot_load(ue), users))[0])
+
     def _admit(self, ue: int) -> None:
         """Give the pilot that is least used around, and a first power by fractional path-loss compensation."""
         self.reserved.pop(ue, None)
         context = self.ues[ue]
-        pilot = context.pilot if ue in self.slots else self.free_pilots(ue)[0]
+        pilot = context.pilot if ue in self.slots else self._least_used_pilot(ue)
         excess_db = max(0.0, context.gain_db - self.options["full_power_db"])
         self.grant(
             ue,
@@ -258,20 +265,21 @@ class Cellular(protocol.Policy):
     def select_aps(self, gain_db: Gains) -> tuple[NDArray[np.bool_], NDArray[np.int64]]:
         """UEs come in the order of their ids."""
         serving, pilot = np.zeros(gain_db.shape, dtype=bool), np.zeros(gain_db.shape[1], dtype=np.int64)
-        slots = self.scenario.radio.pilots
+        slots = self.scenario.ues_per_ap
+        pilots = self.scenario.radio.pilots
         for ue, column in enumerate(gain_db.T):
             tried = protocol.by_strength(column, self.scenario.access.min_gain_db)[
                 : self.options["cells_tried"]
             ]
             for ap in [ap for ap in tried if serving[ap].sum() < slots][:1]:
                 others = serving.any(axis=0)
-                load = at_least(np.zeros(slots), zip(pilot[others], gain_db[ap, others], strict=True))
-                load[pilot[serving[ap]]] = np.inf
-                serving[ap, ue], pilot[ue] = True, load.argmin()
+                load = at_least(np.zeros(pilots), zip(pilot[others], gain_db[ap, others], strict=True))
+                users = np.bincount(pilot[serving[ap]], minlength=pilots)
+                serving[ap, ue], pilot[ue] = True, np.lexsort((load, users))[0]
         return serving, pilot
 
     def check(self, ues: Mapping[int, CellularUe], aps: Mapping[int, CellularAp]) -> None:
-        """A UE has one AP unless all that it may ask are full, and an AP gives each pilot once."""
+        """A UE has one AP unless all that it may ask are full, and an AP gives no pilot more often than it must."""
         for name, ue in ues.items():
             assert len(ue.serving) <= 1, f"ue:{name} is served by {sorted(ue.serving)}."
             for index in set(ue.wanted()) - ue.serving.keys():
@@ -284,7 +292,7 @@ class Cellular(protocol.Policy):
                 assert ue.gain_db(best) <= bar_db or not aps[best].free_slots or in_vain, (
                     f"ue:{name} should be at ap:{best}."
                 )
+        most = math.ceil(self.scenario.ues_per_ap / self.scenario.radio.pilots)
         for index, ap in aps.items():
-            assert len({ap.ues[ue].pilot for ue in ap.slots}) == len(ap.slots), (
-                f"ap:{index} gave one pilot twice."
-            )
+            users = max(Counter(ap.ues[ue].pilot for ue in ap.slots).values(), default=0)
+            assert users <= most, f"ap:{index} gave one pilot to {users} UEs."

@@ -1,7 +1,7 @@
 """The CPU picks all serving sets. A UE reports its gains through one AP, its anchor, and asks the APs that it is given.
 
 The CPU's rule is `access.serving_rule`: by default Algorithm 1, run on the reported gains. An AP that the rule
-gives more than τp UEs keeps its strongest. Among several CPUs, each decides for the UEs whose anchors it has.
+gives more UEs than it has slots keeps its strongest. Each of several CPUs decides for the UEs whose anchors it has.
 """
 
 import math
@@ -80,14 +80,14 @@ def choose(gain_db: Gains, scenario: Any, **known: Any) -> NDArray[np.bool_]:
             raise ValueError(f"it must return true or false in the shape {gain_db.shape}, not {value!r:.60}.")
         return chosen.astype(bool)
 
-    rule, tau_p = protocol.plugin(scenario, "access.serving_rule", matrix), scenario.radio.pilots
+    rule, slots = protocol.plugin(scenario, "access.serving_rule", matrix), scenario.ues_per_ap
     if rule is None or not gain_db.shape[1]:
-        return select_competitive(gain_db, tau_p, scenario.access.rescue)
+        return select_competitive(gain_db, slots, scenario.access.rescue)
     reported = gain_db.copy().view(ReportedGains)
     reported.time_s, reported.ue_ids, reported.scenario = 0.0, np.arange(gain_db.shape[1]), scenario
     reported.serving, reported.memory = np.zeros(gain_db.shape, dtype=bool), {}
     vars(reported).update(known)
-    chosen: NDArray[np.bool_] = rule(reported, tau_p) & (gain_db > -np.inf)
+    chosen: NDArray[np.bool_] = rule(reported, slots) & (gain_db > -np.inf)
     return chosen
 
 
@@ -299,7 +299,7 @@ class Central(AskInParallel):
         for ue, column in enumerate(gain_db.T):
             heard = protocol.by_strength(column, self.scenario.access.min_gain_db)[:REPORTED_APS]
             known_db[heard, ue] = column[heard]
-        return keep_strongest(gain_db, choose(known_db, self.scenario), self.scenario.radio.pilots)
+        return keep_strongest(gain_db, choose(known_db, self.scenario), self.scenario.ues_per_ap)
 
     def check(self, ues: Mapping[int, Any], aps: Mapping[int, KeepingAp]) -> None:
         """Besides, a UE that hears an AP has an anchor, which remembers it."""

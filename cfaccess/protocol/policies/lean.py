@@ -154,7 +154,7 @@ class LeanUe(protocol.Ue):
 
 
 class LeanAp(protocol.Ap):
-    """Is master of up to τp UEs, and fills its other slots with the UEs that the CPU names."""
+    """Gives its slots to the UEs whose master it is, and fills the rest with the UEs that the CPU names."""
 
     def on_start(self) -> None:
         self.requests: dict[int, Attach] = {}
@@ -191,7 +191,7 @@ class LeanAp(protocol.Ap):
             self.grant(ue)
             return
         if ue not in self._first_pilots:
-            taken = np.isin(np.arange(self.capacity), list(self._first_pilots.values()))
+            taken = np.isin(np.arange(self.scenario.radio.pilots), list(self._first_pilots.values()))
             self._first_pilots[ue] = int(np.lexsort((taken, self._load(ue)))[0])
         excess_db = max(0.0, self.ues[ue].gain_db - self.options["full_power_db"])
         power_mw = self.scenario.radio.max_power_mw * 10 ** (-self.scenario.cpu.theta * excess_db / 10)
@@ -269,7 +269,7 @@ class LeanCpu(protocol.Cpu):
             self._changed.add(ap)
 
     def _tell(self) -> None:
-        changed, self._changed, slots = self._changed, set(), self.scenario.radio.pilots
+        changed, self._changed, slots = self._changed, set(), self.scenario.ues_per_ap
         for ap in sorted(changed):
             known = {
                 ue: each for offer in self._foreign[ap].values() for ue, each in offer.items()
@@ -329,7 +329,7 @@ class Lean(protocol.Policy):
 
     def select_aps(self, gain_db: Gains) -> NDArray[np.bool_]:
         """UEs take their masters in the order of their ids."""
-        slots, options = self.scenario.radio.pilots, self.options
+        slots, options = self.scenario.ues_per_ap, self.options
         serving, reported_db = np.zeros(gain_db.shape, dtype=bool), np.full(gain_db.shape, -np.inf)
         for ue, column in enumerate(gain_db.T):
             heard = protocol.by_strength(column, self.scenario.access.min_gain_db)

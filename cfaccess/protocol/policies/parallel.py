@@ -10,11 +10,11 @@ from cfaccess import protocol
 from cfaccess.protocol.policies.ranking import Gains, Rank, rank
 
 
-def keep_strongest(gain_db: Gains, asked: NDArray[np.bool_], tau_p: int) -> NDArray[np.bool_]:
-    """Return the (L, K) serving matrix if each AP serves the τp strongest of the UEs that have asked it."""
+def keep_strongest(gain_db: Gains, asked: NDArray[np.bool_], capacity: int) -> NDArray[np.bool_]:
+    """Return the (L, K) serving matrix if each AP fills its slots with the strongest of the UEs that have asked it."""
     serving = np.zeros(gain_db.shape, dtype=bool)
     for ap, row in enumerate(np.where(asked, gain_db, -np.inf)):
-        serving[ap, protocol.by_strength(row)[:tau_p]] = True
+        serving[ap, protocol.by_strength(row)[:capacity]] = True
     return serving
 
 

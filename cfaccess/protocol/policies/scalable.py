@@ -34,9 +34,9 @@ def served_ues(
     mastered: Mapping[int, int],
     strongest: Sequence[tuple[float, int] | None],
     willing: Collection[int],
-    tau_p: int,
+    capacity: int,
 ) -> set[int]:
-    """Return the UEs that one AP serves: at most τp, those that it is master of first.
+    """Return the UEs that one AP serves: at most `capacity`, those that it is master of first.
 
     Args:
         mastered: the pilot of each UE that the AP is master of.
@@ -49,24 +49,25 @@ def served_ues(
         for pilot, best in enumerate(strongest)
         if best is not None and pilot not in taken and best[1] in willing and best[1] not in mastered
     ]
-    return {*mastered, *(-best[1] for best in sorted(others, reverse=True)[: tau_p - len(mastered)])}
+    return {*mastered, *(-best[1] for best in sorted(others, reverse=True)[: capacity - len(mastered)])}
 
 
 def select_scalable(
-    gain_db: Gains, tau_p: int, min_gain_db: float = -np.inf
+    gain_db: Gains, tau_p: int, min_gain_db: float = -np.inf, capacity: int | None = None
 ) -> tuple[NDArray[np.bool_], NDArray[np.integer[Any]]]:
     """Return the (L, K) serving matrix and the (K,) pilots, for UEs that come in index order.
 
-    A UE whose strongest AP is already master of τp UEs asks the next. One that finds no master is not served,
-    and gets pilot 0.
+    A UE whose strongest AP is already master of `capacity` UEs, by default τp, asks the next. One that finds no
+    master is not served, and gets pilot 0.
     """
     aps, ues = gain_db.shape
+    capacity = capacity or tau_p
     gain, load = 10 ** (gain_db / 10), np.zeros((aps, tau_p))
     mastered: list[dict[int, int]] = [{} for _ in range(aps)]
     pilot, floor_db = np.full(ues, -1), np.full(ues, np.inf)
     for ue in range(ues):
         heard = protocol.by_strength(gain_db[:, ue], min_gain_db).tolist()
-        master = next((ap for ap in heard if len(mastered[ap]) < tau_p), None)
+        master = next((ap for ap in heard if len(mastered[ap]) < capacity), None)
         if master is not None:
             pilot[ue] = mastered[master][ue] = int(load[master].argmin())
             load[:, pilot[ue]] += gain[:, ue]
@@ -78,7 +79,7 @@ def select_scalable(
         senders = [max(group, key=row.__getitem__, default=None) for group in groups]
         strongest = [None if ue is None else (row[ue], ue) for ue in senders]
         willing = set(np.flatnonzero(gain_db[ap] >= floor_db).tolist())
-        serving[ap, list(served_ues(mastered[ap], strongest, willing, tau_p))] = True
+        serving[ap, list(served_ues(mastered[ap], strongest, willing, capacity))] = True
     return serving, np.maximum(pilot, 0)
 
 
@@ -244,7 +245,7 @@ class ScalableAp(ProtectingAp):
         """Return the UEs that the scheme gives this AP now."""
         if not self._files:
             return served_ues(self.mastered, self.strongest_senders(), self.ues, self.capacity)
-        strongest: list[tuple[float, int] | None] = [None] * self.capacity
+        strongest: list[tuple[float, int] | None] = [None] * self.scenario.radio.pilots
         for ue in sorted(self._told, key=lambda ue: rank(self.ues[ue].gain_db, ue)):
             strongest[self._told[ue]] = self.ues[ue].gain_db, ue
         return served_ues(self.mastered, strongest, self.ues, self.capacity)
@@ -294,7 +295,10 @@ class Scalable(protocol.Policy):
     )
 
     def select_aps(self, gain_db: Gains) -> tuple[NDArray[np.bool_], NDArray[np.integer[Any]]]:
-        return select_scalable(gain_db, self.scenario.radio.pilots, self.scenario.access.min_gain_db)
+        scenario = self.scenario
+        return select_scalable(
+            gain_db, scenario.radio.pilots, scenario.access.min_gain_db, scenario.ues_per_ap
+        )
 
     def check(self, ues: Mapping[int, ScalableUe], aps: Mapping[int, ScalableAp]) -> None:
         """A UE has one master, or none has room for it; and each AP serves whom the scheme gives it."""

@@ -60,7 +60,7 @@ class UserCentric(AskInParallel):
         for ue, column in enumerate(gain_db.T):
             heard = protocol.by_strength(column, access.min_gain_db)
             asked[heard[: self.ue.how_many(column[heard], access)], ue] = True
-        return keep_strongest(gain_db, asked, self.scenario.radio.pilots)
+        return keep_strongest(gain_db, asked, self.scenario.ues_per_ap)
 
     def check(self, ues: Mapping[int, Any], aps: Mapping[int, KeepingAp]) -> None:
         """Besides, each UE has followed its measurements."""

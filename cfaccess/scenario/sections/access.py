@@ -67,6 +67,8 @@ class Access(Section):
     `cellular`, `best_cpu`, `two_cpus`, `hybrid`, or your own."""
     options: Annotated[dict[str, bool | int | float | str], _NO_OPTIONS] = Field(default_factory=dict)
     """Values for the settings that `lean` or a policy of your own declares, by name."""
+    ues_per_ap: Whole | None = Field(default=None, ge=1, le=1000)
+    """How many UEs an AP can serve; by default `radio.pilots`. If there are more, some of them share a pilot."""
     aps_per_ue: Annotated[Whole, _read_by("aps_per_ue", "strongest-n")] = Field(default=5, ge=1)
     """Policy `strongest-n`: how many APs a UE asks."""
     gain_share: Annotated[Real, _read_by("gain_share", "gain-share", "best_cpu", "hybrid")] = Field(
@@ -80,7 +82,7 @@ class Access(Section):
     """Policy `central`: how the CPU picks the serving sets. `competition` is Algorithm 1; or a plug-in."""
     rescue: Annotated[Rescue, _read_by("rescue", "competitive", "threshold", "central"), _OWN_SETS] = "last"
     """Where a UE with no AP turns first: the `last` AP that it tried (the paper), or its `strongest`. With `none`
-    there is no rescue or protection, which is the paper's benchmark: each AP serves its τp strongest UEs."""
+    there is no rescue or protection, which is the paper's benchmark: each AP serves its strongest UEs."""
     competition_rule: Annotated[Choice, choice_of("competition_rule")] = "strongest"
     """Who wins a slot: `strongest`, or a plug-in (competitive policy only)."""
     min_gain_db: Extended = Field(default=-math.inf, le=1000)

@@ -45,7 +45,7 @@ class Radio(Section):
     """The coherence block, powers and noise."""
 
     pilots: Whole = Field(default=10, ge=1, le=1000)
-    """Pilots, τp. Also the number of UEs that an AP can serve."""
+    """Pilots, τp."""
     block_samples: Whole = Field(default=200, ge=2, le=10**9)
     """Samples in a coherence block, τc."""
     block_s: Interval = 0.002
