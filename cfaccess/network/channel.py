@@ -83,12 +83,17 @@ class Channel:
         self._silent: Set[int] = frozenset()
         self.reference_signals_off: frozenset[int] = frozenset()
         self.terminals: dict[int, Terminal] = {}
+        self._halted_ns = math.inf
+
+    def halt(self) -> None:
+        """End all movement, so that a UE that connects again is still where it is now."""
+        self._halted_ns = self._clock.now
 
     def enter(self, profile: UeProfile, arrival_ns: int, epoch: int) -> Terminal:
         """Give a UE that connects its links, at the place to which it has come since its arrival."""
         world, xy_m, entity = self._world, profile.start_m, epoch + profile.ue
         if profile.path:
-            age_s = (self._clock.now - arrival_ns) / NS_PER_S
+            age_s = self._age_s(arrival_ns)
             xy_m = world.area.fold(profile.path.at(age_s) if age_s else xy_m)
         errors = world.streams.get("measuring", entity) if self._error_db else None
         terminal = Terminal(
@@ -103,7 +108,7 @@ class Channel:
         for ue, terminal in self.terminals.items():
             if terminal.profile.path is None:
                 continue
-            xy_m = self._world.area.fold(terminal.profile.path.at(self._age_s(terminal)))
+            xy_m = self._world.area.fold(terminal.profile.path.at(self._age_s(terminal.arrival_ns)))
             moved = xy_m.tolist() != terminal.xy_m.tolist()
             if moved:
                 terminal.xy_m, terminal.links = xy_m, self._world.propagation.links(ue, xy_m)
@@ -183,11 +188,11 @@ class Channel:
 
     def _follow_speed(self, terminal: Terminal) -> None:
         if self._ages and terminal.profile.path:
-            speed_mps = terminal.profile.path.speed_mps(self._age_s(terminal))
+            speed_mps = terminal.profile.path.speed_mps(self._age_s(terminal.arrival_ns))
             terminal.doppler = doppler_of(speed_mps, self._world.scenario.radio)
 
-    def _age_s(self, terminal: Terminal) -> float:
-        return (self._clock.now - terminal.arrival_ns) / NS_PER_S
+    def _age_s(self, arrival_ns: int) -> float:
+        return max(min(self._clock.now, self._halted_ns) - arrival_ns, 0) / NS_PER_S
 
 
 def _read_only(array: Any) -> Any:

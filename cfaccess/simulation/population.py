@@ -94,6 +94,7 @@ class Population:
         """End all arrivals, departures and movement."""
         self._stopped = True
         self._moving.cancel()
+        self._deployment.network.channel.halt()
         if self._data:
             self._data.stop()
         for source in (*self.planned, self._crowds, *self._poisson):

@@ -55,3 +55,24 @@ def test_under_central_only_the_cpu_of_a_ues_anchor_decides_for_it(loss):
     assert simulation.run().final["serving"].all()
     assert len(known) > 1
     assert sum(time_s > 1.5 for time_s in known.values()) == 1
+
+
+def test_a_ue_that_reconnects_while_the_run_settles_has_stopped_moving():
+    def eastward(rng, start_m, area):
+        yield 10.0, start_m + np.array([100.0, 0.0])
+
+    scenario = Scenario(
+        duration_s=0.1,
+        settle=True,
+        settle_limit_s=1.0,
+        network={"aps": 1, "side_m": 200},
+        phy={"enabled": False},
+        handover={"t310_s": 0.01, "q_out_db": 90, "q_in_db": 91},
+        mobility={"model": eastward},
+        traffic={"arrivals": "none"},
+    )
+    simulation = Simulation(scenario, threads=1)
+    simulation.add_ue((90, 100), math.inf)
+    result = simulation.run()
+    assert result.summary["link_failures"] > 0
+    assert result.positions.x_m.max() == pytest.approx(90 + 10 * scenario.duration_s)
