@@ -93,6 +93,7 @@ class _Summary(_Part):
     access_delay_s: _Mean
     se: _Mean
     warnings: list[str]
+    inputs: list[str] = []
     policy: _Policy | None = None
     air_messages: _Count = 0
     link_failures: _Count = 0

@@ -22,6 +22,8 @@ def summary_rows(
     if scenario and (settling_s := round(summary["simulated_s"] - scenario.duration_s, 9)) > 0:
         simulated += f" ({scenario.duration_s:g} s and {settling_s:g} s of settling)"
     yield "Simulated", simulated + (", quiet at the end" if summary["quiet"] else "")
+    for line in summary.get("inputs", ()):
+        yield "Input", line
     first, rest = split_headlines(summary, scenario)
     for label, value, unit, remark in [*first, *rest * everything]:
         figure = "none" if value == MISSING else with_unit(value, unit)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess import diagnosis, notices
 from cfaccess.arrays import checked
+from cfaccess.diagnosis.contents import file_lines
 from cfaccess.engine.clock import Clock
 from cfaccess.engine.process import Timer
 from cfaccess.errors import InputError, require_choice, require_real, require_whole, shown
@@ -79,6 +80,7 @@ class Simulation:
         )
         with notices.collecting() as self._notices:
             inputs = self._read_inputs(scenario)
+            self._file_lines = file_lines(inputs)
             self.scenario = inputs.resolve(scenario)
             require_fit(self.scenario, inputs, tables_in_memory=self._folder is None)
             for text in diagnosis.before_run(scenario, inputs):
@@ -140,6 +142,7 @@ class Simulation:
             )
             self._result = Result(self.scenario, summary, tables, final)
             self._result._kinds_over_time = self._recorder.messages.kinds_over_time()
+            summary["inputs"] = self._file_lines
             summary["warnings"] += diagnosis.after_run(self._result, self._recorder)
         return self._result
 

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from cfaccess import Scenario
+from cfaccess import Result, Scenario, run
 from cfaccess.cli import main
 from cfaccess.report.plots.inputs_plot import plot_inputs
 from cfaccess.world.inputs import Inputs
@@ -22,7 +22,7 @@ TOWN = {
 
 @pytest.fixture
 def inspect(monkeypatch, capsys, tmp_path):
-    def run(changes, *words):
+    def command(changes, *words):
         (path := tmp_path / "mine.toml").write_text(
             "".join(f"{key} = '{value}'\n" for key, value in changes.items())
         )
@@ -31,7 +31,7 @@ def inspect(monkeypatch, capsys, tmp_path):
             main()
         return stop.value.code, re.sub(" +", " ", "".join(capsys.readouterr()))
 
-    return run
+    return command
 
 
 def test_tables_are_described_with_their_doubts(inspect, tmp_path):
@@ -73,3 +73,13 @@ def test_a_map_and_a_trace_are_drawn_but_not_over_the_users_file(inspect, tmp_pa
     assert ax.collections[0].get_segments()[0].tolist() == [[20, 30], [30, 30], [40, 30]]
     assert ax.lines[-1].get_xydata().tolist() == [[0, 0], [30, 20]]
     assert list(ax.images[0].get_extent()) == [-0.5, 30.5, -2, 22]
+
+
+def test_a_run_shows_and_keeps_what_was_read(tmp_path):
+    changes = {"mobility.trace_file": TOWN["mobility.trace_file"], "network.aps": 4, "phy.enabled": False}
+    run(Scenario(duration_s=0.5).replace(changes), tmp_path / "run", threads=1)
+    result = Result.load(tmp_path / "run")
+    (line,) = result.summary["inputs"]
+    assert line.startswith("mobility.trace_file, read as a log of positions")
+    assert "UEs: 2, arriving at 0 to 0.4 s" in line
+    assert line in repr(result)
