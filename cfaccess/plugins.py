@@ -46,6 +46,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "power_rule": ("fractional", "local-fractional", "max-min"),
     "competition_rule": ("strongest",),
     "arrivals": ("poisson", "batch", "sequential", "uniform", "beta", "none"),
+    "traffic": ("full-buffer", "ftp-1", "ftp-3", "periodic"),
     "mobility": ("static", "random-waypoint", "random-direction", "gauss-markov"),
     "gain_model": ("paper", "umi", "uma", "indoor-office"),
     "switch_rule": ("never", "load"),
@@ -63,8 +64,8 @@ _registered: dict[str, dict[str, Plugin]] = {kind: {} for kind in BUILT_IN}
 def register(kind: str, name: str) -> Callable[[F], F]:
     """Return a decorator that makes a function, or a policy's class, usable in scenarios under `name`.
 
-    `kind` is `policy`, `pilot_scheme`, `power_rule`, `competition_rule`, `serving_rule`, `arrivals`, `mobility`,
-    `gain_model` or `switch_rule`.
+    `kind` is `policy`, `pilot_scheme`, `power_rule`, `competition_rule`, `serving_rule`, `arrivals`, `traffic`,
+    `mobility`, `gain_model` or `switch_rule`.
     An installed package does the same with an entry point in the group `cfaccess.<kind>`.
     """
     if kind not in BUILT_IN:

@@ -54,7 +54,7 @@ def slow_start(result: Result, courses: Courses) -> Iterator[str]:
         found = None if counted or (traffic.arrivals == "none" and not listed) else _queues(result, courses)
     else:  # Where the settings say how the number of UEs goes, it has a check of its own.
         found = None if counted or expected else _rise(result, "number of UEs", courses.ues, counts=True)
-        found = found or (_queues if traffic.data == "ftp-3" else _throughput)(result, courses)
+        found = found or (_queues if traffic.recurs else _throughput)(result, courses)
     if found:
         sign, warmup_s = found
         step_s = 10 ** (math.floor(math.log10(warmup_s)) - 1)

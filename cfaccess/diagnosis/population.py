@@ -27,9 +27,11 @@ def mean_stay_s(scenario: Scenario) -> float:
 def awake_share(scenario: Scenario) -> float:
     """Return about how much of its time a UE is not idle."""
     traffic, inactivity_s = scenario.traffic, scenario.connection.inactivity_s
-    if traffic.data != "ftp-3" or inactivity_s == math.inf:
+    if not scenario.sleeps:
         return 1.0
-    return -math.expm1(-traffic.files_per_s * min(inactivity_s + 2 * _file_s(scenario), scenario.duration_s))
+    return -math.expm1(
+        -traffic.mean_files_per_s * min(inactivity_s + 2 * _file_s(scenario), scenario.duration_s)
+    )
 
 
 def _file_s(scenario: Scenario) -> float:

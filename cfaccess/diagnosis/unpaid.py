@@ -85,8 +85,8 @@ def no_room(phase: Phase) -> Iterator[str]:
 def left_behind(result: Result) -> Iterator[str]:
     """Yield a warning if nothing was delivered, the backlog keeps growing, or many files were never finished."""
     summary, files = result.summary, result.summary["files"]
-    unfinished, count = files["unfinished"], files["unfinished"] + files["completed"]
-    stays = "ftp-3" in result.scenario.by_class("traffic", "data")
+    unfinished, count = files["unfinished"] - files["late"], files["unfinished"] + files["completed"]
+    stays = result.scenario.has_recurring_files
     many_unfinished = count >= FEWEST_FILES and unfinished > UNFINISHED_SHARE * count
     # The outage is unknown unless a UE had data.
     nothing = summary["throughput_bps"]["sum"] == 0 and summary["outage_probability"] is not None
@@ -97,6 +97,8 @@ def left_behind(result: Result) -> Iterator[str]:
         yield f"Nothing was delivered after the warm-up. {_why_unserved(result) or advice}"
     elif files["saturated"]:
         advice = f"Lower traffic.file_bytes or traffic.{'files_per_s' if stays else 'rate_per_s'}."
+        if "periodic" in result.scenario.by_class("traffic", "data"):
+            advice = "Lower traffic.file_bytes, or raise traffic.period_s."
         yield (
             f"The network is saturated: the backlog keeps growing, and {unfinished:,} of {count:,} files are "
             f"unfinished. The latency would grow with duration_s. {_why_unserved(result) or advice}"

@@ -10,6 +10,7 @@ from cfaccess.arrays import Floats
 from cfaccess.engine.clock import Clock
 from cfaccess.network.data.queues import File
 from cfaccess.results.histogram import histogram
+from cfaccess.results.reliability import Reliability
 from cfaccess.results.tables import TableSink
 from cfaccess.results.time_bins import TimeBins
 from cfaccess.scenario import Scenario
@@ -26,6 +27,7 @@ class FileLog:
     Attributes:
         busy_blocks: the measured blocks that began while a UE had data, summed over the UEs.
         course: the number of files that wait.
+        reliability: the figures of deadlines.
         measured: how many files ended after the warm-up, by status.
         measured_bits: what was delivered after the warm-up.
     """
@@ -37,9 +39,10 @@ class FileLog:
         self._busy_since_ns: dict[int, int] = {}
         self.busy_blocks, self.measured_bits = 0, 0.0
         self.course = TimeBins(scenario)
-        self._counts = dict.fromkeys(("completed", "abandoned", "queued"), 0)
+        self._counts = dict.fromkeys(("completed", "late", "abandoned", "queued"), 0)
         self.measured = self._counts.copy()
-        self._bits = dict.fromkeys(("offered", "delivered", "queued", "abandoned"), 0.0)
+        self._bits = dict.fromkeys(("offered", "delivered", "late", "queued", "abandoned"), 0.0)
+        self.reliability = Reliability(self._window)
         self._arrival_ns, self._over_ns, self._completed = array("q"), array("q"), array("b")
         self._file_bits = array("d")
 
@@ -56,6 +59,12 @@ class FileLog:
     def complete(self, file: File, time_ns: int) -> None:
         """Record when a file reaches the CPU. For one that was sent in the last blocks, that can be after the run."""
         self._close(file, "completed", time_ns)
+
+    def drop_late(self, file: File) -> None:
+        """Record that a file misses its deadline. It ends at that deadline, since it would have taken longer."""
+        assert file.due_ns is not None
+        self._bits["late"] += file.left_bits
+        self._close(file, "late", file.due_ns)
 
     def abandon(self, file: File) -> None:
         """Record that a file's UE has left."""
@@ -88,13 +97,15 @@ class FileLog:
         saturated = self._is_growing(arrival_ns, over_ns)
         return {
             "completed": self._counts["completed"],
-            "unfinished": self._counts["abandoned"] + self._counts["queued"],
+            "unfinished": self._counts["late"] + self._counts["abandoned"] + self._counts["queued"],
+            "late": self._counts["late"],
             "abandoned": self._counts["abandoned"],
             "unfinished_share": self._unfinished_share(int(measured.sum()), saturated),
             "saturated": saturated,
-            "latency_s": _described(latency_s, mass, 95),
+            "latency_s": _described(latency_s, mass, 95, 99),
             "throughput_bps": _described(1 / s_per_bit[::-1], its_mass[::-1], 5),
             "bits": dict(self._bits),
+            **self.reliability.statistics(self._now_ns()),
         }
 
     def _unfinished_share(self, arrived: int, saturated: bool) -> float | None:
@@ -104,7 +115,7 @@ class FileLog:
         where the backlog grows, or no file ends, all that arrive beyond those completed stay unfinished.
         """
         completed = self.measured["completed"]
-        files = completed + self.measured["abandoned"]
+        files = completed + self.measured["late"] + self.measured["abandoned"]
         if saturated or not files:
             files = max(files, arrived)
         return 1 - completed / files if files else None
@@ -128,6 +139,7 @@ class FileLog:
     def _close(self, file: File, status: str, time_ns: int) -> None:
         del self._waiting[file]
         self._counts[status] += 1
+        self.reliability.add(file, status == "completed", self._now_ns())
         self.course.add(file.arrival_ns, 1)
         self.course.add(time_ns, -1)
         self.measured[status] += time_ns >= self._window.start_ns
@@ -155,10 +167,10 @@ def kaplan_meier(ages_s: Floats, completed: Any) -> tuple[Floats, Floats]:
     return ages_s[order], -np.diff(surviving, prepend=1.0)
 
 
-def _described(values: Floats, mass: Floats, percent: int) -> dict[str, Any]:
-    names = "mean", "median", f"p{percent}"
+def _described(values: Floats, mass: Floats, *percents: int) -> dict[str, Any]:
+    names = "mean", "median", *(f"p{percent}" for percent in percents)
     if not len(values):
         return dict.fromkeys(names)
-    quantiles = values[np.searchsorted(mass.cumsum(), [0.5 - 1e-9, percent / 100 - 1e-9])]
+    quantiles = values[np.searchsorted(mass.cumsum(), np.array([50, *percents]) / 100 - 1e-9)]
     figures = dict(zip(names, [float(values @ mass), *quantiles.tolist()], strict=True))
     return figures | {"histogram": histogram(values, mass, len(values))}

@@ -114,7 +114,8 @@ def _totals(summary: Summary, scenario: Scenario | None) -> Iterator[Headline]:
     if has_files(summary):
         files = summary["files"]
         counts = {name: files[name] for name in ("completed", "abandoned")}
-        counts["still queued"] = files["unfinished"] - files["abandoned"]
+        counts["late"] = files.get("late", 0)
+        counts["still queued"] = files["unfinished"] - files["abandoned"] - counts["late"]
         share = percent(files["bits"]["delivered"] / files["bits"]["offered"])
         yield Headline(
             "Files", f"{sum(counts.values()):,}", "", f"{by_size(counts)}; {share}% of the bits delivered"

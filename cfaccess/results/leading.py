@@ -22,6 +22,11 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
         yield "random_access.success_probability"
     classes = [name.removesuffix("idle_share") for name in figures if name.endswith(".idle_share")]
     for whose in classes or [""]:
+        if f"{whose}files.in_time_share" in figures:
+            yield from (
+                f"{whose}files.{name}" for name in ("in_time_share", "satisfied_share", "latency_s.p99")
+            )
+            continue
         yield f"{whose}files.latency_s.mean"
         if figures.get(f"{whose}idle_share", 0) > 1 - NOTABLE_SHARE:
             yield from (f"{whose}ue_energy.per_file_j", f"{whose}ue_energy.power_w")

@@ -13,6 +13,7 @@ from cfaccess.scenario.sections import flatten
 
 UNITS = {
     "%": (0.01, "share"),
+    "ppm": (1e-6, "share"),
     "ms": (1e-3, "s"),
     "mW": (1e-3, "W"),
     "mJ": (1e-3, "J"),
@@ -54,7 +55,7 @@ class Metric(NamedTuple):
     @property
     def limits(self) -> tuple[float, float]:
         """The range that it cannot leave."""
-        return 0.0, 1.0 if self.unit == "%" else math.inf
+        return 0.0, 1.0 if self.unit in ("%", "ppm") else math.inf
 
     def heading(self, scaled: bool = True) -> str:
         """Return the label with `unit`, or with the summary's unit."""
@@ -96,13 +97,19 @@ METRICS = (
     Metric("throughput_downlink_bps.mean", "Downlink throughput", "Mb/s", _UP,
            "per UE; 95%-likely {throughput_downlink_bps.p5:Mb/s}; {throughput_downlink_bps.sum:Mb/s} in all"),
     Metric("throughput_downlink_bps.p5", "95%-likely downlink throughput", "Mb/s", _UP),
+    Metric("files.in_time_share", "Packets in time", "%", _UP,
+           "{files.loss_share:ppm} are lost; below {files.loss_bound:ppm} with 95% confidence"),
+    Metric("files.loss_share", "Packets lost", "ppm", _DOWN, "of those with a deadline"),
+    Metric("files.loss_bound", "Upper bound of packets lost", "ppm", _DOWN, "with 95% confidence"),
+    Metric("files.satisfied_share", "UEs satisfied", "%", _UP, "with at least 99% of their packets in time"),
     Metric("files.latency_s.mean", "Mean file latency", "ms", _DOWN,
            "allowing for unfinished files; 95% within {files.latency_s.p95:ms}", when=_FILES),
     Metric("files.latency_s.p95", "95th percentile of file latency", "ms", _DOWN),
+    Metric("files.latency_s.p99", "99th percentile of file latency", "ms", _DOWN, when="files.loss_bound"),
     Metric("files.throughput_bps.mean", "Mean file throughput", "Mb/s", _UP,
            "a file's size over its latency; 95%-likely {files.throughput_bps.p5:Mb/s}"),
     Metric("files.throughput_bps.p5", "95%-likely file throughput", "Mb/s", _UP),
-    Metric("files.unfinished_share", "Files unfinished", "%", _DOWN, "abandoned, or left behind by a growing backlog"),
+    Metric("files.unfinished_share", "Files unfinished", "%", _DOWN, "late, abandoned, or left in a growing backlog"),
     Metric("files.saturated", "Runs that saturate", "%", _DOWN, "in which the backlog of files grows"),
     Metric("handovers_per_ue_s", "Handovers per UE", "1/s", _DOWN, "{ping_pongs_per_ue_s:1/s} go straight back",
            when="handovers_per_ue_s"),

@@ -53,7 +53,8 @@ class _Files(_Part):
     completed: _Count
     unfinished: _Count
     abandoned: _Count
-    bits: dict[Literal["offered", "delivered", "queued", "abandoned"], _Amount] = Field(min_length=4)
+    late: _Count = 0
+    bits: dict[Literal["offered", "delivered", "queued", "abandoned", "late"], _Amount] = Field(min_length=4)
     saturated: bool
     latency_s: _Mean
 

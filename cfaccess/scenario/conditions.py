@@ -97,6 +97,11 @@ PHY_OFF = unless("phy.enabled", True, because="the physical layer is off")
 STILL = NoEffect(
     lambda s: not s.moving, "the UEs do not move", "Choose a mobility.model with a speed above 0"
 )
+NO_FILES = NoEffect(
+    lambda s: s.scenario.traffic.data == "full-buffer",
+    "the UEs send no files",
+    'Set traffic.data = "ftp-1", "ftp-3" or "periodic"',
+)
 GAINS_FILE = NoEffect(
     lambda s: "gains" in s.from_files,
     "channel.gains_file gives every gain over noise",

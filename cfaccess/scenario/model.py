@@ -35,6 +35,7 @@ PLUGIN_KEYS = {
     "cpu.power_rule": "power_rule",
     "access.competition_rule": "competition_rule",
     "traffic.arrivals": "arrivals",
+    "traffic.data": "traffic",
     "mobility.model": "mobility",
     "channel.model": "gain_model",
     "energy.switch_off": "switch_rule",
@@ -131,6 +132,11 @@ class Scenario(Section, metaclass=_Validating):
         return any(data != "full-buffer" for data in self.by_class("traffic", "data"))
 
     @property
+    def has_recurring_files(self) -> bool:
+        """Whether any UEs get files throughout their stay."""
+        return any(data not in ("full-buffer", "ftp-1") for data in self.by_class("traffic", "data"))
+
+    @property
     def has_requests(self) -> bool:
         """Whether UEs ask before they send."""
         return self.connection.scheduling_request and self.has_files
@@ -138,7 +144,7 @@ class Scenario(Section, metaclass=_Validating):
     @property
     def sleeps(self) -> bool:
         """Whether UEs are idle while they have no data, apart from what classes say."""
-        return self.traffic.data == "ftp-3" and self.connection.inactivity_s < math.inf
+        return self.traffic.recurs and self.connection.inactivity_s < math.inf
 
     def by_class(self, section: str, key: str) -> list[Any]:
         """Return a key of `traffic` or `mobility` for each class in turn, or its one value if there are no classes."""
@@ -169,8 +175,13 @@ class Scenario(Section, metaclass=_Validating):
             )
         if self.radio.downlink_share and self.traffic.data != "full-buffer":
             raise ValueError(
-                f'traffic.data = "{self.traffic.data}" has uplink files only, and a UE without one sends no pilot for '
-                'the downlink. Set traffic.data = "full-buffer", or radio.downlink_share = 0'
+                f'traffic.data = "{plugins.name_of(self.traffic.data)}" has uplink files only, and a UE without one '
+                'sends no pilot for the downlink. Set traffic.data = "full-buffer", or radio.downlink_share = 0'
+            )
+        if self.traffic.data != "full-buffer" and self.traffic.deadline_s <= self.radio.block_s:
+            raise ValueError(
+                f"no packet can meet traffic.deadline_s = {self.traffic.deadline_s:g}, because sending one takes a "
+                f"whole block. Raise it, or shorten radio.block_s ({self.radio.block_s:g})"
             )
         if self.sleeps and not self.phy.enabled:
             raise ValueError(

@@ -1,11 +1,13 @@
-"""When the UEs' files come, under 3GPP's FTP models 1 and 3."""
+"""Gives the UEs their files, at the times that the world has for them."""
 
 from collections.abc import Callable, Sequence
 
 from cfaccess.engine.process import Timer
 from cfaccess.network.assembly import Network
 from cfaccess.network.data.queues import QueueLog
+from cfaccess.scenario.fields import MAX_TIME_S
 from cfaccess.units import to_ns
+from cfaccess.world.packets import packets_of
 from cfaccess.world.world import UeProfile
 
 
@@ -24,7 +26,8 @@ class FileSources:
         """Give a new UE its data. Under `ftp-1`, call `finished` when that is sent."""
         ue = profile.ue
         settings = profile.cohort.view.traffic
-        self._queues.open(ue, logs, finished if settings.data == "ftp-1" else None)
+        deadline_ns = to_ns(settings.deadline_s) if settings.deadline_s <= MAX_TIME_S else None
+        self._queues.open(ue, logs, finished if settings.data == "ftp-1" else None, deadline_ns)
         if settings.data == "full-buffer":
             self._queues.fill(ue)
             return
@@ -32,17 +35,21 @@ class FileSources:
             self._queues.add(ue, 8 * settings.file_bytes)
             return
 
-        def wait(gaps: float, from_ns: int) -> None:
-            if gaps < settings.files_per_s * self._world.scenario.duration_s:
-                timer.start(max(0, from_ns + to_ns(gaps / settings.files_per_s) - self._clock.now))
+        size = 0
+
+        def wait() -> None:
+            nonlocal size
+            if packet := next(packets, None):
+                age_ns, size = packet
+                timer.start(max(0, arrival_ns + age_ns - self._clock.now))
 
         def new_file() -> None:
-            self._queues.add(ue, 8 * settings.file_bytes)
-            wait(rng.standard_exponential(), self._clock.now)
+            self._queues.add(ue, 8 * size)
+            wait()
 
-        rng = self._world.streams.get("files", ue)
+        packets = packets_of(profile.cohort.view, self._world.streams.get("files", ue), profile.first_file)
         timer = self._next_file[ue] = Timer(self._clock, new_file, background=True)
-        wait(rng.standard_exponential() if profile.first_file is None else profile.first_file, arrival_ns)
+        wait()
 
     def abandon(self, ue: int, for_good: bool) -> None:
         """Drop the files of a UE that has left, or that has been turned away."""

@@ -7,6 +7,7 @@ from cfaccess.errors import InputError
 from cfaccess.protocol.load_policy import policy_of
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.classes import views
+from cfaccess.scenario.conditions import is_plugin
 from cfaccess.simulation.machine import memory_bytes
 from cfaccess.world.world import Inputs
 
@@ -58,8 +59,9 @@ def _idle_devices(scenario: Scenario) -> tuple[int, float]:
     for name, view in views(scenario).items():
         if view.sleeps:
             traffic = view.traffic
-            are_rows = name and traffic.mean_holding_s == math.inf
-            woken_share = -math.expm1(-traffic.files_per_s * view.duration_s) if are_rows else 1.0
+            are_rows = name and traffic.mean_holding_s == math.inf and not is_plugin("traffic", traffic.data)
+            files = traffic.mean_files_per_s * view.duration_s if are_rows else math.inf
+            woken_share = min(files, 1.0) if traffic.data == "periodic" else -math.expm1(-files)
             count += traffic.initial_ues
             size_bytes += traffic.initial_ues * (SLEEPER_BYTES + woken_share * DEVICE_BYTES)
     return count, size_bytes

@@ -8,13 +8,16 @@ import numpy as np
 from cfaccess.arrays import Bools
 from cfaccess.engine.clock import Clock
 from cfaccess.engine.process import Timer
+from cfaccess.scenario.conditions import is_plugin
 from cfaccess.units import to_ns
 from cfaccess.world.world import Cohort
 
 
 def can_be_sleepers(cohort: Cohort) -> bool:
     """Return whether nothing but its first file can happen to an initial UE of this class."""
-    return cohort.sleeps and cohort.draws is not None and cohort.view.traffic.mean_holding_s == math.inf
+    traffic = cohort.view.traffic
+    foreseen = cohort.draws is not None and not is_plugin("traffic", traffic.data)
+    return cohort.sleeps and foreseen and traffic.mean_holding_s == math.inf
 
 
 class Sleepers:
@@ -27,7 +30,9 @@ class Sleepers:
     def __init__(self, clock: Clock, cohort: Cohort, admit: Callable[[int], None]) -> None:
         assert cohort.draws is not None
         self.cohort, self._clock, self._admit = cohort, clock, admit
-        rate_per_s, amounts = cohort.view.traffic.files_per_s, -np.log1p(-cohort.draws[:, 5])
+        rate_per_s = cohort.view.traffic.mean_files_per_s
+        chance = cohort.draws[:, 5]
+        amounts = chance if cohort.view.traffic.data == "periodic" else -np.log1p(-chance)
         due = np.flatnonzero(amounts < rate_per_s * cohort.view.duration_s)
         due = due[np.argsort(-amounts[due], kind="stable")]
         self._due = list(

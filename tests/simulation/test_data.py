@@ -19,7 +19,7 @@ STAY = {"traffic.rate_per_s": 0.0, "traffic.mean_holding_s": INF}
 def test_the_bits_offered_are_delivered_queued_or_abandoned():
     result = run_small(FTP_3 | {"traffic.file_bytes": 300_000, "traffic.vanish_share": 0.3})
     bits, files = result.summary["files"]["bits"], result.files
-    assert min(bits.values()) > 0
+    assert min(bits[name] for name in ("delivered", "queued", "abandoned")) > 0
     assert bits["offered"] == pytest.approx(bits["delivered"] + bits["queued"] + bits["abandoned"])
     accounts.require_costs(result)
     assert result.summary["throughput_bps"]["sum"] == pytest.approx(8 * files.sent_bytes.sum())

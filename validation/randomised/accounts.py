@@ -180,7 +180,7 @@ def require_costs(result: Result) -> None:
     expected = {
         "offered": 8 * files.bytes.sum(),
         "delivered": 8 * files.sent_bytes.sum(),
-        **{status: left[files.status == status].sum() for status in ("queued", "abandoned")},
+        **{status: left[files.status == status].sum() for status in ("late", "queued", "abandoned")},
     }
     rounding = max(1e-3, 1e-13 * bits["offered"])  # What is left of a petabyte is known only to a bit.
     for name, value in expected.items():
@@ -188,6 +188,9 @@ def require_costs(result: Result) -> None:
     require(not left[files.status == "completed"].any(), "a completed file has bits left")
     require_equal("completed", summary["files"]["completed"], files.latency_s.notna().sum())
     require_equal("files", summary["files"]["completed"] + summary["files"]["unfinished"], len(files))
+    require_equal("late", summary["files"]["late"], (files.status == "late").sum())
+    deadline_s = max(scenario.by_class("traffic", "deadline_s"))
+    require(not (files.latency_s > deadline_s + 1e-9).any(), "a file was completed after its deadline")
     require((files.end_s >= files.arrival_s).all(), "a file ended before it came")
     if not scenario.warmup_s:
         room = (blocks.throughput_bps * scenario.radio.block_s).groupby(blocks.ue).sum()

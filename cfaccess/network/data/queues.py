@@ -14,13 +14,18 @@ from cfaccess.units import NS_PER_S
 
 @dataclass(slots=True, eq=False)
 class File:
-    """One file of one UE. Its `number` counts that UE's files."""
+    """One file of one UE. Its `number` counts that UE's files, and `due_ns` is its deadline if it has one."""
 
     ue: int
     number: int
     arrival_ns: int
     bits: int
     left_bits: float
+    due_ns: int | None = None
+
+    def is_late_at(self, time_ns: int) -> bool:
+        """Return whether the file would miss its deadline if it arrived at this time."""
+        return self.due_ns is not None and time_ns > self.due_ns
 
 
 class QueueLog(Protocol):
@@ -29,6 +34,7 @@ class QueueLog(Protocol):
     def arrive(self, file: File) -> None: ...
     def sent(self, bits: float, measured_bits: float) -> None: ...
     def complete(self, file: File, time_ns: int) -> None: ...
+    def drop_late(self, file: File) -> None: ...
     def abandon(self, file: File) -> None: ...
     def set_busy(self, ue: int, busy: bool) -> None: ...
 
@@ -37,6 +43,7 @@ class QueueLog(Protocol):
 class _Queue:
     logs: Sequence[QueueLog]
     emptied: Callable[[], None] | None
+    deadline_ns: int | None
     files: deque[File] = field(default_factory=deque)
     count: int = 0
 
@@ -45,7 +52,8 @@ class Queues:
     """Each UE sends its files first in, first out, at its throughput in each block.
 
     A block serves the files that were waiting when it began. A UE whose queue is empty at its end falls silent.
-    A file arrives when its last block has ended, and has reached the CPU that decodes it.
+    A file arrives when its last block has ended, and has reached the CPU that decodes it. One that could not do so
+    by its deadline, even in the next block, is dropped before that block.
     Time goes from one change to the next: nothing is done until a file could have ended, even at the peak rate.
 
     Attributes:
@@ -67,9 +75,15 @@ class Queues:
         self.has_data: Callable[[int], bool] = self._busy.__contains__ if has_files else lambda ue: True
         self.listeners: list[Callable[[int, bool], None]] = []
 
-    def open(self, ue: int, logs: Sequence[QueueLog], emptied: Callable[[], None] | None = None) -> None:
-        """Give a new UE a queue. `emptied` is called whenever all its files have been sent."""
-        self._queues[ue] = _Queue(logs, emptied)
+    def open(
+        self,
+        ue: int,
+        logs: Sequence[QueueLog],
+        emptied: Callable[[], None] | None = None,
+        deadline_ns: int | None = None,
+    ) -> None:
+        """Give a new UE a queue. `emptied` is called whenever all its files have been sent or dropped as late."""
+        self._queues[ue] = _Queue(logs, emptied, deadline_ns)
 
     def fill(self, ue: int) -> None:
         """Let a UE's buffer be always full."""
@@ -81,7 +95,9 @@ class Queues:
             return
         queue = self._queues[ue]
         queue.count += 1
-        queue.files.append(File(ue, queue.count, self._clock.now, bits, bits))
+        now_ns = self._clock.now
+        due_ns = None if queue.deadline_ns is None else now_ns + queue.deadline_ns
+        queue.files.append(File(ue, queue.count, now_ns, bits, bits, due_ns))
         for log in queue.logs:
             log.arrive(queue.files[-1])
         if len(queue.files) == 1:
@@ -106,6 +122,20 @@ class Queues:
         self.catch_up()
         return (queue.files[0].number, math.ceil(queue.files[0].left_bits / 8)) if queue.files else None
 
+    def backlog(self, ue: int) -> tuple[float, float]:
+        """Return a UE's bits that wait for whole blocks, and the nanoseconds until the oldest of them are due.
+
+        The bits of a full buffer are infinite, and so is the time where there is no deadline.
+        """
+        if self._busy:
+            self.catch_up()
+        if not self.has_data(ue):
+            return 0.0, math.inf
+        if ue not in self._busy or not (files := self._busy[ue].files):
+            return math.inf, math.inf
+        due_ns = files[0].due_ns
+        return sum(file.left_bits for file in files), math.inf if due_ns is None else due_ns - self._clock.now
+
     def deliver(self, ue: int, number: int) -> None:
         """Complete the file of that number, if it is still the UE's oldest. A message has carried it."""
         if self._stopped or (oldest := self.oldest(ue)) is None or oldest[0] != number:
@@ -114,8 +144,7 @@ class Queues:
         file = queue.files.popleft()
         bits, file.left_bits = file.left_bits, 0.0
         self._count(queue, bits, bits * (now_ns >= self._blocks.first_measured * self._block_ns))
-        for log in queue.logs:
-            log.complete(file, now_ns)
+        self._close(queue, file, now_ns)
         self._rest_if_done(ue, queue)
         self._block_end.within(self._block_ns - now_ns % self._block_ns)  # The next file may end sooner.
 
@@ -145,13 +174,31 @@ class Queues:
 
     def _end_block(self) -> None:
         self.catch_up()
+        urgent = [ue for ue, queue in self._busy.items() if queue.deadline_ns is not None and queue.files]
+        for ue in urgent:
+            self._drop_late(ue, self._queues[ue])
         if self._busy:
             # The last block is waited for alone, so that its end comes after all else that is set for that instant.
             left_bits = min(
                 queue.files[0].left_bits if queue.files else math.inf for queue in self._busy.values()
             )
             blocks = min(left_bits / self._blocks.peak_bps * NS_PER_S / self._block_ns, MAX_BLOCKS_AT_ONCE)
-            self._block_end.start(self._block_ns * max(int(blocks) - 1, 1))
+            self._block_end.start(self._block_ns * (1 if urgent else max(int(blocks) - 1, 1)))
+
+    def _drop_late(self, ue: int, queue: _Queue) -> None:
+        earliest_ns = self._clock.now + self._block_ns + self._decoding_delay_ns(ue)
+        while queue.files and queue.files[0].is_late_at(earliest_ns):
+            self._close(queue, queue.files.popleft(), earliest_ns)
+        self._rest_if_done(ue, queue)
+
+    @staticmethod
+    def _close(queue: _Queue, file: File, end_ns: int) -> None:
+        """Record a file that reaches the CPU at this time, or cannot do so before."""
+        for log in queue.logs:
+            if file.is_late_at(end_ns):
+                log.drop_late(file)
+            else:
+                log.complete(file, end_ns)
 
     def _send(self, ue: int, queue: _Queue, rate_bps: float, block: int) -> None:
         files, start_ns = queue.files, block * self._block_ns
@@ -164,9 +211,7 @@ class Queues:
             if files[0].left_bits:
                 return
             file = files.popleft()
-            end_ns = start_ns + self._block_ns + self._decoding_delay_ns(ue)
-            for log in queue.logs:
-                log.complete(file, end_ns)
+            self._close(queue, file, start_ns + self._block_ns + self._decoding_delay_ns(ue))
         self._rest_if_done(ue, queue)
 
     def _rest_if_done(self, ue: int, queue: _Queue) -> None:

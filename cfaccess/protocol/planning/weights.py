@@ -39,7 +39,7 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
     place = plan.ue.searchsorted(decoded)
     if plan.shared:  # Equal weights have no scale in common with the master's.
         value *= plan.own[place]
-    if "ftp-3" in scenario.by_class("traffic", "data"):
+    if scenario.has_recurring_files:
         before = old.of(decoded) * forwarded
         had_weights = np.bincount(place[before != 0], minlength=len(plan.ue) + 1) > 0
         value = np.where(had_weights[place], before, value)

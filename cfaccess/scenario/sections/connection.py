@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from cfaccess import plugins
-from cfaccess.scenario.conditions import PHY_OFF, STILL, NoEffect, unless
+from cfaccess.scenario.conditions import NO_FILES, PHY_OFF, STILL, NoEffect
 from cfaccess.scenario.fields import MAX_TIME_S, Extended, Real, Seconds, Section, Whole
 
 Timeout = Annotated[Extended, Field(ge=0)]
@@ -21,8 +21,10 @@ _SHARED = (
     "trace_origin_deg",
     "step_s",
 )
-NEVER_SILENT = unless("traffic.data", "ftp-3", because="the UEs are never without data")
-_NO_FILES = unless("traffic.data", "ftp-1", "ftp-3", because="the UEs always have data")
+NEVER_SILENT = NoEffect(
+    lambda s: not s.scenario.traffic.recurs, "the UEs are never without data", 'Set traffic.data = "ftp-3"'
+)
+_NO_FILES = NoEffect(NO_FILES.when, "the UEs always have data", NO_FILES.advice)
 
 
 class UeClass(Section):

@@ -1,6 +1,5 @@
 """The settings of power consumption, and of switching APs off."""
 
-import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,7 +18,7 @@ _ALL_STAY_ON = NoEffect(
     lambda s: s.scenario.energy.min_on_share == 1, "all APs always stay on", "Lower energy.min_on_share"
 )
 _NEVER_IDLE = NoEffect(
-    lambda s: s.scenario.traffic.data != "ftp-3" or s.scenario.connection.inactivity_s == math.inf,
+    lambda s: not s.scenario.sleeps,
     "no UE is ever idle",
     'Set traffic.data = "ftp-3" and a finite connection.inactivity_s',
     scriptable=True,

@@ -1,10 +1,11 @@
 """The settings of the UEs' arrivals, data and movement."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from cfaccess.scenario.conditions import PHY_OFF, STILL, NoEffect, is_plugin, unless
+from cfaccess.scenario.conditions import NO_FILES, PHY_OFF, STILL, NoEffect, is_plugin, unless
 from cfaccess.scenario.fields import (
     Choice,
     Extended,
@@ -20,6 +21,7 @@ from cfaccess.scenario.fields import (
 )
 
 MAX_UES = 10_000_000
+MAX_FILE_BYTES = 10**15
 Latitude = Annotated[Real, Field(ge=-90, le=90)]
 Longitude = Annotated[Real, Field(ge=-360, le=360)]
 TraceColumn = Literal["time", "time_ms", "id", "x", "y", "latitude", "longitude", "class", "skip"]
@@ -58,13 +60,22 @@ _NO_ORDER = unless(
     "traffic.arrivals", "batch", "sequential", because="the UEs do not come in the order of their ids"
 )
 _STAYS_GIVEN = NoEffect(lambda s: "stays" in s.from_files, "a file gives every UE's stay")
-_ONE_FILE = unless("traffic.data", "full-buffer", "ftp-3", because="a UE stays until its file is sent")
+_ONE_FILE = NoEffect(
+    lambda s: s.scenario.traffic.data == "ftp-1",
+    "a UE stays until its file is sent",
+    'Set traffic.data = "full-buffer" or "ftp-3"',
+)
 _PLACES_GIVEN = NoEffect(
     lambda s: s.from_files & {"gains", "ue_positions"},
     "a file gives every UE's position or gains",
 )
-_NO_FILES = unless("traffic.data", "ftp-1", "ftp-3", because="the UEs send no files")
+_OWN_PACKETS = NoEffect(
+    lambda s: is_plugin("traffic", s.scenario.traffic.data),
+    "the plug-in in traffic.data gives the packets",
+    "Change the plug-in",
+)
 _NO_OWN_FILES = unless("traffic.data", "ftp-3", because="the UEs draw no files of their own")
+_NO_PERIOD = unless("traffic.data", "periodic", because="the traffic is not periodic")
 
 
 class Traffic(Section):
@@ -95,14 +106,29 @@ class Traffic(Section):
     """Share of UEs that leave without releasing their APs."""
     hot_spots: Annotated[tuple[HotSpot, ...], _PLACES_GIVEN] = ()
     """Places that attract UEs. The other UEs appear uniformly."""
-    data: Annotated[Literal["full-buffer", "ftp-1", "ftp-3"], PHY_OFF] = "full-buffer"
-    """What UEs send: data without end; one file, after which they leave; or Poisson files during their stay."""
-    file_bytes: Annotated[Whole, _NO_FILES] = Field(default=500_000, ge=1, le=10**15)
+    data: Annotated[Choice, choice_of("traffic"), PHY_OFF] = "full-buffer"
+    """What UEs send: data without end (`full-buffer`); one file, after which they leave (`ftp-1`); or, during their
+    stay, Poisson files (`ftp-3`), `periodic` ones, or those of a plug-in."""
+    file_bytes: Annotated[Whole, NO_FILES, _OWN_PACKETS] = Field(default=500_000, ge=1, le=MAX_FILE_BYTES)
     """Size of a file."""
-    files_per_s: Annotated[Real, _NO_OWN_FILES] = Field(default=5.0, ge=0, le=1e6)
+    files_per_s: Annotated[Real, _OWN_PACKETS, _NO_OWN_FILES] = Field(default=5.0, ge=0, le=1e6)
     """Under `ftp-3`, the rate of each UE's files."""
+    period_s: Annotated[Interval, _OWN_PACKETS, _NO_PERIOD] = 0.1
+    """Under `periodic`, the time between a UE's files. Each UE has a random phase."""
+    deadline_s: Annotated[Extended, NO_FILES] = Field(default=math.inf, gt=0)
+    """A file that cannot reach the CPU so long after it came is dropped as late."""
     outage_bps: Annotated[Real, PHY_OFF] = Field(default=0.0, ge=0)
     """A UE that has data is in outage while its throughput is below this, or 0."""
+
+    @property
+    def recurs(self) -> bool:
+        """Whether a UE gets files throughout its stay."""
+        return self.data not in ("full-buffer", "ftp-1")
+
+    @property
+    def mean_files_per_s(self) -> float:
+        """The rate of a UE's files, if they recur. A plug-in's is unknown, and `files_per_s` stands in for it."""
+        return 1 / self.period_s if self.data == "periodic" else self.files_per_s
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

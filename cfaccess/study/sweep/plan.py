@@ -123,6 +123,7 @@ def _without_default_options(scenario: Scenario) -> Scenario:
 def _named_plugins(scenario: Scenario) -> dict[tuple[str, str], plugins.Plugin]:
     """Return the user's plug-ins that the scenario or its events choose by name, which a worker may not know."""
     choices = [(key, lookup(scenario, key)) for key in PLUGIN_KEYS]
+    choices += [("traffic.data", data) for data in scenario.by_class("traffic", "data")]
     choices += [item for event in scenario.events for item in (event.set or {}).items()]
     return {
         (PLUGIN_KEYS[key], name): plugin
