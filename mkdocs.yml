@@ -86,6 +86,7 @@ nav:
       - lean.md
       - random-access.md
       - devices.md
+      - packets.md
       - handover.md
       - cpus.md
       - channels.md

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from cfaccess.diagnosis import drift, idle, outcome, population, propagation, unpaid
+from cfaccess.diagnosis import drift, idle, outcome, packets, population, propagation, unpaid
 from cfaccess.diagnosis.idle import settings_with_effect
 from cfaccess.diagnosis.phases import phases_by_class, phases_of
 from cfaccess.results.recorder import Recorder
@@ -46,6 +46,9 @@ def after_run(result: Result, recorder: Recorder) -> list[str]:
         *unpaid.overloaded_links(result),
         *unpaid.left_behind(result),
         *unpaid.out_of_reach(result),
+        *packets.unused_share(result),
+        *packets.all_late(result),
+        *_named(packets.wasted_blocks(result, recorder)),
     ]
 
 

@@ -19,6 +19,7 @@ from cfaccess.network.data.energy import EnergyMeter
 from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.data.pilot_sensing import PilotSensing
 from cfaccess.network.data.queues import Queues
+from cfaccess.network.data.short_packets import ShortPackets
 from cfaccess.network.data.statistics import StatisticsTimer
 from cfaccess.network.data.uplink import Uplink
 from cfaccess.network.topology import Layout
@@ -74,7 +75,11 @@ class Network:
         self.statistics = StatisticsTimer(clock, scenario, self.phy, self.blocks, transport)
         self.sensing = PilotSensing(transport, aps, scenario.radio.pilots if senses_pilots else 0)
         self.queues = Queues(
-            clock, self.blocks, scenario.has_files, lambda ue: self.uplink.decoding_delay_ns(ue)
+            clock,
+            self.blocks,
+            scenario.has_files,
+            lambda ue: self.uplink.decoding_delay_ns(ue),
+            scenario.radio.short_bits,
         )
         self.uplink: Uplink = Uplink(
             clock,
@@ -89,6 +94,9 @@ class Network:
             self.flows,
             self.meter,
             listeners.service,
+        )
+        self.short_packets = ShortPackets(
+            clock, world, channel, self.queues, self.uplink, self.fronthaul, self.meter
         )
 
     def configure(self, scenario: Scenario) -> None:
@@ -125,6 +133,7 @@ class Network:
         self.broadcasts.untune(ue)
         self.uplink.leave(ue)
         self.blocks.forget(ue)
+        self.short_packets.forget(ue)
         del self.channel.terminals[ue]
         self.uplink.holes.review([ue])
 

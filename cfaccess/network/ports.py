@@ -20,6 +20,8 @@ class UePort:
         self.send_granted = partial(network.preambles.send_granted, address)
         self.has_data = partial(network.queues.has_data, ue)
         self.oldest_file = partial(network.queues.oldest, ue)
+        self.has_short_packets = partial(network.queues.has_short, ue)
+        self.send_early = partial(network.short_packets.send_early, ue)
         self.allow = partial(network.uplink.allow, ue)
         self.measure = partial(network.channel.measure, ue)
         self.transmit = partial(network.uplink.transmit, ue)

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     )
     from cfaccess.report.plots.map_plot import plot_map
     from cfaccess.report.plots.overview import save_overview
+    from cfaccess.report.plots.reliability_plot import plot_reliability
     from cfaccess.report.plots.sweep_plots import plot_sweep, save_journal_plot, save_sweep_plots
     from cfaccess.report.plots.throughput_plots import (
         plot_costs,
@@ -56,6 +57,7 @@ _NAMES = {
     "traces.exchange": ("ue_exchange",),
     "plots.map_plot": ("plot_map",),
     "plots.overview": ("save_overview",),
+    "plots.reliability_plot": ("plot_reliability",),
     "pages.page": ("write_report",),
     "traces.sequence_chart": ("plot_sequence",),
     "plots.sweep_plots": ("plot_sweep", "save_journal_plot", "save_sweep_plots"),
@@ -92,6 +94,7 @@ __all__ = [
     "plot_message_kinds",
     "plot_messages",
     "plot_over_time",
+    "plot_reliability",
     "plot_se",
     "plot_se_distribution",
     "plot_sequence",

@@ -78,7 +78,7 @@ class BlockLog:
         )
         window = Window.of(scenario)
         self._first, self._end = window.next_block(window.start_ns), window.next_block(window.end_ns)
-        self._outage = max(scenario.traffic.outage_bps / self._radio.bandwidth_hz, 1e-300)
+        self._outage = max(scenario.traffic.outage_bps / self._radio.broadband_hz, 1e-300)
         self._parts: list[list[Ints | Floats]] = []
         self._waiting = self.useful = 0
         self.total, self._instant_sum = np.zeros(3), 0.0
@@ -134,10 +134,10 @@ class BlockLog:
         instant_sums = se_instant.sum(axis=1)
         self.total += se_instant.size, len(blocks) * se.sum(), instant_sums.sum()
         measured = min(len(blocks), max(0, self._end - int(blocks[0])))
-        columns = [se, se_instant, net * self._radio.bandwidth_hz]
+        columns = [se, se_instant, net * self._radio.broadband_hz]
         if downlink is not None:
             net_downlink = net_se(np.minimum(downlink.carried, self._radio.max_se * share), overhead)
-            columns += [downlink.se, net_downlink * self._radio.bandwidth_hz]
+            columns += [downlink.se, net_downlink * self._radio.broadband_hz]
             if measured:
                 self.se_downlink.add(downlink.se, measured)
                 self.net_downlink.add(net_downlink[:measured], measured // len(net_downlink[:measured]))

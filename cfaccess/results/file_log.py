@@ -27,7 +27,8 @@ class FileLog:
     Attributes:
         busy_blocks: the measured blocks that began while a UE had data, summed over the UEs.
         course: the number of files that wait.
-        reliability: the figures of deadlines.
+        spare_bits: the room in the UEs' blocks that their files did not use.
+        reliability: the figures of deadlines and of short packets.
         measured: how many files ended after the warm-up, by status.
         measured_bits: what was delivered after the warm-up.
     """
@@ -38,6 +39,7 @@ class FileLog:
         self._waiting: dict[File, None] = {}
         self._busy_since_ns: dict[int, int] = {}
         self.busy_blocks, self.measured_bits = 0, 0.0
+        self.spare_bits = 0.0
         self.course = TimeBins(scenario)
         self._counts = dict.fromkeys(("completed", "late", "abandoned", "queued"), 0)
         self.measured = self._counts.copy()
@@ -55,6 +57,14 @@ class FileLog:
         """Record bits that were delivered, and the part of them in blocks after the warm-up."""
         self._bits["delivered"] += bits
         self.measured_bits += measured_bits
+
+    def spare(self, bits: float) -> None:
+        """Record the room that was left over in a block."""
+        self.spare_bits += bits
+
+    def attempt(self, error: float, failed: bool) -> None:
+        """Record that a short packet was sent after the warm-up."""
+        self.reliability.attempt(error, failed)
 
     def complete(self, file: File, time_ns: int) -> None:
         """Record when a file reaches the CPU. For one that was sent in the last blocks, that can be after the run."""

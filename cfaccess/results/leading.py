@@ -24,7 +24,8 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
     for whose in classes or [""]:
         if f"{whose}files.in_time_share" in figures:
             yield from (
-                f"{whose}files.{name}" for name in ("in_time_share", "satisfied_share", "latency_s.p99")
+                f"{whose}files.{name}"
+                for name in ("in_time_share", "satisfied_share", "short.mean_error", "latency_s.p99")
             )
             continue
         yield f"{whose}files.latency_s.mean"

@@ -102,6 +102,11 @@ METRICS = (
     Metric("files.loss_share", "Packets lost", "ppm", _DOWN, "of those with a deadline"),
     Metric("files.loss_bound", "Upper bound of packets lost", "ppm", _DOWN, "with 95% confidence"),
     Metric("files.satisfied_share", "UEs satisfied", "%", _UP, "with at least 99% of their packets in time"),
+    Metric("files.short.mean_error", "Short packets' error", "ppm", _DOWN,
+           "the mean probability that an attempt fails; {files.short.failed_share:ppm} did; "
+           "below {files.short.failed_bound:ppm} with 95% confidence"),
+    Metric("files.short.failed_share", "Failed attempts", "ppm", _DOWN, "of short packets"),
+    Metric("files.short.failed_bound", "Upper bound of failed attempts", "ppm", _DOWN, "with 95% confidence"),
     Metric("files.latency_s.mean", "Mean file latency", "ms", _DOWN,
            "allowing for unfinished files; 95% within {files.latency_s.p95:ms}", when=_FILES),
     Metric("files.latency_s.p95", "95th percentile of file latency", "ms", _DOWN),

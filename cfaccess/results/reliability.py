@@ -1,4 +1,4 @@
-"""The share of packets that meet their deadlines."""
+"""The share of packets that meet their deadlines, and of the attempts of short packets that fail."""
 
 import heapq
 from collections import Counter
@@ -29,6 +29,15 @@ class Reliability:
         self._not_yet_due: list[tuple[int, int, bool]] = []
         self._packets = Counter[int]()
         self._lost = Counter[int]()
+        self._attempts = 0
+        self._failures = 0
+        self._summed_error = 0.0
+
+    def attempt(self, error: float, failed: bool) -> None:
+        """Take one attempt of a short packet, and the probability with which it was to fail."""
+        self._attempts += 1
+        self._failures += failed
+        self._summed_error += error
 
     def add(self, file: File, in_time: bool, now_ns: int) -> None:
         """Take a packet's fate."""
@@ -37,7 +46,7 @@ class Reliability:
             self._count_until(now_ns)
 
     def statistics(self, now_ns: int) -> dict[str, Any]:
-        """Return the figures for the summary's `files`. There are none without deadlines."""
+        """Return the figures for the summary's `files`. There are none without deadlines or short packets."""
         self._count_until(now_ns)
         figures: dict[str, Any] = {}
         packets = self._packets.total()
@@ -51,6 +60,13 @@ class Reliability:
             figures["loss_share"] = lost / packets
             figures["loss_bound"] = upper_bound(lost, packets)
             figures["satisfied_share"] = satisfied / len(self._packets)
+        if self._attempts:
+            figures["short"] = {
+                "attempts": self._attempts,
+                "failed_share": self._failures / self._attempts,
+                "failed_bound": upper_bound(self._failures, self._attempts),
+                "mean_error": self._summed_error / self._attempts,
+            }
         return figures
 
     def _count_until(self, now_ns: int) -> None:

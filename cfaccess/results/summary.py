@@ -148,7 +148,7 @@ def _about_ues(logs: Logs, scenario: Scenario, window: Window, has_files: bool) 
 def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool) -> dict[str, Any]:
     """Return the throughput. A UE that has data but is not decoded counts with 0."""
     blocks, files = logs.blocks, logs.files
-    bandwidth_hz = scenario.radio.bandwidth_hz
+    bandwidth_hz = scenario.radio.broadband_hz
     if has_files:
         with_data = files.busy_blocks
         measured_blocks = window.end_ns // window.block_ns - window.next_block(window.start_ns)  # Whole ones.

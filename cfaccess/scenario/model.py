@@ -183,6 +183,11 @@ class Scenario(Section, metaclass=_Validating):
                 f"no packet can meet traffic.deadline_s = {self.traffic.deadline_s:g}, because sending one takes a "
                 f"whole block. Raise it, or shorten radio.block_s ({self.radio.block_s:g})"
             )
+        if self.radio.short_share and self.energy.sleep:
+            raise ValueError(
+                "short packets come without a grant, so an AP cannot sleep between them. Set energy.sleep = false, "
+                "or radio.short_share = 0"
+            )
         if self.sleeps and not self.phy.enabled:
             raise ValueError(
                 "UEs go idle once their files are sent, which needs the physical layer. Set phy.enabled = true, or "

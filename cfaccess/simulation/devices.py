@@ -43,6 +43,7 @@ class Devices:
         self.present: dict[int, _Device] = {}
         self.nodes: dict[int, UeNode] = {}
         network.queues.listeners.append(self._on_data)
+        network.queues.short_listeners.append(self._on_short_packets)
 
     def add(self, profile: UeProfile, arrival_ns: int, on_loss: Callable[[int, bool], None]) -> None:
         """Let a UE be present. `on_loss(ue, for_good)` is called when it leaves, or gives up its files."""
@@ -63,6 +64,13 @@ class Devices:
         elif ue in self.nodes:
             for hook in self.nodes[ue].on_data:
                 hook(has_data)
+
+    def _on_short_packets(self, ue: int, waiting: bool) -> None:
+        if waiting and ue in self.present and not self.present[ue].awake:
+            self.wake(ue)
+        elif ue in self.nodes:
+            for hook in self.nodes[ue].on_short_packets:
+                hook()
 
     def remove(self, ue: int, silently: bool) -> None:
         """Let a UE leave, if it is still there."""

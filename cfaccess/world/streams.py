@@ -30,6 +30,7 @@ PURPOSES = frozenset(
             "samples",
             "sensing",
             "shadowing",
+            "short_packets",
         ),
         *("switching", "unlinked", "visitor"),
     )

@@ -47,7 +47,7 @@ def test_a_bundled_scenario_warns_only_of_what_it_shows(name):
     if scenario.traffic.data != "full-buffer":  # Files need rates.
         cheap |= {"traffic.data": "full-buffer"}
     if scenario.classes:
-        cheap |= {"classes": {}, "traffic.initial_ues": 5}
+        cheap |= {"classes": {}, "traffic.initial_ues": 5, "radio.short_share": 0.0}
     simulation = cfaccess.Simulation(scenario.replace(cheap), threads=1)
     result = simulation.run()
     result.scenario = result.scenario.replace({"phy.enabled": True})

@@ -80,7 +80,7 @@ def test_many_unfinished_files():
     batch |= {"radio.pilots": 10, "cpu.pilot_scheme": "ib-km"}
     (text,) = after(batch | {"traffic.file_bytes": 10**8})
     assert "20 of 20 are unfinished" in text
-    assert after(batch | {"traffic.file_bytes": 100}) == []
+    assert after(batch | {"traffic.file_bytes": 10_000}) == []
     assert after(batch | {"traffic.file_bytes": 10**8, "traffic.initial_ues": 19}) == []
 
 

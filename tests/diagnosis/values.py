@@ -54,6 +54,7 @@ _BY_SECTION = {
         "noise_figure_db": 25.0,
         "carrier_hz": 6e10,
         "max_se": 0.1,
+        "short_bytes": 2,
         "ap_power_mw": 5.0,
     },
     "phy": {
@@ -124,6 +125,7 @@ SETTINGS = {
         "traffic.ues": 3,
     },
     "arrivals": {"traffic.arrivals_file": "arrivals.csv", "traffic.initial_ues": 0},
+    "own packets": {"traffic.data": lambda rng: [(0.1, 9000)], "phy.enabled": True, "phy.combining": "mr"},
     "one file": {"traffic.data": "ftp-1", "phy.enabled": True, "phy.combining": "mr"},
 }
 

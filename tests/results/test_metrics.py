@@ -12,6 +12,8 @@ from tests.support import run_small
 @pytest.fixture(scope="module")
 def summary():
     parts = {"access.random_access": True, "network.cpus": 2, "energy.switch_off": "load"}
+    parts |= {"phy.enabled": True, "phy.combining": "mr", "radio.short_share": 0.1}
+    parts |= {"traffic.data": "periodic", "traffic.file_bytes": 32, "traffic.deadline_s": 0.05}
     return run_small(parts | {"duration_s": 0.3}).summary
 
 

@@ -81,6 +81,16 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
     },
     "loss": {"air.loss": (0.0, 0.1, 0.2), "fronthaul.loss": (0.0, 0.1), "air.jitter_s": (0.0, 0.002)},
     "control channel": {"air.model": ("radio",)},
+    "packets": {
+        "classes.phone.traffic.data": ("full-buffer",),
+        "classes.robot.traffic.data": ("periodic",),
+        "classes.robot.traffic.period_s": (0.02, 0.1),
+        "classes.robot.traffic.file_bytes": (32, 32, 20_000),
+        "classes.robot.traffic.deadline_s": (0.015, 0.05, math.inf),
+        "classes.robot.traffic.initial_ues": (2,),
+        "classes.robot.traffic.rate_per_s": (0.0, 2.0),
+    },
+    "short packets": {"radio.short_share": (0.002, 0.1)},
 }
 """A scenario has each feature with the probability SHARE, and then one of the values of each of its keys."""
 

@@ -196,14 +196,15 @@ def require_costs(result: Result) -> None:
         room = (blocks.throughput_bps * scenario.radio.block_s).groupby(blocks.ue).sum()
         small = result.messages.query("kind == 'small_file' and src.str.startswith('ue:')")
         room = room.add(8 * (small.bytes - 15).groupby(small.src.str[3:].astype(int)).sum(), fill_value=0)
-        spare = room.sub(8 * files.groupby("ue").sent_bytes.sum(), fill_value=0)
+        in_blocks = files[files.bytes > scenario.radio.short_bytes * bool(scenario.radio.short_share)]
+        spare = room.sub(8 * in_blocks.groupby("ue").sent_bytes.sum(), fill_value=0)
         require(
             (spare >= -1e-6 * bits["offered"]).all(),
             "a UE sent more than its blocks and messages could carry",
         )
 
     cap = scenario.radio.max_se * (1 - scenario.radio.downlink_share)
-    most_bps = np.minimum(blocks.se, cap) * scenario.radio.bandwidth_hz
+    most_bps = np.minimum(blocks.se, cap) * scenario.radio.bandwidth_hz * (1 - scenario.radio.short_share)
     least_bps = most_bps * (1 - scenario.air.control_share * (scenario.air.model == "radio"))
     least_bps *= not scenario.radio.has_feedback
     within = blocks.throughput_bps.between(least_bps * (1 - ROUNDING), most_bps * (1 + ROUNDING))

@@ -57,6 +57,7 @@ CAPS = {
     "traffic.ues": (0, 14),
     "traffic.initial_ues": (0, 10),
     "traffic.files_per_s": (0, 200),
+    "traffic.period_s": (0.005, math.inf),
     "events.crowd": (0, 6),
     "phy.samples": (0, 256),
 }
@@ -111,7 +112,14 @@ LEANER = {
         {"reach_db": 10.0, "small_file_aps": 2, "fairness": 0.5, "survey": False, "early_data": True},
     ),
 }
-THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER)
+PACKETS = {
+    "traffic.data": ("periodic", "periodic", "ftp-3"),
+    "traffic.period_s": (0.005, 0.03),
+    "traffic.file_bytes": (32, 64, 20_000),
+    "traffic.deadline_s": (0.015, 0.05),
+    "radio.short_share": (0.001, 0.1),
+}
+THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER, PACKETS)
 """Keys drawn one by one seldom bite together, so a share of the scenarios gets most of each of these."""
 
 

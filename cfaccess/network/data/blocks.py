@@ -53,7 +53,7 @@ class Blocks:
         if not scenario.has_files and not self._feedback:
             self._next = self.first_measured
         self._unread: list[Rates] | None = [] if scenario.has_files else None
-        self.peak_bps = min(self._max_se, MAX_SE) * scenario.radio.bandwidth_hz
+        self.peak_bps = min(self._max_se, MAX_SE) * scenario.radio.broadband_hz
         self.configure(scenario)
 
     def configure(self, scenario: Scenario) -> None:
@@ -109,7 +109,7 @@ class Blocks:
                 np.minimum(values.se, self._max_se) if values.delivered is None else values.delivered,
                 values.overhead,
             )
-            * self._radio.bandwidth_hz
+            * self._radio.broadband_hz
         )
         rows = bps if len(bps) == len(values.blocks) else bps.repeat(len(values.blocks), axis=0)
         return Rates(values.blocks.item(0), values.ue.tolist(), rows)

@@ -95,6 +95,8 @@ class EnergyMeter:
         self._radiating: set[int] = set()
         self._amplifiers = Level(clock, scenario)  # How many APs send in the downlink.
         self._ues_w = Level(clock, scenario, grid_ns=to_ns(scenario.radio.block_s))
+        self._whole_w: dict[int, float] = {}  # By UE, what it draws for whole blocks,
+        self._short_w: dict[int, float] = {}  # and for short packets.
         self.link_bps = Level(clock, scenario)
 
     def set_ap(self, ap: int, up: bool, off: bool, links: int, data_bps: int) -> None:
@@ -133,11 +135,21 @@ class EnergyMeter:
 
     def change_signal(self, ue: int, pilot_mw: float, before: Signal | None, now: Signal | None) -> None:
         """Take a UE's change from one pilot and data power to another; None stands for silence."""
-        now_w = self._ue_w(pilot_mw, now)
-        self._ues_w.add(now_w - self._ue_w(pilot_mw, before))
-        self._on_power(ue, now_w)
+        self._set_ue(self._whole_w, ue, self._ue_w(pilot_mw, now))
         if self._clouds and len(self._clouds.ues) == 1:
             self.set_ues({0: self._clouds.ues[0] + (now is not None) - (before is not None)})
+
+    def set_short(self, ue: int, pilot_mw: float, signal: Signal | None, packets: int) -> None:
+        """Say how many short packets a UE sends. It radiates only in their coherence blocks."""
+        self._set_ue(
+            self._short_w, ue, self._ue_w(pilot_mw, signal, packets / self._scenario.radio.block_width)
+        )
+
+    def _set_ue(self, part_w: dict[int, float], ue: int, now_w: float) -> None:
+        self._ues_w.add(now_w - part_w.pop(ue, 0.0))
+        if now_w:
+            part_w[ue] = now_w
+        self._on_power(ue, self._whole_w.get(ue, 0.0) + self._short_w.get(ue, 0.0))
 
     def mean_w(self) -> dict[str, float | None]:
         """Return the mean power in all, and that of the APs, the fronthaul, the CPUs and the UEs."""
@@ -162,10 +174,10 @@ class EnergyMeter:
             }
         return {"power_w": sum(parts.values()), "cpus_w": None, **parts}
 
-    def _ue_w(self, pilot_mw: float, signal: Signal | None) -> float:
+    def _ue_w(self, pilot_mw: float, signal: Signal | None, band_share: float = 1.0) -> float:
         if signal is None:
             return 0.0
         radio, settings = self._scenario.radio, self._scenario.energy
         pilot_share = radio.pilots / radio.block_samples
         radiated_mw = pilot_share * pilot_mw + radio.uplink_fraction * signal[1]
-        return settings.ue_w + radiated_mw / 1000 / settings.amplifier_efficiency
+        return settings.ue_w + band_share * radiated_mw / 1000 / settings.amplifier_efficiency

@@ -14,7 +14,13 @@ from cfaccess.units import NS_PER_S
 
 @dataclass(slots=True, eq=False)
 class File:
-    """One file of one UE. Its `number` counts that UE's files, and `due_ns` is its deadline if it has one."""
+    """One file of one UE.
+
+    Attributes:
+        number: counts that UE's files.
+        due_ns: its deadline, if it has one.
+        retry_ns: when the UE learns that its last attempt failed, if it is a short packet.
+    """
 
     ue: int
     number: int
@@ -22,6 +28,7 @@ class File:
     bits: int
     left_bits: float
     due_ns: int | None = None
+    retry_ns: int = 0
 
     def is_late_at(self, time_ns: int) -> bool:
         """Return whether the file would miss its deadline if it arrived at this time."""
@@ -33,6 +40,8 @@ class QueueLog(Protocol):
 
     def arrive(self, file: File) -> None: ...
     def sent(self, bits: float, measured_bits: float) -> None: ...
+    def spare(self, bits: float) -> None: ...
+    def attempt(self, error: float, failed: bool) -> None: ...
     def complete(self, file: File, time_ns: int) -> None: ...
     def drop_late(self, file: File) -> None: ...
     def abandon(self, file: File) -> None: ...
@@ -57,12 +66,19 @@ class Queues:
     Time goes from one change to the next: nothing is done until a file could have ended, even at the peak rate.
 
     Attributes:
-        has_data: returns whether a UE has something to send. Without files, all have.
+        has_data: returns whether a UE has something to send in whole blocks. Without files, all have.
         listeners: they take a UE, and whether it has data, whenever that changes.
+        short: the packets of up to `short_bits` that wait, by UE. `ShortPackets` sends them, ahead of any file.
+        short_listeners: they take a UE, and whether it has such packets, whenever that changes.
     """
 
     def __init__(
-        self, clock: Clock, blocks: Blocks, has_files: bool, decoding_delay_ns: Callable[[int], int]
+        self,
+        clock: Clock,
+        blocks: Blocks,
+        has_files: bool,
+        decoding_delay_ns: Callable[[int], int],
+        short_bits: int = 0,
     ) -> None:
         self._clock = clock
         self._blocks = blocks
@@ -71,9 +87,12 @@ class Queues:
         self._queues: dict[int, _Queue] = {}
         self._busy: dict[int, _Queue] = {}
         self._block_end = Timer(clock, self._end_block, background=True)
-        self._stopped = False
+        self.stopped = False
         self.has_data: Callable[[int], bool] = self._busy.__contains__ if has_files else lambda ue: True
         self.listeners: list[Callable[[int, bool], None]] = []
+        self._short_bits = short_bits
+        self.short: dict[int, deque[File]] = {}
+        self.short_listeners: list[Callable[[int, bool], None]] = []
 
     def open(
         self,
@@ -91,17 +110,24 @@ class Queues:
 
     def add(self, ue: int, bits: int) -> None:
         """Put a new file into a UE's queue."""
-        if self._stopped:
+        if self.stopped:
             return
         queue = self._queues[ue]
         queue.count += 1
         now_ns = self._clock.now
         due_ns = None if queue.deadline_ns is None else now_ns + queue.deadline_ns
-        queue.files.append(File(ue, queue.count, now_ns, bits, bits, due_ns))
+        file = File(ue, queue.count, now_ns, bits, bits, due_ns)
         for log in queue.logs:
-            log.arrive(queue.files[-1])
-        if len(queue.files) == 1:
-            self._set_busy(ue, queue, True)
+            log.arrive(file)
+        if bits > self._short_bits:
+            queue.files.append(file)
+            if len(queue.files) == 1:
+                self._set_busy(ue, queue, True)
+        elif ue in self.short:
+            self.short[ue].append(file)
+        else:
+            self.short[ue] = deque([file])
+            self._tell_of_short(ue)
 
     def abandon(self, ue: int, for_good: bool) -> None:
         """Drop the files of a UE that has left, or that has been turned away."""
@@ -109,10 +135,13 @@ class Queues:
         if ue in self._busy:
             self.catch_up()
             self._set_busy(ue, queue, False)
-        while queue.files:
-            file = queue.files.popleft()
+        short = self.short.pop(ue, ())
+        for file in (*queue.files, *short):
             for log in queue.logs:
                 log.abandon(file)
+        queue.files.clear()
+        if short:
+            self._tell_of_short(ue)
 
     def oldest(self, ue: int) -> tuple[int, int] | None:
         """Return the number of a UE's oldest waiting file, and the bytes that are left of it."""
@@ -138,7 +167,7 @@ class Queues:
 
     def deliver(self, ue: int, number: int) -> None:
         """Complete the file of that number, if it is still the UE's oldest. A message has carried it."""
-        if self._stopped or (oldest := self.oldest(ue)) is None or oldest[0] != number:
+        if self.stopped or (oldest := self.oldest(ue)) is None or oldest[0] != number:
             return
         queue, now_ns = self._busy[ue], self._clock.now
         file = queue.files.popleft()
@@ -148,16 +177,50 @@ class Queues:
         self._rest_if_done(ue, queue)
         self._block_end.within(self._block_ns - now_ns % self._block_ns)  # The next file may end sooner.
 
+    def has_short(self, ue: int) -> bool:
+        """Return whether a UE has short packets to send."""
+        return ue in self.short
+
+    def holds_short(self, packet: File) -> bool:
+        """Return whether a short packet still waits, and can be sent."""
+        return not self.stopped and packet in self.short.get(packet.ue, ())
+
+    def attempt(self, packet: File, error: float, failed: bool) -> None:
+        """Record that a short packet was sent in the block that ends now, with this error probability."""
+        queue = self._queues[packet.ue]
+        measured = self._clock.now > self._blocks.first_measured * self._block_ns
+        for log in queue.logs if measured else ():
+            log.attempt(error, failed)
+        if not failed:
+            packet.left_bits = 0.0
+            self._count(queue, packet.bits, packet.bits * measured)
+
+    def end_short(self, packet: File, end_ns: int) -> None:
+        """Take out a short packet that reaches the CPU at this time, or that is too late to be sent."""
+        ue = packet.ue
+        queue = self._queues[ue]
+        self.short[ue].remove(packet)
+        self._close(queue, packet, end_ns)
+        if not self.short[ue]:
+            del self.short[ue]
+            self._tell_of_short(ue)
+            if queue.emptied and not queue.files:
+                queue.emptied()
+
+    def _tell_of_short(self, ue: int) -> None:
+        for listener in self.short_listeners:
+            listener(ue, ue in self.short)
+
     def stop(self) -> None:
         """Let no more files come or go."""
         self.catch_up()
-        self._stopped = True
+        self.stopped = True
         self._block_end.cancel()
 
     def catch_up(self) -> None:
         """Take from the files what has been sent in the blocks that have ended."""
         block_ns = self._block_ns
-        for first, ues, bps in () if self._stopped else self._blocks.take_rates():
+        for first, ues, bps in () if self.stopped else self._blocks.take_rates():
             measured, all_bits = first >= self._blocks.first_measured, bps.sum(axis=0) * block_ns / NS_PER_S
             for column, (ue, bits) in enumerate(zip(ues, all_bits.tolist(), strict=True)):
                 if not bits or (queue := self._busy.get(ue)) is None:
@@ -212,12 +275,14 @@ class Queues:
                 return
             file = files.popleft()
             self._close(queue, file, start_ns + self._block_ns + self._decoding_delay_ns(ue))
+        for log in queue.logs if used_bits else ():
+            log.spare(block_bits - used_bits)
         self._rest_if_done(ue, queue)
 
     def _rest_if_done(self, ue: int, queue: _Queue) -> None:
         if not queue.files:
             self._set_busy(ue, queue, False)
-            if queue.emptied:
+            if queue.emptied and ue not in self.short:
                 queue.emptied()
 
     @staticmethod

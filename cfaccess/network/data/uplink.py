@@ -109,6 +109,18 @@ class Uplink:
         master = self._masters.get(ue)
         return max(self._fronthaul.data_latency_ns(ap, master) for ap in aps)
 
+    def forwarding_aps(self, ue: int) -> list[int]:
+        """Return the APs that would get an estimate of a UE to their CPUs if it sent, once a CPU decodes it."""
+        if ue not in self.signals or not self._service.aps_of(ue):
+            return []
+        pilot = self.signals[ue][0]
+        aps = self._forwarded_at.get(ue, ())
+        return [ap for ap in aps if not self.cut_off[ap] and self.expected[ap].get(ue, pilot) == pilot]
+
+    def master_cpu(self, ue: int) -> int | None:
+        """Return the CPU that decodes a UE, if there are several."""
+        return self._masters.get(ue)
+
     # UEs.
 
     def transmit(self, ue: int, signal: Signal | None) -> None:

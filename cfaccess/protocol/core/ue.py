@@ -62,6 +62,7 @@ class UeNode(PolicyNode[UeHooks]):
         on_remeasured: hooks that take the APs of the measurement before, and those that are lost and found.
         on_measured: hooks that take every measurement, unfiltered.
         on_granted, on_data: hooks that take the AP of a grant, and whether the UE now has data.
+        on_short_packets: hooks for when it gets its first short packet, or is rid of its last.
         on_end: hooks for taking leave, which run from the last to the first.
         reasons_to_wait: a UE without an AP is blocked unless one of them holds.
     """
@@ -105,6 +106,7 @@ class UeNode(PolicyNode[UeHooks]):
         self.on_measured: list[Callable[[Measurement], None]] = []
         self.on_granted: list[Callable[[int], None]] = []
         self.on_data: list[Callable[[bool], None]] = []
+        self.on_short_packets: list[Hook] = []
         self.on_end: list[Hook] = []
         self.reasons_to_wait: list[Callable[[], bool]] = []
         self._reviews: list[Hook] = []
@@ -146,6 +148,7 @@ class UeNode(PolicyNode[UeHooks]):
         self.active = False
         self.after_mail = []
         self.on_data.clear()
+        self.on_short_packets.clear()
         self.hear_only()
         self.clock.mark_activity()
         self.cancel_timers()

@@ -143,7 +143,8 @@ class Ue(Node):
         """Send the oldest waiting file as a control message, if it has at most `protocol.SMALL_FILE_BYTES`.
 
         It needs no slot. The AP passes it on, and it is done when it reaches the CPU. It is sent once, and stays
-        in the queue if it is lost.
+        in the queue if it is lost. With `radio.short_share`, only a short packet can go early. That AP alone then
+        decodes it from the radio signal, and it is sent again if it fails.
         """
         send_small_file(self._node, operator.index(ap))
 

@@ -1,4 +1,4 @@
-"""Early data: a small file travels in a control message, and needs no slot."""
+"""Early data: a small file needs no slot. It goes as a short packet, or without `radio.short_share` as a message."""
 
 from functools import partial
 from typing import Annotated
@@ -26,8 +26,12 @@ class SmallFile(SizedPdu, frozen=True):
 
 
 def send_small_file(node: UeNode, ap: int) -> None:
-    """Send the oldest file as a message, if it is small enough."""
+    """Send the oldest file to an AP, if it is small enough."""
     node.require_ap(ap)
+    if node.context.scenario.radio.short_share:
+        if node.measurements.hears(ap):
+            node.port.send_early(ap)
+        return
     file = node.port.oldest_file()
     if file and file[1] <= SMALL_FILE_BYTES and node.measurements.hears(ap):
         node.port.send(ap, SmallFile(node.id, *file))

@@ -13,11 +13,13 @@ class InactivityUe:
     def __init__(self, node: UeNode) -> None:
         self._inactivity_ns = node.inactivity_ns or 0
         self._timer = node.timer(partial(node.end, State.IDLE), background=True)
-        node.on_data.append(self._on_data)
-        self._on_data(node.port.has_data())
+        self._port = node.port
+        node.on_data.append(lambda _: self._review())
+        node.on_short_packets.append(self._review)
+        self._review()
 
-    def _on_data(self, has_data: bool) -> None:
-        if has_data:
+    def _review(self) -> None:
+        if self._port.has_data() or self._port.has_short_packets():
             self._timer.cancel()
         else:
             self._timer.start(self._inactivity_ns)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from cfaccess.report import style
 from cfaccess.report.plots.axes import draw_cdf, dress, explain_blank, legend
+from cfaccess.report.plots.reliability_plot import plot_reliability
 from cfaccess.results.file_log import kaplan_meier
 from cfaccess.results.headlines import COST_NAMES, has_costs, has_files, percent
 from cfaccess.results.result import Result
@@ -53,7 +54,11 @@ def plot_file_throughput_distribution(ax: Axes, result: Result) -> None:
 
 def applying(result: Result) -> list[Callable[..., None]]:
     """Return those of these plots that have something to show for a run."""
-    files = [plot_file_latency_distribution, plot_file_throughput_distribution]
+    has_deadlines = "in_time_share" in result.summary.get("files", {})
+    files = [
+        plot_file_latency_distribution,
+        plot_reliability if has_deadlines else plot_file_throughput_distribution,
+    ]
     return [*[plot_costs] * has_costs(result.summary), *files * has_files(result.summary)]
 
 

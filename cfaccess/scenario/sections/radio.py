@@ -38,6 +38,9 @@ _NO_DOWNLINK = NoEffect(
     "there is no downlink",
     "Set radio.downlink_share above 0",
 )
+_NO_SHORT_SHARE = NoEffect(
+    lambda s: not s.scenario.radio.short_share, "there are no short packets", "Set radio.short_share above 0"
+)
 _MR = unless("phy.combining", "lp-mmse", "l-mmse", because="MR's expectations need no samples")
 
 
@@ -57,7 +60,8 @@ class Radio(Section):
     max_se: Annotated[Extended, PHY_OFF] = Field(default=math.inf, gt=0)
     """Highest SE that the modulation and coding allow, in bit/s/Hz. It caps the throughput, but not `se`."""
     feedback_s: Annotated[Seconds, PHY_OFF] = 0.0
-    """A UE sends at the rate of the SINR that it had so long ago. A block whose rate is above its true SE is lost."""
+    """A UE sends at the rate of the SINR that it had so long ago. A block whose rate is above its true SE is lost.
+    A short packet that fails is sent again after this time."""
     backoff_db: Annotated[Decibels, PHY_OFF] = 0.0
     """Margin by which that SINR is lowered."""
     noise_figure_db: Annotated[Decibels, GAINS_FILE] = 5.0
@@ -70,6 +74,30 @@ class Radio(Section):
     """Share of a block's data samples that the downlink takes from the uplink."""
     ap_power_mw: Annotated[Real, _NO_DOWNLINK] = Field(default=200.0, ge=1e-6, le=1e6)
     """Power of each AP in the downlink, over all its antennas, and of the signals by which a UE judges its link."""
+    short_share: Annotated[Real, PHY_OFF] = Field(default=0.0, ge=0, lt=1)
+    """Share of the band that is set aside for short packets. Each takes one coherence block of it, and can fail."""
+    short_bytes: Annotated[Whole, PHY_OFF, _NO_SHORT_SHARE] = Field(default=64, ge=1, le=10**6)
+    """A file of up to this size is a short packet."""
+
+    @property
+    def block_width(self) -> float:
+        """How many coherence blocks lie side by side in the band."""
+        return self.bandwidth_hz * self.block_s / self.block_samples
+
+    @property
+    def short_blocks(self) -> int:
+        """How many of them are set aside for short packets."""
+        return int(self.short_share * self.block_width + 1e-9)
+
+    @property
+    def short_bits(self) -> int:
+        """The size of the largest short packet, or 0 if there are none."""
+        return 8 * self.short_bytes if self.short_share else 0
+
+    @property
+    def broadband_hz(self) -> float:
+        """The bandwidth that short packets leave to all other data."""
+        return self.bandwidth_hz * (1 - self.short_share)
 
     @property
     def has_feedback(self) -> bool:
@@ -92,6 +120,16 @@ class Radio(Section):
             raise ValueError(
                 f"pilots ({self.pilots}) leaves no room for data. "
                 f"Make it less than block_samples ({self.block_samples})"
+            )
+        if self.short_share and not self.short_blocks:
+            raise ValueError(
+                f"short_share ({self.short_share:g}) holds no whole coherence block, since the band is "
+                f"{self.block_width:.3g} of them wide. Raise it, bandwidth_hz or block_s"
+            )
+        if self.short_bits > self.max_se * self.block_samples:
+            raise ValueError(
+                f"a packet of short_bytes ({self.short_bytes}) does not fit one coherence block at max_se "
+                f"({self.max_se:g}). Lower short_bytes to {int(self.max_se * self.block_samples / 8)}, or raise max_se"
             )
         return self
 
