@@ -83,7 +83,6 @@ nav:
   - Models:
       - model.md
       - protocol.md
-      - lean.md
       - random-access.md
       - devices.md
       - packets.md
