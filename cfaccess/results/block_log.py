@@ -15,6 +15,7 @@ from cfaccess.phy.values import COST_SAMPLING, BlockValues, net_se
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import FLUSH_ROWS, TableSink, schema_of
 from cfaccess.results.time_bins import TimeBins
+from cfaccess.results.ue_throughput import SumsByUe
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 
@@ -66,6 +67,7 @@ class BlockLog:
             The last is NaN if no fading is drawn.
         se, net: the distributions of the SE, and of the throughput over the bandwidth.
         se_downlink, net_downlink: the same for the downlink.
+        net_by_ue: each UE's part of the sum of `net`.
         course: the network's uplink throughput over the bandwidth.
         useful: how many uplink throughputs reached `traffic.outage_bps`.
     """
@@ -83,6 +85,7 @@ class BlockLog:
         self._waiting = self.useful = 0
         self.total, self._instant_sum = np.zeros(3), 0.0
         self.se, self.net = _Distribution(), _Distribution()
+        self.net_by_ue = SumsByUe()
         self.se_downlink, self.net_downlink = _Distribution(), _Distribution()
         self.course, self._block_ns = TimeBins(scenario), window.block_ns
         self._ahead = np.zeros(len(COSTS) + 1)  # The summed SE ahead of each cost, and after all.
@@ -146,6 +149,7 @@ class BlockLog:
             rows = net[:measured]
             self.se.add(se, measured)
             self.net.add(rows, measured // len(rows))
+            self.net_by_ue.add_each(ue, rows.sum(axis=0) * (measured // len(rows)))
             start_ns, summed = int(blocks[0]) * self._block_ns, float(rows.sum()) / len(rows)
             self.course.add(start_ns, summed)
             self.course.add(start_ns + measured * self._block_ns, -summed)

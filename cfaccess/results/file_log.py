@@ -13,6 +13,7 @@ from cfaccess.results.histogram import histogram
 from cfaccess.results.reliability import Reliability
 from cfaccess.results.tables import TableSink
 from cfaccess.results.time_bins import TimeBins
+from cfaccess.results.ue_throughput import SumsByUe
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S
@@ -25,7 +26,7 @@ class FileLog:
     """Follows each file. Counts cover the whole run, and the statistics the files that came after the warm-up.
 
     Attributes:
-        busy_blocks: the measured blocks that began while a UE had data, summed over the UEs.
+        busy_blocks, busy_blocks_by_ue: the measured blocks that began while a UE had data, in all and for each UE.
         course: the number of files that wait.
         spare_bits: the room in the UEs' blocks that their files did not use.
         reliability: the figures of deadlines and of short packets.
@@ -40,6 +41,7 @@ class FileLog:
         self._busy_since_ns: dict[int, int] = {}
         self.busy_blocks, self.measured_bits = 0, 0.0
         self.spare_bits = 0.0
+        self.busy_blocks_by_ue = SumsByUe()
         self.course = TimeBins(scenario)
         self._counts = dict.fromkeys(("completed", "late", "abandoned", "queued"), 0)
         self.measured = self._counts.copy()
@@ -86,7 +88,9 @@ class FileLog:
         if busy:
             self._busy_since_ns[ue] = self._clock.now
         elif (since_ns := self._busy_since_ns.pop(ue, None)) is not None:
-            self.busy_blocks += self._window.blocks_starting_in(since_ns, self._clock.now)
+            blocks = self._window.blocks_starting_in(since_ns, self._clock.now)
+            self.busy_blocks += blocks
+            self.busy_blocks_by_ue.add(ue, blocks)
 
     def close_all(self) -> None:
         """Record the files that are still queued at the end."""

@@ -21,6 +21,7 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
     if figures.get("random_access.success_probability", 1) < 1 - NOTABLE_SHARE:
         yield "random_access.success_probability"
     classes = [name.removesuffix("idle_share") for name in figures if name.endswith(".idle_share")]
+    take_turns = any(name.startswith("scheduler.") for name in figures)
     for whose in classes or [""]:
         if f"{whose}files.in_time_share" in figures:
             yield from (
@@ -31,6 +32,8 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
         yield f"{whose}files.latency_s.mean"
         if figures.get(f"{whose}idle_share", 0) > 1 - NOTABLE_SHARE:
             yield from (f"{whose}ue_energy.per_file_j", f"{whose}ue_energy.power_w")
+        elif take_turns:  # In most blocks a UE then waits, so only its mean over time says what it gets.
+            yield from (f"{whose}ue_throughput_bps.{name}" for name in ("mean", "p5", "fairness"))
         else:
             # With files, the worst blocks are those in which a UE waits for access, whatever its rate.
             of_files = "files." * (f"{whose}files.throughput_bps.p5" in figures)

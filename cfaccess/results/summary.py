@@ -10,6 +10,7 @@ from cfaccess.network.data.holes import Holes
 from cfaccess.protocol.core.context import EVENT_KINDS, NodeContext
 from cfaccess.protocol.load_policy import describe
 from cfaccess.results.recorder import Logs, Recorder
+from cfaccess.results.ue_throughput import SumsByUe, ue_throughput
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S, to_ns
@@ -151,18 +152,22 @@ def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool)
     bandwidth_hz = scenario.radio.broadband_hz
     if has_files:
         with_data = files.busy_blocks
+        with_data_by_ue = files.busy_blocks_by_ue
         measured_blocks = window.end_ns // window.block_ns - window.next_block(window.start_ns)  # Whole ones.
         sum_bps = _ratio(files.measured_bits * NS_PER_S / window.block_ns, measured_blocks)
     else:
         with_data = logs.ues.present_blocks
+        with_data_by_ue = logs.ues.present_blocks_by_ue
         measured_blocks = window.blocks_starting_in(0, window.end_ns)
         sum_bps = _ratio(blocks.net.sum * bandwidth_hz, measured_blocks)
     if not scenario.phy.enabled:
         with_data, sum_bps = 0, None
+        with_data_by_ue = SumsByUe()
     downlink = scenario.phy.enabled and scenario.radio.downlink_share > 0
     down_bps = _ratio(blocks.net_downlink.sum * bandwidth_hz, measured_blocks) if downlink else None
     return {
         "throughput_bps": blocks.net.statistics(with_data, bandwidth_hz) | {"sum": sum_bps},
+        "ue_throughput_bps": ue_throughput(blocks.net_by_ue, with_data_by_ue, bandwidth_hz),
         "throughput_downlink_bps": blocks.net_downlink.statistics(with_data * downlink, bandwidth_hz)
         | {"sum": down_bps},
         "outage_probability": _ratio(with_data - blocks.useful, with_data),

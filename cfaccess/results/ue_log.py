@@ -17,6 +17,7 @@ from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
 from cfaccess.results.time_bins import TimeBins
+from cfaccess.results.ue_throughput import SumsByUe
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S
@@ -100,6 +101,7 @@ class UeLog:
         self.events: Counter[str] = Counter()
         self.measured_events: Counter[str] = Counter()
         self.unserved_ns = self.present_blocks = 0
+        self.present_blocks_by_ue = SumsByUe()
         self.present_ns = self.awake_ns = self.admitted_ns = self.interrupted_ns = 0
         self.measured: Counter[str] = Counter()
         self._delays_s = {name: array("d") for name in _DELAYS}
@@ -265,7 +267,9 @@ class UeLog:
             outcome = "served"
         stay.outcome = stay.outcome if stay.outcome == "served" else outcome
         self._serve(now_ns, stay, access, UNDECODED)
-        self.present_blocks += self._window.blocks_starting_in(access.start_ns, now_ns)
+        blocks = self._window.blocks_starting_in(access.start_ns, now_ns)
+        self.present_blocks += blocks
+        self.present_blocks_by_ue.add(stay.profile.ue, blocks)
 
         delays_s = access.delays_s()
         stay.counts.update(
