@@ -43,7 +43,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
         "greedy",
         "graph-colouring",
     ),
-    "power_rule": ("fractional", "local-fractional", "max-min"),
+    "power_rule": ("fractional", "local-fractional", "max-min", "open-loop"),
     "competition_rule": ("strongest",),
     "arrivals": ("poisson", "batch", "sequential", "uniform", "beta", "none"),
     "traffic": ("full-buffer", "ftp-1", "ftp-3", "periodic"),
@@ -54,7 +54,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
 
 _NEWER = (
     *("greedy", "graph-colouring", "local-fractional", "max-min", "umi", "uma", "indoor-office"),
-    *("cellular", "best_cpu", "two_cpus", "hybrid"),
+    *("cellular", "best_cpu", "two_cpus", "hybrid", "open-loop"),
 )
 """Built-in names that were free in an earlier release. A user's plug-in of such a name goes before ours."""
 

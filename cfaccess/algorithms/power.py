@@ -10,6 +10,7 @@ from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Floats, checked
 from cfaccess.errors import InputError
 from cfaccess.scenario import Scenario
+from cfaccess.world.propagation import noise_dbm
 
 SINR_TOLERANCE = 0.01
 """The textbook's max-min iteration ends when no two SINRs differ by more."""
@@ -75,6 +76,21 @@ def local_fractional(view: NetworkView) -> Floats:
     return power_mw
 
 
+def open_loop(view: NetworkView) -> Floats:
+    """Return 3GPP's powers, which in dBm are min(p̄, P0 + α·loss), with the loss to the strongest serving AP.
+
+    A UE sends over the whole band, so P0 includes the standard's term for the number of resource blocks.
+    """
+    scenario = view.scenario
+    gain = np.zeros(view.ues)
+    np.maximum.at(gain, view.served.ue, view.served.gain)
+    served = gain > 0
+    loss_db = -10 * np.log10(gain[served]) - noise_dbm(scenario)
+    power_mw = np.zeros(view.ues)
+    power_mw[served] = 10 ** ((scenario.cpu.p0_dbm + scenario.cpu.alpha * loss_db) / 10)
+    return np.minimum(power_mw, scenario.radio.max_power_mw)
+
+
 def max_min(terms: SinrTerms, start_mw: Floats, limit_mw: float, share: float = 0.0) -> Floats:
     """Return the powers that make the least SINR greatest, by the textbook's fixed-point iteration.
 
@@ -94,7 +110,7 @@ def max_min(terms: SinrTerms, start_mw: Floats, limit_mw: float, share: float = 
     return power_mw
 
 
-RULES = {"fractional": fractional, "local-fractional": local_fractional}
+RULES = {"fractional": fractional, "local-fractional": local_fractional, "open-loop": open_loop}
 """The built-in rules that need only gains. `max-min` needs the statistics of the physical layer."""
 
 

@@ -96,9 +96,10 @@ class Receivers(NamedTuple):
     near_floor: Floats  # (L,) gain from which a UE is near
     interference: Floats  # (L,) noise plus all power that the combiner cannot see, per antenna
     fresh: Floats  # (L, m, n) E{aᴴ·R_i·a}, which channel aging needs; otherwise (L, 0, 0)
+    nats: Floats  # (L, m) E{ln(1 + SINR)} if each AP decodes by itself with L-MMSE; otherwise (L, 0)
 
     @classmethod
-    def empty(cls, moments: Moments, antennas: int, aging: bool) -> "Receivers":
+    def empty(cls, moments: Moments, antennas: int, aging: bool, decodes: bool = False) -> "Receivers":
         """Return the receivers of APs that serve nobody."""
         aps = len(moments.ue)
         return cls(
@@ -106,6 +107,7 @@ class Receivers(NamedTuple):
             np.full(aps, np.inf),
             np.full(aps, np.inf),
             np.zeros(moments.variance.shape if aging else (aps, 0, 0)),
+            np.zeros(moments.noise.shape if decodes else (aps, 0)),
         )
 
 

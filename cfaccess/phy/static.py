@@ -92,9 +92,16 @@ def spectral_efficiency(
     added = 0.0 if bits is None else distortion(require_whole("bits", bits, 1, 64))
     split = None if cpu_of_ap is None else state.split(cpu_of_ap, cooperation, added)
     if combining in CENTRALISED:
+        reached = np.ones(len(state.power_mw), dtype=bool)
+        if state.serving.sum(axis=0).max(initial=0) <= 1:  # Cells have nothing to choose or to share.
+            if forwarded is not None:
+                reached = (checked("forwarded", forwarded, state.serving.shape, bool) & state.serving).any(
+                    axis=0
+                )
+            forwarded, cooperation = None, "full"
         _require_plain(combining, decoding, bits, doppler, forwarded, cooperation)
         each, draws, error = state.centralised(pilot, combining, samples, seed)
-        return to_se(uplink_sinr(each, draws, state.power_mw, error), state.tau_p, state.tau_c)
+        return to_se(reached * uplink_sinr(each, draws, state.power_mw, error), state.tau_p, state.tau_c)
     if bits is None and doppler is None and forwarded is None and split is None:
         return state.se(state.moments(pilot, combining, samples, seed), decoding)
     nu = _checked_doppler(0.0 if doppler is None else doppler, len(state.power_mw))

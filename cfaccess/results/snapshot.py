@@ -177,10 +177,10 @@ class Snapshot:
     ) -> Floats:
         """Return the (K,) downlink SE in bit/s/Hz. See `cfaccess.phy.downlink_spectral_efficiency`.
 
-        By default, `precoding` is `phy.combining`, and `share`, of the data samples, is `radio.downlink_share`.
+        By default, `precoding` is the APs' combiner, and `share`, of the data samples, is `radio.downlink_share`.
         """
         scenario = changed(self.scenario, {"phy.samples": samples})
-        precoding = scenario.phy.combining if precoding is None else precoding
+        precoding = scenario.phy.local_combining if precoding is None else precoding
         share = scenario.radio.downlink_share if share is None else require_real("share", share)
         if not 0 < share <= 1:
             raise InputError(
@@ -259,7 +259,7 @@ def _max_min_powers(drop: Snapshot) -> Floats:
     state = NetworkState.checked(
         drop.corr, serving, full_mw, *block_of(scenario, drop.pilot_power_mw), drop.los
     )
-    moments = state.moments(pilot, scenario.phy.combining, scenario.phy.samples, scenario.replication)
+    moments = state.moments(pilot, scenario.phy.local_combining, scenario.phy.samples, scenario.replication)
     added = distortion(scenario.fronthaul.bits_per_value) * scenario.fronthaul.is_quantised
     distortions = np.full(len(serving), added)
     weights = decoding_weights(moments, full_mw, scenario.cpu.decoding, distortions=distortions)

@@ -43,12 +43,12 @@ class Setup:
 
     @property
     def one_ap_each(self) -> bool:
-        """Whether the settings leave no UE with more than one AP. Of a user's policy that is not known."""
+        """Whether the settings leave no UE with more than one AP."""
         access = self.scenario.access
         asks_one = (
             access.policy == "strongest-n" and access.aps_per_ue == 1 and not (self.moving or self.upkeep)
         )
-        return self.scenario.network.aps == 1 or access.policy == "cellular" or asks_one
+        return self.scenario.network.aps == 1 or self.policy.one_ap_each or asks_one
 
     @property
     def policy(self) -> Any:

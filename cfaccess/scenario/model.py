@@ -14,6 +14,7 @@ from pydantic import Field, ValidationError, ValidationInfo, model_validator
 from cfaccess import display, plugins
 from cfaccess.errors import InputError, shown, suggest
 from cfaccess.scenario import sections
+from cfaccess.scenario.cells import require_cells
 from cfaccess.scenario.classes import require_fitting, tables_by_class
 from cfaccess.scenario.conditions import NoEffect, unless
 from cfaccess.scenario.events import Event
@@ -188,6 +189,8 @@ class Scenario(Section, metaclass=_Validating):
                 "short packets come without a grant, so an AP cannot sleep between them. Set energy.sleep = false, "
                 "or radio.short_share = 0"
             )
+        if self.phy.combining == "mmse" and self.phy.enabled and not saved:
+            require_cells(self)
         if self.sleeps and not self.phy.enabled:
             raise ValueError(
                 "UEs go idle once their files are sent, which needs the physical layer. Set phy.enabled = true, or "

@@ -45,6 +45,8 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
     "own capacity": {"access.ues_per_ap": (1, 3, 6)},
     "combining": {"phy.combining": ("lp-mmse", "l-mmse"), "cpu.decoding": ("p-lsfd", "lsfd")},
     "powers": {"cpu.power_rule": ("fractional", "local-fractional"), "cpu.theta": (0.0, 0.5)},
+    "open loop": {"cpu.power_rule": ("open-loop",), "cpu.alpha": (0.8, 1.0), "cpu.p0_dbm": (-70.0, -60.0)},
+    "cells": {"phy.combining": ("mmse",), "access.aps_per_ue": (1,)},
     "classes": {"classes.phone.priority": (0,), "classes.meter.max_power_mw": (1.0, 10.0)},
     "priority": {"classes.phone.priority": (1, 2), "classes.meter.priority": (0, 1)},
     "sleep": {

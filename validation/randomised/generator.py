@@ -119,7 +119,13 @@ PACKETS = {
     "traffic.deadline_s": (0.015, 0.05),
     "radio.short_share": (0.001, 0.1),
 }
-THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER, PACKETS)
+CELLS = {
+    "access.policy": ("cellular",),
+    "access.ues_per_ap": (1, 3, 6),
+    "phy.combining": ("mmse",),
+    "cpu.power_rule": ("open-loop",),
+}
+THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER, PACKETS, CELLS)
 """Keys drawn one by one seldom bite together, so a share of the scenarios gets most of each of these."""
 
 

@@ -29,6 +29,8 @@ from cfaccess.phy.state import Direct
 BATCHES = 4
 FAINTEST = 1e-10
 """A UE enters Z with at least this power over the noise, so that single precision cannot underflow."""
+LEAST_ERROR = 1e-15
+"""Double precision cannot tell a smaller mean square error 1/(1 + SINR) from 0."""
 
 
 @allocating_step
@@ -36,6 +38,7 @@ def sample_combiners(
     outer: Complexes,
     cross: Complexes,
     second: Floats,
+    nats: Floats,
     shaper: Complexes,
     power_mw: Floats,
     residual: Complexes,
@@ -46,11 +49,12 @@ def sample_combiners(
     direct: Direct | None,
     ap: int,
 ) -> None:
-    """Fill in the first three arrays, which must be zero.
+    """Fill in the first four arrays, of which three must be zero.
 
     Args:
         outer, cross: (m, N, N) E{a_k·a_kᴴ}, its lower triangle, and E{a_k·z_kᴴ}. The first m UEs get a combiner.
         second: (m, n) E|a_kᴴ·ĥ_i|².
+        nats: (m,) E{ln(1 + SINR_k)} of a decoder that knows the estimates, if all UEs are joined; or empty.
         shaper: (n, N, N) F, with ĥ_i = F_i·z_i.
         power_mw: (n,) data powers.
         residual: (N, N) Z_0.
@@ -79,6 +83,8 @@ def sample_combiners(
                 unit[index, row, column, 0], unit[index, row, column, 1] = entry.real, entry.imag
 
     share, spare = 1 / (len(samples) * BATCHES * WIDTH), vectors[joined]
+    nats[:] = 0.0
+    known = np.empty((BATCHES, 2, WIDTH), samples.dtype)
     for chunk in range(len(samples)):
         white = samples[chunk]
         for ue in range(joined):
@@ -89,6 +95,8 @@ def sample_combiners(
         for done in range(served):  # Each combiner takes the place of its estimate, which saves cache.
             ue = served - 1 - done
             _solve(spare, matrix, vectors, ue)
+            if len(nats):
+                nats[ue] += share * _sum_nats(known, spare, vectors, ue)
             if direct is not None:
                 mean, parts = direct.mean[ap, ue], direct.near[ap, :joined]
                 sum_direct_means(mean, spare, parts, white, source, ue, power_mw[ue] * scale[ue] * share)
@@ -168,6 +176,22 @@ def _solve(out: Floats, root: Floats, estimates: Floats, ue: int) -> None:
             for inner in range(row + 1, antennas):
                 entry = minus_product(entry, conj(load(root, (inner, row, batch))), load(out, (inner, batch)))
             store(out, (row, batch), scaled(entry, load(root, (row, row, batch))))
+
+
+@step
+def _sum_nats(known: Floats, combiner: Floats, estimates: Floats, ue: int) -> float:
+    """Return a chunk's sum of ln(1 + SINR), which is −ln(1 − p·ĥᴴ·Z⁻¹·ĥ). `known` is room for that product."""
+    nats = 0.0
+    for batch in range(BATCHES):
+        entry = splat(known, 0j)
+        for row in range(len(combiner)):
+            entry = plus_product(entry, conj(load(estimates, (ue, row, batch))), load(combiner, (row, batch)))
+        store(known, (batch,), entry)
+        errors = 1.0
+        for lane in range(WIDTH):
+            errors *= max(1 - np.float64(known[batch, 0, lane]), LEAST_ERROR)
+        nats -= np.log(errors)
+    return nats
 
 
 @step

@@ -141,7 +141,8 @@ def _update(
             for index in range(near):
                 source[index] = (pilot[index] + ap) % pilots
             sample_combiners(
-                outer[0], cross, second, local.shaper, power_mw, residual, joined, sampled, source, samples, direct, ap
+                outer[0], cross, second, receivers.nats[ap],
+                local.shaper, power_mw, residual, joined, sampled, source, samples, direct, ap,
             )  # fmt: skip
         _store_moments(moments, receivers.fresh, ap, local, outer[0], cross, second, sampled, direct)
         if factors is not None:

@@ -40,7 +40,7 @@ class AccessPoints:
         phy, pilots = scenario.phy, scenario.radio.pilots
         self._seed = int(streams.get("samples").integers(2**63))
         self._setup = make_setup(
-            phy.combining,
+            phy.local_combining,
             pilots,
             scenario.radio.pilot_power_mw,
             layout,
@@ -52,6 +52,7 @@ class AccessPoints:
         self._pool = gaussian_pool(streams.get("fading"), len(layout)) if phy.instant else None
         self._switch_key = int(streams.get("switching").integers(2**63))
         self._workers, self._aging = Workers(threads), phy.aging
+        self._decodes = phy.combining == "mmse"
         self.drawing: Drawing | None = None
 
         self.links = LinkTable(aps, int(layout.max()) + 1)
@@ -255,7 +256,7 @@ class AccessPoints:
     def _allocate(self, near: int) -> None:
         aps, served = self._decoded.shape
         self.moments = Moments.empty(aps, min(served, near), near)
-        self.receivers = Receivers.empty(self.moments, len(self._setup.layout), self._aging)
+        self.receivers = Receivers.empty(self.moments, len(self._setup.layout), self._aging, self._decodes)
         self.receivers.near_floor[:] = 0  # Until it is computed, an AP counts every UE as near.
         if self._direct is not None:
             self._allocate_direct(self._direct.cells)

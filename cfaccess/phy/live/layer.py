@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from cfaccess.arrays import Bools, Complexes, Floats, Ints
+from cfaccess.phy.decoding.cells import cell_sinr
 from cfaccess.phy.decoding.cooperation import Split
 from cfaccess.phy.decoding.fading import States
 from cfaccess.phy.decoding.impairments import Aging, distortion
@@ -157,7 +158,11 @@ class LivePhy(AccessPoints):
                 names = self.signals.name[self.moments.ue[:, : carried.shape[1]]]
                 withheld = np.zeros(carried.shape, dtype=bool)
                 withheld[:, : names.shape[1]] = (names[:, :, None] == self._withheld[:, None, :]).any(axis=2)
-                ahead = self._impaired(now.aging, carried).stages(now.weights, self._staged_by, withheld)
+                if self._decodes:
+                    masks = np.ones_like(carried), carried, carried, carried & ~withheld, now.weights != 0
+                    ahead = np.array([self._cell_sinr(mask) for mask in masks])
+                else:
+                    ahead = self._impaired(now.aging, carried).stages(now.weights, self._staged_by, withheld)
                 now.stages = self._to_se(ahead).sum(axis=1)
             stages = now.stages
         return BlockValues(blocks, now.ues, now.se, instant, overhead, stages, now.downlink)
@@ -177,7 +182,9 @@ class LivePhy(AccessPoints):
         impaired = self._quantised or self._doppler.any()
         if impaired or not self._current:
             self.outdated[:] = True
-        if impaired:
+        if self._decodes:
+            sinr, added = self._cell_sinr(weights != 0), np.zeros(aging.kept.shape)
+        elif impaired:
             sinr, added = self._impaired(aging, carried).sinr(weights)
         else:
             update_sinr(self._sinr, self.outdated, moments, weights, signals.power_mw, signals.pilot)
@@ -195,6 +202,9 @@ class LivePhy(AccessPoints):
             self.version, np.array(ues), places, carried, weights, aging, se, downlink, for_draws
         )
         return self._current
+
+    def _cell_sinr(self, decoded: Bools) -> Floats:
+        return cell_sinr(self.moments, self.receivers.nats, decoded, self.signals.power_mw)
 
     def _present_aging(self) -> Aging:
         radio, pilot = self._radio, self.signals.pilot

@@ -9,6 +9,7 @@ from cfaccess.algorithms.cost import DecodingCost
 from cfaccess.arrays import Ints
 from cfaccess.engine.clock import Clock
 from cfaccess.network.control.control_channel import airtime_ns, bits_per_use, uses_per_s
+from cfaccess.plugins import BUILT_IN
 from cfaccess.protocol.core.hooks import PolicyTraits
 from cfaccess.scenario import Scenario
 from cfaccess.units import to_ns
@@ -146,7 +147,7 @@ class NodeContext:
         """Use these settings from now on."""
         self.scenario, self.timing, cpu = scenario, Timing(scenario), scenario.cpu
         plain = cpu.pilot_scheme in ("user-group", "random", "switch") and cpu.assignment == "full"
-        plain_powers = cpu.power_rule in ("fractional", "local-fractional", "max-min")
+        plain_powers = cpu.power_rule in BUILT_IN["power_rule"]
         self.wants_surveys = not ((plain or self.policy.assigns_pilots) and plain_powers)
         self.policy.scenario = scenario
 

@@ -30,6 +30,7 @@ class Policy:
             it for failed. Set it if a UE can depend on a few APs.
         declares_master: whether the UE names its master with `set_master`, and the policy spends
             `handover.preparation_s` itself. Otherwise the master is the strongest serving AP.
+        one_ap_each: whether a UE has one AP, apart from a moment in a handover. `phy.combining = "mmse"` needs it.
         on_each_cpu: whether each of several CPUs runs a `cpu` of its own, for its own APs. Otherwise `cpu:0` runs the
             only one, which the other CPUs' APs reach over the backhaul.
         asks_every_ap: whether a UE contacts all APs that it hears. It serves only to estimate a run's time and memory.
@@ -48,6 +49,7 @@ class Policy:
     senses_pilots: ClassVar[bool] = False
     bars_cut_off_aps: ClassVar[bool] = False
     declares_master: ClassVar[bool] = False
+    one_ap_each: ClassVar[bool] = False
     on_each_cpu: ClassVar[bool] = False
     asks_every_ap: ClassVar[bool] = False
     _cpu_of_ap: Ints

@@ -249,7 +249,7 @@ class Cellular(protocol.Policy):
     """`access.policy = "cellular"`."""
 
     ue, ap = CellularUe, CellularAp
-    assigns_pilots = senses_pilots = bars_cut_off_aps = declares_master = True
+    assigns_pilots = senses_pilots = bars_cut_off_aps = declares_master = one_ap_each = True
     keys = ("handover.interruption_s",)
     settings = {"phy.combining": "l-mmse"}  # LP-MMSE would suppress no other cell.
     options = {"cells_tried": 1000, "report_interval_s": 0.24, "full_power_db": 0.0}

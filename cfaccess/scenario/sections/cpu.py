@@ -5,17 +5,21 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from cfaccess.scenario.conditions import ONE_CPU, NoEffect, Setup, is_plugin, unless
-from cfaccess.scenario.fields import Choice, Decibels, Extended, Interval, Section, Share, choice_of
+from cfaccess.scenario.fields import Choice, Decibels, Extended, Interval, Real, Section, Share, choice_of
 
 Decoding = Literal["p-lsfd", "lsfd", "equal"]
 Cooperation = Literal["two-level", "full", "none"]
 
 
 def _needs_no_theta(s: Setup) -> bool:
-    """The refined scheme and the choice of estimates assume fractional powers, and a user's scheme may."""
+    """The refined scheme and the choice of estimates assume fractional powers, and a user's scheme may.
+
+    Under two policies, the first power that an AP gives is fractional too.
+    """
     cpu = s.scenario.cpu
     assumed = cpu.pilot_scheme == "refined" or is_plugin("pilot_scheme", cpu.pilot_scheme)
-    return cpu.power_rule == "max-min" and not (assumed or s.scenario.selects_estimates)
+    assumed |= s.scenario.selects_estimates or s.scenario.access.policy in ("lean", "cellular")
+    return cpu.power_rule in ("max-min", "open-loop") and not assumed
 
 
 def _asks_no_plugin(s: Setup) -> bool:
@@ -44,8 +48,17 @@ _SWITCHING = NoEffect(
     "Choose another cpu.pilot_scheme",
     scriptable=True,
 )
-_MAX_MIN = NoEffect(
-    _needs_no_theta, "max-min power control has no exponent", "Choose another cpu.power_rule", scriptable=True
+_NO_THETA = NoEffect(
+    _needs_no_theta,
+    "this cpu.power_rule has no such exponent",
+    "Choose another cpu.power_rule",
+    scriptable=True,
+)
+_NOT_OPEN_LOOP = NoEffect(
+    lambda s: s.scenario.cpu.power_rule != "open-loop",
+    "open-loop power control is off",
+    'Set cpu.power_rule = "open-loop"',
+    scriptable=True,
 )
 _NO_PLUGIN = NoEffect(
     _asks_no_plugin,
@@ -74,9 +87,13 @@ class Cpu(Section):
     """What another CPU sends to a UE's master CPU: one weighted stream (`two-level`), each of its APs' estimates
     (`full`), or nothing (`none`)."""
     power_rule: Annotated[Choice, choice_of("power_rule")] = "fractional"
-    """`fractional`, `local-fractional`, `max-min`, or a plug-in."""
-    theta: Annotated[Share, _MAX_MIN] = 1.0
+    """`fractional`, `local-fractional`, `max-min`, `open-loop`, or a plug-in."""
+    theta: Annotated[Share, _NO_THETA] = 1.0
     """Exponent θ of the two fractional power rules."""
+    p0_dbm: Annotated[Real, _NOT_OPEN_LOOP] = Field(default=-70.0, ge=-200, le=100)
+    """Open loop: the power over the whole band at a loss of 0 dB. The default is −90 dBm in 100 resource blocks."""
+    alpha: Annotated[Share, _NOT_OPEN_LOOP] = 1.0
+    """Open loop: the share α of the loss to its strongest serving AP, in dB, that a UE makes up for."""
     dead_band_db: Decibels = 0.0
     """A UE keeps its power until the rule's differs from it by more than this."""
     update_interval_s: Interval = 0.05

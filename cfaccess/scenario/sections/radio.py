@@ -1,6 +1,7 @@
 """The settings of the physical layer."""
 
 import math
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, field_validator, model_validator
@@ -41,7 +42,11 @@ _NO_DOWNLINK = NoEffect(
 _NO_SHORT_SHARE = NoEffect(
     lambda s: not s.scenario.radio.short_share, "there are no short packets", "Set radio.short_share above 0"
 )
-_MR = unless("phy.combining", "lp-mmse", "l-mmse", because="MR's expectations need no samples")
+# Open-loop power control needs the noise power, to find the loss from a gain over noise.
+_NO_NOISE = replace(
+    GAINS_FILE, when=lambda s: GAINS_FILE.when(s) and s.scenario.cpu.power_rule != "open-loop"
+)
+_MR = unless("phy.combining", "lp-mmse", "l-mmse", "mmse", because="MR's expectations need no samples")
 
 
 class Radio(Section):
@@ -64,7 +69,7 @@ class Radio(Section):
     A short packet that fails is sent again after this time."""
     backoff_db: Annotated[Decibels, PHY_OFF] = 0.0
     """Margin by which that SINR is lowered."""
-    noise_figure_db: Annotated[Decibels, GAINS_FILE] = 5.0
+    noise_figure_db: Annotated[Decibels, _NO_NOISE] = 5.0
     """Receiver noise above −174 dBm/Hz."""
     pilot_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
     """Power of every pilot."""
@@ -139,8 +144,9 @@ class Phy(Section):
 
     enabled: bool = True
     """Compute statistics, weights and SE."""
-    combining: Annotated[Combining, PHY_OFF] = "lp-mmse"
-    """The APs' combiner, along which they also precode."""
+    combining: Annotated[Literal[Combining, "mmse"], PHY_OFF] = "lp-mmse"
+    """The APs' combiner, along which they also precode. Where each UE has one AP, `mmse` is `l-mmse` with a decoder
+    that knows each block's estimates, as in a cell."""
     samples: Annotated[Whole, PHY_OFF, _MR] = Field(default=384, ge=16, le=2**20)
     """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
     near_ues: Annotated[Count, PHY_OFF] = Field(default=50, ge=1)
@@ -152,10 +158,15 @@ class Phy(Section):
     instant: Annotated[bool, PHY_OFF] = True
     """Draw each block's fading, for `se_instant`. Without it a run is faster, and all else is the same."""
 
+    @property
+    def local_combining(self) -> Combining:
+        """The combiner that each AP forms."""
+        return "l-mmse" if self.combining == "mmse" else self.combining
+
     @field_validator("combining", mode="before")
     @classmethod
     def _is_local(cls, combining: Any) -> Any:
-        if isinstance(combining, str) and combining in get_args(Centralised):
+        if isinstance(combining, str) and combining in get_args(Centralised) and combining != "mmse":
             raise ValueError(
                 f'"{combining}" is centralised, but in a run each AP combines for itself. Use "lp-mmse", "l-mmse" or '
                 f'"mr", and evaluate an instant with simulation.snapshot().spectral_efficiency(combining="{combining}")'
