@@ -5,7 +5,7 @@ import pytest
 
 from cfaccess.results.leading import by_weight
 from cfaccess.results.metrics import figures_of
-from cfaccess.study.sweep import sweep
+from cfaccess.study.sweep import local, sweep, worker
 from tests.support import INF, run_small, small
 
 PHY = {"phy.enabled": True, "phy.combining": "mr", "phy.instant": False, "radio.block_s": 0.01}
@@ -56,8 +56,9 @@ def test_there_are_none_without_the_physical_layer():
     assert set(run_small({"duration_s": 0.1}).summary["ue_throughput_bps"].values()) == {None}
 
 
-def test_a_sweep_pools_the_percentile():
-    rows = sweep(small(STILL), replications=2, workers=1).summary.set_index("metric")
+def test_a_sweep_pools_the_percentile(monkeypatch):
+    monkeypatch.setattr(local, "run_locally", lambda todo, _: ((task, worker.execute(task)) for task in todo))
+    rows = sweep(small(STILL), replications=2).summary.set_index("metric")
     assert rows.statistic["ue_throughput_bps.p5"] == "pooled percentile"
     assert 0 < rows["mean"]["ue_throughput_bps.fairness"] <= 1
 

@@ -182,6 +182,7 @@ class LivePhy(AccessPoints):
         impaired = self._quantised or self._doppler.any()
         if impaired or not self._current:
             self.outdated[:] = True
+        added: Floats
         if self._decodes:
             sinr, added = self._cell_sinr(weights != 0), np.zeros(aging.kept.shape)
         elif impaired:
