@@ -21,7 +21,7 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
     if figures.get("random_access.success_probability", 1) < 1 - NOTABLE_SHARE:
         yield "random_access.success_probability"
     classes = [name.removesuffix("idle_share") for name in figures if name.endswith(".idle_share")]
-    take_turns = any(name.startswith("scheduler.") for name in figures)
+    take_turns = figures.get("waiting_share", -1) >= 0  # It has a value only under a scheduler.
     for whose in classes or [""]:
         if f"{whose}files.in_time_share" in figures:
             yield from (

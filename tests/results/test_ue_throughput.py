@@ -66,5 +66,5 @@ def test_a_sweep_pools_the_percentile(monkeypatch):
 def test_they_lead_where_ues_take_turns():
     figures = figures_of(run_small(STILL).summary)
     assert by_weight(figures)[0].name == "throughput_bps.mean"
-    first = [row.name for row in by_weight(figures | {"scheduler.waiting_share": 0.5})[:3]]
+    first = [row.name for row in by_weight(figures | {"waiting_share": 0.5})[:3]]
     assert first == [f"ue_throughput_bps.{name}" for name in ("mean", "p5", "fairness")]
