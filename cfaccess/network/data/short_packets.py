@@ -201,7 +201,7 @@ class ShortPackets:
         white = rng.normal(0, np.sqrt(0.5), (count, aps, 2, 2 * antennas)).view(np.complex128)
         doppler = np.array([self._channel.terminals[ue].doppler for ue in ues])
         aging = Aging.of(doppler, pilot, radio.pilots, radio.block_samples)
-        combiner = COMBINERS[scenario.phy.combining]
+        combiner = COMBINERS[scenario.phy.local_combining]
         weighted = scenario.cpu.decoding != "equal"
         return drawn_sinr(senders, white, aging, self._world.propagation.layout, combiner, weighted)
 
