@@ -21,9 +21,10 @@ def recording() -> dict[str, Any]:
     """
     import cfaccess
     from cfaccess.results.link_log import LinkLog
+    from cfaccess.results.mention_log import MentionLog
     from cfaccess.results.message_log import MessageLog
 
-    spent_s = {"messages": 0.0, "link_load": 0.0}
+    spent_s = {"messages": 0.0, "link_load": 0.0, "mentions": 0.0}
 
     def time_calls(owner: type, method: str, part: str) -> None:
         plain = getattr(owner, method)
@@ -40,6 +41,8 @@ def recording() -> dict[str, Any]:
     time_calls(MessageLog, "flush", "messages")
     time_calls(LinkLog, "sample", "link_load")
     time_calls(LinkLog, "close", "link_load")
+    time_calls(MentionLog, "add", "mentions")
+    time_calls(MentionLog, "close", "mentions")
     with tempfile.TemporaryDirectory() as folder:
         start_s = time.process_time()
         result = cfaccess.run(cfaccess.Scenario.load("nr"), Path(folder, "run"), threads=1)
@@ -87,7 +90,9 @@ def count(folder: str, by: str, step_s: float | None) -> dict[str, Any]:
 def main() -> None:
     """Print the records' share of `nr`, and the time and memory of counting one and ten million messages."""
     times_s = apart(recording)
-    shares = {part: times_s[part] / times_s["run_s"] for part in ("messages", "link_load", "routes")}
+    shares = {
+        part: times_s[part] / times_s["run_s"] for part in ("messages", "link_load", "mentions", "routes")
+    }
     parts = ", ".join(f"{part} {share:.1%}" for part, share in shares.items())
     print(
         f"nr: {times_s['run_s']:.1f} s, of which the records take under {sum(shares.values()):.1%} ({parts})"

@@ -13,10 +13,11 @@ import pandas as pd
 import pyarrow as pa
 
 from cfaccess.arrays import Ints
-from cfaccess.engine.addresses import ALL_UES, CPU, UE, address_name
+from cfaccess.engine.addresses import ALL_UES, AP, CPU, UE, address_name
 from cfaccess.network.control.transport import IN_FLIGHT, LOST, Transmission
 from cfaccess.results.counting import interval_of
 from cfaccess.results.curves import curve_step_s
+from cfaccess.results.mention_log import MentionLog
 from cfaccess.results.tables import FLUSH_ROWS, TableSink
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.window import Window
@@ -51,6 +52,7 @@ class MessageLog:
         self._from_ues, self._name = from_ues, partial(address_name, cpus=scenario.network.cpus)
         self.sink, self._keep_every = TableSink("messages", folder), scenario.record.messages
         self._window = Window.of(scenario)
+        self.mentions = MentionLog(folder, self._name)
         self._codes = _Codes()
         self._rows: list[bytes] = []
         self._hash = hashlib.sha256()
@@ -68,7 +70,8 @@ class MessageLog:
     def add(self, packet: Transmission, received_ns: int) -> None:
         """Record a packet with its time of receipt, or LOST or IN_FLIGHT."""
         message = packet.message
-        code = self._codes[message.kind]
+        kind = message.kind
+        code = self._codes[kind]
         row = _ROW.pack(
             packet.sent_ns,
             received_ns,
@@ -81,6 +84,9 @@ class MessageLog:
             packet.hops,
         )
         self._rows.append(row)
+        wired = packet.src % 4 != UE and packet.dst % 4 in (AP, CPU)
+        if wired and self._keep_every == 1 and kind not in self.mentions.silent:
+            self.mentions.add(packet, received_ns, kind)
         if len(self._rows) >= FLUSH_ROWS:
             self.flush()
 

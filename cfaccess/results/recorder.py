@@ -20,6 +20,7 @@ from cfaccess.protocol.core.context import Update
 from cfaccess.results.block_log import BlockLog
 from cfaccess.results.energy_log import EnergyLog
 from cfaccess.results.file_log import FileLog
+from cfaccess.results.handover_causes import HandoverCauses
 from cfaccess.results.link_log import LinkLog
 from cfaccess.results.message_log import MessageLog
 from cfaccess.results.tables import UES_AT_ONCE, TableSink
@@ -80,6 +81,7 @@ class Recorder:
         self.cpu: Counter[str] = Counter()
         self.collapsed = Level(clock, scenario)
         self.cpu_of_ap: Ints = np.zeros(len(world.ap_xy_m), dtype=np.int64)
+        self._causes = HandoverCauses()
         self._steps = 0
         self._sampled = np.zeros(8)
 
@@ -113,6 +115,10 @@ class Recorder:
     def event(self, kind: str, ue: int = -1, ap: int = -1, detail: str = "", value: float = math.nan) -> None:
         """Record that something happened now."""
         now_ns, every = self._clock.now, self._keep.events
+        if ue < 0:
+            self._causes.note(now_ns, kind, ap, detail)
+        elif detail == "failure" and kind in ("handover", "ping_pong"):
+            detail = self._causes.behind_failure(int(value), ap)
         self.ues.event(now_ns, kind, ue, detail)
         if ue in self._class_of:
             self._class_of[ue].ues.event(now_ns, kind, ue, detail)
@@ -213,6 +219,7 @@ class Recorder:
             **self._sinks,
         }
         tables = {name: sink.close() for name, sink in sinks.items()}
+        tables["mentions"] = self.messages.mentions.close()
         return tables | {"ues": self._finished_ues(tables["ues"]), "link_load": self._links.close()}
 
     def _finished_ues(self, unsorted: pa.Table | Path) -> pa.Table | Path:

@@ -61,6 +61,7 @@ class Result:
     links = _table("links")
     link_load = _table("link_load")
     routes = _table("routes")
+    mentions = _table("mentions")
     aps = _table("aps")
 
     def __init__(

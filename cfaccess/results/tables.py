@@ -32,6 +32,7 @@ _COLUMNS = {
     "links": "src:s dst:s rate_bps:f messages:i offered_bytes:i delivered_bytes:i lost_bytes:i mean_wait_s:f "
     "data_offered_bytes:f data_carried_bytes:f peak_data_bps:f overloaded_s:f",
     "link_load": "time_s:f src:s dst:s data_bps:f carried_bps:f control_bytes:i",
+    "mentions": "sent_s:f received_s:f kind:s src:s dst:s status:s ue:i change:s",
     "routes": "route:i hop:i src:s dst:s segment:s",
     "aps": "ap:i name:s x_m:f y_m:f cpu:i",
 }
@@ -41,7 +42,7 @@ SCHEMAS = {
 }
 ADDED_COLUMNS = {"ues": SCHEMAS["ues"].names[SCHEMAS["ues"].names.index("class") :], "aps": ["cpu"]}
 """The columns that the runs of releases 0.1 and 0.2 lack."""
-COUNTING_TABLES = ("link_load", "routes")
+COUNTING_TABLES = ("link_load", "routes", "mentions")
 COUNTING_COLUMNS = {
     "messages": ["segment", "route", "hops"],
     "timeline": [

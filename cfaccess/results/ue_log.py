@@ -14,6 +14,7 @@ from cfaccess.network.data.service import DECODED, SHUT_OUT, UNDECODED
 from cfaccess.protocol.core.serving import CAUSES
 from cfaccess.protocol.procedures.link_failure import FAILURE_CAUSES
 from cfaccess.results.energy_log import EnergyLog
+from cfaccess.results.handover_causes import SWITCHING_CAUSES
 from cfaccess.results.histogram import histogram
 from cfaccess.results.tables import TableSink
 from cfaccess.results.time_bins import TimeBins
@@ -97,7 +98,10 @@ class UeLog:
         self.arrivals = self.accesses = self.cpu_handovers = self.awake_now = self.served_now = 0
         self.course = TimeBins(scenario)
         self.outcomes = Counter(dict.fromkeys(OUTCOMES, 0))
-        self.handovers, self.link_failures = dict.fromkeys(CAUSES, 0), dict.fromkeys(FAILURE_CAUSES, 0)
+        self.handovers = dict.fromkeys(
+            (*CAUSES, *SWITCHING_CAUSES) if scenario.energy.switches else CAUSES, 0
+        )
+        self.link_failures = dict.fromkeys(FAILURE_CAUSES, 0)
         self.events: Counter[str] = Counter()
         self.measured_events: Counter[str] = Counter()
         self.unserved_ns = self.present_blocks = 0

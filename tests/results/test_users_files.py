@@ -16,7 +16,7 @@ from cfaccess.results.authorship import is_picture, run_files
 from tests.support import ROOT, small
 
 RELEASED = ROOT / "tests" / "data" / "format-1" / "run"
-ADDED = ("files.parquet", "link_load.parquet", "routes.parquet")
+ADDED = ("files.parquet", "link_load.parquet", "routes.parquet", "mentions.parquet")
 COPY = "inputs/positions/sites.csv"
 
 

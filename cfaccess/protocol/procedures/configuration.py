@@ -85,7 +85,7 @@ class ConfigurationUe:
         if signal != self._sending:
             if signal and (not self._sending or pilot != self._sending[0]):
                 node.become(State.SERVED)
-                node.context.journal.event("pilot", node.id, value=pilot)
+                node.context.journal.event("pilot", node.id, node.anchor(), value=pilot)
             self._sending = signal
             node.serving.counting = True
             node.port.transmit(signal)
