@@ -73,7 +73,7 @@ def test_a_sweep_in_which_all_runs_failed_says_so(sweep):
 
 def test_the_sweep_page_has_no_exponents(sweep):
     tiny = SweepResult(small(), sweep.keys, sweep.runs.assign(blocking_probability=9.24e-5))
-    assert sweep_page.contents(tiny)["tables"]["Blocking (share)"][0][3] == "0.0000924"
+    assert sweep_page.contents(tiny)["tables"]["Blocking (%)"][0][3] == "0.00924"
 
 
 def test_the_replay_plays_in_a_sandbox(visit, story, tmp_path):

@@ -121,5 +121,16 @@ def change(row: dict[Any, Any]) -> str:
     share, low, high = (100 * row[column] for column in ("relative", "relative_ci_low", "relative_ci_high"))
     if math.isnan(share):
         return ""
-    form = f"+,.{0 if abs(share) >= 100 or high - low >= 20 else 1 if not high - low < 0.2 else 2}f"
-    return f"{share:{form}}%" + ("" if math.isnan(low) else f" ({low:{form}} to {high:{form}})")
+    decimals = 0 if abs(share) >= 100 or high - low >= 20 else 1 if not high - low < 0.2 else 2
+    shown = [_signed(value, decimals) for value in (share, low, high)]
+    return f"{shown[0]}%" + ("" if math.isnan(low) else f" ({shown[1]} to {shown[2]})")
+
+
+def _signed(value: float, decimals: int) -> str:
+    """Return a number with its sign and these decimals, or with as many as its first digit needs.
+
+    An end of an interval that is rounded to 0 would hide on which side it lies, and that decides the verdict.
+    """
+    if _ROUNDING < abs(value) < 10**-decimals:
+        decimals = -math.floor(math.log10(abs(value)))
+    return f"{value:+,.{decimals}f}"

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from cfaccess.report.labels import Label, label_of
 from cfaccess.report.pages import compare_page
 from cfaccess.report.pages.run_page import settings_text
 from cfaccess.report.pages.standings import change, number, pooling, standings
@@ -36,6 +37,7 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         if count > most
     ]
     thinned += filter(None, [lacking_text(runs)])
+    labels = key_labels(sweep)
     first = leading_in(sweep)
     rest = [row for row in metrics if row not in first]
 
@@ -56,7 +58,7 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
             ("Runs", f"{len(runs):,}", "", f"{len(failed):,} failed"),
         ],
         "warnings": sweep.warnings[:MOST_FAILURES],
-        "keys": sweep.keys,
+        "keys": [str(label) for label in labels.values()],
         "pooling": pooling(sweep),
         "other_headlines": [],
         "means": plots(first),
@@ -64,8 +66,11 @@ def contents(sweep: SweepResult) -> dict[str, Any]:
         "differences": plots(first * (points > 1), difference=True),
         "other_differences": plots(rest * (points > 1), difference=True),
         "over_time": [partial(plot_over_time, source=sweep, column=name) for name in leading_curves(sweep)],
-        "tables": {row.heading(scaled=False): _table(sweep, row.name) for row in metrics},
-        "failures": failed.head(MOST_FAILURES).to_numpy(object).tolist(),
+        "tables": {row.heading(): _table(sweep, row) for row in metrics},
+        "failures": [
+            [*(label.of(run[key]) for key, label in labels.items()), run["replication"], run["error"]]
+            for run in failed.head(MOST_FAILURES).to_dict("records")
+        ],
         "thinned": thinned,
         "settings": settings_text(sweep.scenario),
     }
@@ -76,21 +81,29 @@ def describe(sweep: SweepResult) -> str:
     """Return a title for a sweep or a comparison."""
     if sweep.entrants:
         baseline, *others = standings(sweep)
-        return f"{others[0] if len(others) == 1 else f'{len(others)} entrants'} against {baseline}"
+        if len(others) == 1:
+            return f"{others[0]} against {baseline}"
+        return f"{len(sweep.entrants)} entrants, with {baseline} as the baseline"
     return "Sweep of " + ", ".join(sweep.keys) if sweep.keys else "Replications of one scenario"
 
 
-def _table(sweep: SweepResult, metric: str) -> list[list[object]]:
-    rows: pd.DataFrame = sweep.summary[sweep.summary.metric == metric].head(MOST_POINTS)
-    least, most = limits(metric)
+def key_labels(sweep: SweepResult) -> dict[str, Label]:
+    """Return the words and the unit of each varied key, as the plots have them."""
+    return {key: label_of(key, sweep.runs[key]) for key in sweep.keys}
+
+
+def _table(sweep: SweepResult, metric: Metric) -> list[list[object]]:
+    rows: pd.DataFrame = sweep.summary[sweep.summary.metric == metric.name].head(MOST_POINTS)
+    least, most = limits(metric.name)
+    labels, size = key_labels(sweep), metric.size
     return [
         [
-            *(row[key] for key in sweep.keys),
+            *(label.of(row[key]) for key, label in labels.items()),
             row["n"],
-            _number(row["mean"]),
-            _interval(max(row["ci_low"], least), min(row["ci_high"], most)),
-            _number(row["diff"]),
-            _interval(row["diff_ci_low"], row["diff_ci_high"]),
+            _number(row["mean"] / size),
+            _interval(max(row["ci_low"], least) / size, min(row["ci_high"], most) / size),
+            _number(row["diff"] / size),
+            _interval(row["diff_ci_low"] / size, row["diff_ci_high"] / size),
             change(row) if row["diff"] else "",
         ]
         for row in rows.to_dict("records")

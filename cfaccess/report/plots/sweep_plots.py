@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.container import ErrorbarContainer
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from cfaccess import __version__
 from cfaccess.errors import require_choice
@@ -29,6 +31,9 @@ from cfaccess.study.sweep.result import leading_in
 MOST_CURVES = 21
 CLOSE = 0.01
 """Two curves hide each other where they are nearer than this share of the plot's height."""
+_ASIDE_PT = 2.5
+_LEGEND_CHARACTERS = 60
+_LEGEND_ROWS = 4
 _MARKERS = "osD^vPX"
 _FILLS = ("full", "none", "left")
 _LINES = ("-", "--", ":", "-.")
@@ -110,18 +115,17 @@ def plot_sweep(
         if covered := sum(_coincide(curve, earlier, close) for earlier in drawn):
             look |= _see_through(covered)
         drawn.append(curve)
-        ax.errorbar(along + shift, mean, np.abs([mean - low, high - mean]), label=label, **look)
+        bars = ax.errorbar(along + shift, mean, np.abs([mean - low, high - mean]), label=label, **look)
+        if numeric:
+            _set_aside(ax, bars, index, len(curves))
     if difference:
         ax.axhline(0, color=style.GREY, linewidth=0.8)
     elif limits(metric)[0] == 0:  # An axis of zeros would be centred on them.
         bottom, top = ax.get_ylim()
         if bottom < -0.1 * top:
             ax.set_ylim(-0.05 * top, top)
-    fits_beside = len(curves) <= 2 * len(_MARKERS) and max(len(label) for label, _ in curves) <= 24
-    if len(curves) > len(_MARKERS) and fits_beside:  # So long a legend would cover the curves.
-        legend(ax, loc="upper left", bbox_to_anchor=(1, 1), labelspacing=0.2, handletextpad=0.3, borderpad=0)
-    elif len(curves) > 1:
-        legend(ax)
+    if len(curves) > 1:
+        _legend_outside(ax, [label for label, _ in curves])
 
 
 def save_sweep_plots(sweep: SweepResult, path: str | Path) -> None:
@@ -148,6 +152,9 @@ def journal_panels(sweep: SweepResult, figures: Sequence[str], x: str | None) ->
 
 def baseline_text(sweep: SweepResult) -> str:
     """Return what a sweep's paired differences are taken from."""
+    for key, value in sweep.against.items():
+        if (label := label_of(key, sweep.runs[key])).unit:
+            return f"{label.words} {label.of(value)} {label.unit}"
     return describe(sweep.against) if sweep.against else "the first point"
 
 
@@ -201,6 +208,31 @@ def _see_through(covered: int) -> dict[str, Any]:
         "markersize": size,
         "fillstyle": "none",
     }
+
+
+def _set_aside(ax: Axes, bars: ErrorbarContainer, index: int, count: int) -> None:
+    """Shift a curve sideways by a few points, so that its intervals do not hide those of the others."""
+    step_pt = min(_ASIDE_PT, 4 * _ASIDE_PT / count)
+    shift = ScaledTranslation(step_pt * (index - (count - 1) / 2) / 72, 0, ax.figure.dpi_scale_trans)
+    for part in bars.get_children():
+        part.set_transform(ax.transData + shift)
+
+
+def _legend_outside(ax: Axes, labels: list[str]) -> None:
+    """Put the legend above the plot, or else beside it. Only one that fits in neither place lies on the curves."""
+    longest = max(map(len, labels))
+    columns = min(max(_LEGEND_CHARACTERS // (longest + 8), 1), len(labels))
+    rows = math.ceil(len(labels) / columns)
+    tight: dict[str, Any] = {"labelspacing": 0.2, "handletextpad": 0.3, "borderpad": 0, "columnspacing": 1}
+    if rows <= _LEGEND_ROWS:
+        legend(ax, loc="lower left", bbox_to_anchor=(0, 1), ncols=columns, borderaxespad=0.5, **tight)
+        rc = style.current()
+        pad_pt = 9 + 1.3 * rc["legend.fontsize"] * rows
+        ax.set_title(ax.get_title("left"), loc="left", fontsize=rc["axes.titlesize"], pad=pad_pt)
+    elif len(labels) <= 2 * len(_MARKERS) and longest <= 24:
+        legend(ax, loc="upper left", bbox_to_anchor=(1, 1), **tight)
+    else:
+        legend(ax)
 
 
 def _is_numeric(values: pd.Series) -> bool:

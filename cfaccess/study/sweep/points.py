@@ -30,7 +30,14 @@ class Point(NamedTuple):
 
 def describe(labels: Mapping[str, Any]) -> str:
     """Return a point as it reads in a message."""
-    return ", ".join(f"{key} = {label}" for key, label in labels.items()) or "the only point"
+    return ", ".join(f"{key} = {_typed(label)}" for key, label in labels.items()) or "the only point"
+
+
+def _typed(label: Any) -> Any:
+    """Return a large number as one would type it: 2.5e9."""
+    if isinstance(label, float) and abs(label) >= 1e6:
+        return np.format_float_scientific(label, trim="-", exp_digits=1).replace("+", "")
+    return label
 
 
 def points_of(scenario: Scenario) -> list[Point]:
