@@ -19,9 +19,10 @@ TRACE_EXAMPLES = """Examples:
 cfaccess trace run --ue 3
 
 cfaccess trace run --ue 3 --from 2 --until 2.5 --chart ue3.pdf
+
+cfaccess trace run --ap 17 --until 0.1
 """
 
-_ARROWS = {"up": "->", "down": "<-"}
 _COLOURS = {"grant": "green", "reject": "red", "evict": "red"}
 
 Start = Annotated[
@@ -49,54 +50,63 @@ def report(
 
 def trace(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
-    ue: Annotated[int, typer.Option(metavar="N", help="The UE's number.")],
+    ue: Annotated[int | None, typer.Option(metavar="N", help="The UE's number.")] = None,
     start_s: Start = 0.0,
     end_s: End = math.inf,
-    routine: Annotated[bool, typer.Option("--all", help="Include the routine renew and report.")] = False,
+    routine: Annotated[bool, typer.Option("--all", help="Include the routine messages.")] = False,
     chart: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save a sequence chart as .png, .pdf or .svg.")
     ] = None,
     rows: Annotated[int, typer.Option(metavar="N", help="The most rows in the chart.")] = 50,
+    ap: Annotated[int | None, typer.Option(metavar="N", help="An AP's number, in place of a UE's.")] = None,
 ) -> None:
-    """Print one UE's messages, and why it lost each competition."""
+    """Print the messages of one UE or AP, on the air and on the fronthaul."""
     import pyarrow.dataset as ds
 
     from cfaccess import storage
-    from cfaccess.errors import require_whole
+    from cfaccess.errors import InputError, require_whole
     from cfaccess.protocol.build import shared_kinds
-    from cfaccess.protocol.load_policy import description
-    from cfaccess.report.traces.exchange import broadcast_kinds, ue_exchange
+    from cfaccess.report.traces.exchange import ap_exchange, left_out, ue_exchange
     from cfaccess.report.traces.sequence_chart import save_sequence
     from cfaccess.results.authorship import is_picture
     from cfaccess.results.result import Result
 
     result = Result.load(folder)
-    exchange = ue_exchange(result, ue, start_s, end_s, routine)
+    if ue is not None and ap is None:
+        node = f"ue:{ue}"
+        exchange = ue_exchange(result, ue, start_s, end_s, routine, wired=True)
+        headings = map(_stay, result.table("ues", where=ds.field("ue") == ue).itertuples())
+    elif ap is not None and ue is None:
+        node = f"ap:{ap}"
+        exchange = ap_exchange(result, ap, start_s, end_s, routine)
+        headings = map(_site, result.table("aps", where=ds.field("ap") == ap).itertuples())
+    else:
+        raise InputError("A trace follows one node. Give either --ue or --ap.")
     if chart:
         storage.require_replaceable(chart, is_picture)
-        save_sequence(exchange, ue, chart, require_whole("--rows", rows, 1))
-    for stay in result.table("ues", where=ds.field("ue") == ue).itertuples():
-        typer.echo(printable(_stay(stay)) + "\n")
+        save_sequence(exchange, node, chart, require_whole("--rows", rows, 1))
+    for heading in headings:
+        typer.echo(printable(heading) + "\n")
     typer.echo(f"{'Time (s)':>12}  Message")
     common = shared_kinds()
     for row in exchange.itertuples():
-        typer.echo(_line(row, row.kind in common))
+        typer.echo(_line(row, node, row.kind in common))
 
-    kinds = exchange.kind.value_counts()
+    kinds, directions = exchange.kind.value_counts(), exchange.direction
     lost = f"{kinds.get('reject', 0):,} reject, {kinds.get('evict', 0):,} evict"
-    typer.echo(f"\n{(exchange.direction != 'event').sum():,} messages ({lost}).")
-    if not routine and {"renew", "report"} & result.summary["messages"].keys():
-        typer.echo("The routine renew and report are left out; --all shows them.")
-    if broadcasts := broadcast_kinds(result):
-        wording = description(result.summary, result.scenario)["wording"]
-        remarks = [wording[kind] for kind in broadcasts if "{" not in wording.get(kind, "{")]
-        typer.echo(_one_line(" ".join(["The APs' broadcasts are left out.", *dict.fromkeys(remarks)])))
-    if (every := result.scenario.record.messages) > 1:
-        typer.echo(f"The run kept only one message in {every}. With record.messages = 1 it keeps all.")
+    on_air, wired = directions.isin(["up", "down"]).sum(), (directions == "wired").sum()
+    typer.echo(f"\n{on_air:,} messages ({lost}) on the air, and {wired:,} on the wires.")
+    for sentence in left_out(result, ap is not None, routine):
+        typer.echo(_one_line(sentence))
     if chart:
         typer.echo(
             f"Wrote {printable(str(chart))}, with {min(rows, len(exchange))} of {len(exchange):,} rows."
         )
+
+
+def _site(site: Any) -> str:
+    name = f" ({site.name})" if isinstance(site.name, str) and site.name else ""
+    return f"AP {site.ap}{name} stands at x = {site.x_m:.0f} m and y = {site.y_m:.0f} m, and belongs to CPU {site.cpu}."
 
 
 def _stay(stay: Any) -> str:
@@ -108,15 +118,20 @@ def _stay(stay: Any) -> str:
     return f"UE {stay.ue}{name} arrived at {stay.arrival_s:g} s, {served} and {left}."
 
 
-def _line(row: Any, common: bool) -> str:
-    time, note = f"{row.time_s:>12.6f}", _one_line(row.note)
+def _line(row: Any, node: str, common: bool) -> str:
+    """The traced node, or else the one nearer to the UEs, stands on the left."""
+    from cfaccess.report.traces.nodes import rank, title
+
+    time, note, role = f"{row.time_s:>12.6f}", _one_line(row.note), title(node).split()[0]
     if row.direction == "event":
-        subject = "" if note[:1].isupper() else "UE "
+        subject = "" if note[:1].isupper() else f"{role} "
         return f"{time}  {typer.style(subject + note, bold=True)}"
     kind = row.kind if row.status == "delivered" else f"{row.kind} ({row.status.replace('_', ' ')})"
     colour = "magenta" if row.direction == "down" and not common else _COLOURS.get(row.kind)
-    kind = typer.style(_one_line(f"{kind:<9}" if note else kind), fg=colour)
-    return f"{time}  UE {_ARROWS[row.direction]} AP {row.ap:<4} {kind} {note}".rstrip()
+    kind = typer.style(_one_line(f"{kind:<11}" if note else kind), fg=colour)
+    left, right = sorted((row.src, row.dst), key=lambda end: (end != node, rank(end)))
+    ends = f"{role if left == node else title(left)} {'->' if left == row.src else '<-'} {title(right)}"
+    return f"{time}  {ends:<15} {kind} {note}".rstrip()
 
 
 def _one_line(text: str) -> str:

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
         plot_se,
         plot_ues,
     )
-    from cfaccess.report.traces.exchange import ue_exchange
+    from cfaccess.report.traces.exchange import ap_exchange, ue_exchange
     from cfaccess.report.traces.sequence_chart import plot_sequence
 
 _NAMES = {
@@ -54,7 +54,7 @@ _NAMES = {
         "plot_ues_distribution",
     ),
     "latex": ("export_tex",),
-    "traces.exchange": ("ue_exchange",),
+    "traces.exchange": ("ap_exchange", "ue_exchange"),
     "plots.map_plot": ("plot_map",),
     "plots.overview": ("save_overview",),
     "plots.reliability_plot": ("plot_reliability",),
@@ -77,6 +77,7 @@ _NAMES = {
 }
 
 __all__ = [
+    "ap_exchange",
     "export_tex",
     "paper_plots",
     "plot_access_delay",

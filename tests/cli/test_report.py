@@ -46,7 +46,9 @@ def test_report_writes_one_file_that_names_no_folder_of_this_machine(command, fo
 def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
     code, text = command("trace", folder, "--ue", 1, "--chart", tmp_path / "ue.pdf")
     assert code == 0
-    assert [" ".join(line.split()[1:]) for line in text.splitlines() if " AP " in line][:6] == [
+    assert [" ".join(line.split()[1:]) for line in text.splitlines() if "  UE " in line and " AP " in line][
+        :6
+    ] == [
         "UE -> AP 0 bid at 10.00 dB",
         "UE <- AP 0 reject weaker than UE 0: 10.00 < 20.00 dB",
         "UE -> AP 1 bid at 5.00 dB",
@@ -55,6 +57,16 @@ def test_trace_prints_the_exchange_and_saves_a_chart(command, folder, tmp_path):
         "UE <- AP 0 grant",
     ]
     assert (tmp_path / "ue.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_trace_follows_a_ue_onto_the_fronthaul_and_an_ap_as_a_ue(command, folder):
+    def lines(*options):
+        return [" ".join(line.split()[1:]) for line in command("trace", folder, *options)[1].splitlines()]
+
+    assert "AP 0 -> CPU association adds the UE" in lines("--ue", 1)
+    assert {"AP <- UE 1 rescue at 10.00 dB", "AP -> CPU association adds UE 1; drops UE 0"} <= set(
+        lines("--ap", 0)
+    )
 
 
 @pytest.mark.parametrize("name", ["ue.png", "ue.pdf", "ue.svg"])
@@ -71,6 +83,9 @@ def test_a_chart_replaces_only_a_chart(command, folder, tmp_path, name):
     ("options", "said"),
     [
         (["--ue", 2], "no UE 2. The nearest is 1"),
+        ([], "either --ue or --ap"),
+        (["--ue", 0, "--ap", 0], "either --ue or --ap"),
+        (["--ap", 2], "from 0 to 1"),
         (["--ue", 10**30], "whole number from 0 to"),
         (["--ue", 0, "--from", 2, "--until", 1], "must not be after"),
         (["--ue", 0, "--chart", "ue.bmp"], "png, pdf, svg"),

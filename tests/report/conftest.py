@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import cfaccess
+from cfaccess.report.pages import run_page
 from cfaccess.study.sweep import SweepResult
-from tests.support import run_small, small
+from tests.support import INF, run_small, small
 
 MARKUP = '</script><img src="x" onerror="alert(1)"><b>$\\frac$ & co</b>'
 
@@ -47,6 +48,20 @@ def story(tmp_path_factory):
 
 
 @pytest.fixture(scope="session")
+def roaming():
+    """Fast cellular UEs on two CPUs and a tree. The link to AP 0 fails at 0.9 s."""
+    settings = {
+        **{"access.policy": "cellular", "network.cpus": 2, "fronthaul.topology": "tree"},
+        **{"traffic.arrivals": "none", "traffic.initial_ues": 8, "traffic.mean_holding_s": INF},
+        **{"mobility.model": "random-direction", "mobility.speed_mps": 40.0, "mobility.step_s": 0.02},
+        **{"access.measure_interval_s": 0.02, "access.time_to_trigger_s": 0.1},
+        **{"handover.t310_s": 0.02, "handover.q_out_db": -1.0, "handover.q_in_db": 0.0},
+    }
+    switch = run_small(settings | {"duration_s": 0.01}).links.query("src == 'ap:0'").dst.item()
+    return run_small(settings | {"events": [{"at_s": 0.9, "fail": ["ap:0", switch]}]})
+
+
+@pytest.fixture(scope="session")
 def costly():
     """A run with files and every cost."""
     return run_small(
@@ -76,6 +91,13 @@ def sweep():
         for replication, noise in enumerate((-0.01, 0.01, np.nan))
     ]
     return SweepResult(small(), ["traffic.rate_per_s", "access.policy"], pd.DataFrame(rows))
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """The plots take most of a report's time, and have tests of their own."""
+    monkeypatch.setattr(run_page, "_OVER_TIME", ())
+    monkeypatch.setattr(run_page, "_DISTRIBUTIONS", ())
 
 
 @pytest.fixture(scope="session")

@@ -1,23 +1,17 @@
 """The report in a real browser. What it shows of a UE is compared with what that UE believed in the run."""
 
+import pandas as pd
 import pytest
 
-from cfaccess import InputError
+from cfaccess import InputError, SweepResult
 from cfaccess.report import write_report
-from cfaccess.report.pages import replay, run_page
-from tests.support import run_small
+from cfaccess.report.pages import replay
+from tests.support import run_small, small
 
 
 @pytest.fixture(scope="module")
 def report(story):
     return write_report(story.folder)
-
-
-@pytest.fixture
-def no_plots(monkeypatch):
-    """The plots take most of a report's time, and have tests of their own."""
-    monkeypatch.setattr(run_page, "_OVER_TIME", ())
-    monkeypatch.setattr(run_page, "_DISTRIBUTIONS", ())
 
 
 def seek(page, time_s):
@@ -102,7 +96,7 @@ def test_a_click_on_the_map_chooses_a_ue_and_its_chart_begins_with_its_arrival(v
 
 def test_markup_in_a_name_stays_text(visit, report, story):
     page = visit(report)
-    assert page.text_content("#ue option[value='0']") == f"UE 0 · {story.name}"
+    assert page.text_content("#ue option[value='0']").startswith(f"UE 0 · {story.name}")
     assert page.locator("img[src=x], #replay b").count() == 0
 
 
@@ -149,8 +143,22 @@ def test_a_sweep_has_curves_tables_and_its_failures_as_text(visit, sweep, story,
     assert page.locator(".plots img").count() == 2
     assert page.text_content("#failures td:last-child") == story.name
     cells = page.locator("details tr").nth(1).locator("td").all_text_contents()
-    assert cells[:5] == ["20", "competitive", "2", "0.2", "0.07294 to 0.3271"]  # t = 12.706 for one degree.
+    assert cells[:5] == ["20", "competitive", "2", "20", "7.294 to 32.71"]  # t = 12.706 for one degree.
     assert page.locator("img[src=x]").count() == 0
+
+
+def test_six_entrants_fit_a_laptops_screen(visit, tmp_path):
+    names = ["competitive", "threshold", "scalable", "strongest-n", "gain-share", "cellular"]
+    rows = [
+        {"entrant": name, "replication": run, "error": None, "access_delay_s.mean": 1 + (1 + place) * noise}
+        for place, name in enumerate(names)
+        for run, noise in enumerate((0.011, -0.012, 0.033))
+    ]
+    entrants = dict.fromkeys(names, ())
+    comparison = SweepResult(small(), ["entrant"], pd.DataFrame(rows), against="entrant", entrants=entrants)
+    page = visit(write_report(comparison, tmp_path / "six.html"))
+    assert page.inner_text("h1") == "6 entrants, with competitive as the baseline"
+    assert page.locator("#standings .scrolling").first.evaluate("box => box.scrollWidth === box.clientWidth")
 
 
 @pytest.mark.parametrize(

@@ -96,7 +96,11 @@ def test_the_map_refuses_a_time_or_ue_outside_the_run(ax, story):
 def test_a_sequence_chart_has_a_lifeline_for_each_ap_that_it_shows(ax, story):
     report.plot_sequence(ax, story.result, 0, rows=6)
     bids = story.result.messages.query("src == 'ue:0'").sort_values("sent_s").dst[:2]
-    assert [label.get_text() for label in ax.get_xticklabels()] == ["UE 0", *bids.str.replace("ap:", "AP\n")]
+    assert [label.get_text() for label in ax.get_xticklabels()] == [
+        "UE\n0",
+        *bids.str.replace("ap:", "AP\n"),
+        "CPU",
+    ]
     assert "the first 6 of" in ax.get_title("left")
 
 

@@ -33,6 +33,7 @@ def test_the_replay_words_a_row_as_the_trace_does(folder, visit, monkeypatch):
     assert notes["knock"] == f"{{knocks}} at AP {rows[rows.kind == 'knock'].ap.iloc[0]}"
     page = visit(write_report(folder))
     page.select_option("#ue", ue)
+    page.uncheck("#wired")
     shown = page.locator("g.row text").all_text_contents()
     assert {*notes[["plan", "knock", "reject"]]} <= set(shown)
 

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from collections.abc import Callable
 from importlib import resources
 from pathlib import Path
@@ -95,5 +96,13 @@ def _picture(plot: Callable[[Axes], Any]) -> dict[str, str]:
     """Draw a plot, and return the attributes of its `img` element."""
     with style.figure() as (figure, (ax,)):
         plot(ax)
-    svg = base64.b64encode(style.render(figure, "svg")).decode()
+    svg = base64.b64encode(_shortened(style.render(figure, "svg"))).decode()
     return {"src": f"data:image/svg+xml;base64,{svg}", "alt": ax.get_title("left") or ax.get_ylabel()}
+
+
+def _shortened(svg: bytes) -> bytes:
+    """Return a plot without its indentation, and with two decimals in its numbers other than scale factors."""
+    svg = re.sub(
+        rb"(scale\([^)]*\))|(\.\d\d)\d+", lambda found: found[1] or found[2], svg[svg.index(b"<svg") :]
+    )
+    return re.sub(rb"\s+", b" ", svg).replace(b"> <", b"><")

@@ -16,6 +16,7 @@ import pandas as pd
 
 from cfaccess.report import style
 from cfaccess.report.pages import replay_tables
+from cfaccess.report.pages.replay_fronthaul import fronthaul
 from cfaccess.report.pages.replay_tables import Scope
 from cfaccess.report.plots import history
 from cfaccess.report.plots.coverage import coverage_of
@@ -29,6 +30,7 @@ MOST_ROWS = 1_000_000
 LEAST_SPAN_S = 2.0
 
 _BINS = 2000
+_TIGHT = (",", ":")
 _SE_POINTS = 500  # In the longest stay.
 _PILOT_COLOURS = (*style.PALETTE[:6], "#332288", "#999933", "#882255", style.YELLOW)
 
@@ -65,6 +67,8 @@ def _count_rows(result: Result, start_s: float, end_s: float) -> pd.Series:
         counts += np.histogram(rows.time_s, edges_s)[0]
     for rows in result.chunks("messages", ["sent_s", "kind", "src", "dst"]):
         counts += np.histogram(exchange.air_rows(rows).time_s, edges_s)[0]
+    for rows in result.chunks("mentions", ["sent_s"]):
+        counts += np.histogram(rows.sent_s, edges_s)[0]
     return pd.Series(counts.cumsum(), edges_s[1:])
 
 
@@ -103,6 +107,8 @@ def _collect(
         result, scope, ues, max(least_step_s, stays_s.to_numpy().max(initial=0) / _SE_POINTS)
     )
 
+    wires, thinned_loads = fronthaul(result, scope)
+
     thinned = []
     if idle := result.summary["outcomes"].get("idle"):
         thinned.append(f"The replay leaves out the {idle:,} devices that never woke.")
@@ -114,21 +120,25 @@ def _collect(
         thinned.append(f"The replay has a UE's position every {position_step_s:g} s.")
     if len(se) and se_step_s > result.scenario.radio.block_s:
         thinned.append(f"The replay averages a UE's SE over {1e3 * se_step_s:g} ms.")
+    if result.scenario.record.messages and (why := exchange.why_no_mentions(result)):
+        thinned.append(f"Sequence charts leave out the messages on the wires. {why}")
+    thinned += thinned_loads
     tables = {
         "aps": result.aps[["name", "x_m", "y_m", "cpu"]],
-        "ues": ues[["ue", "name", "arrival_s", "departure_s", "access_delay_s", "handovers"]].assign(
-            starts_idle=history.can_sleep(result, ues)
-        ),
+        "ues": ues[
+            ["ue", "name", "arrival_s", "departure_s", "access_delay_s", "unserved_s", "handovers"]
+        ].assign(starts_idle=history.can_sleep(result, ues)),
         "parts": events.loc[events.ue.isna(), ["time_s", "kind", "ap", "detail"]],
         "events": _by_ue(events[events.ue.notna()]),
         "blacklists": _by_ue(blacklists),
         "messages": _by_ue(messages),
+        "wired": _by_ue(replay_tables.wired(result, scope, ues)),
         "positions": _by_ue(positions),
         "se": _by_ue(se),
     }
     encoded = ",".join(f'"{name}":{_encode(table)}' for name, table in tables.items())
-    settings = {**_settings(result, scope, se_step_s, position_step_s), **ground}
-    return f'{{"settings":{json.dumps(settings)},"tables":{{{encoded}}}}}', thinned
+    settings = {**_settings(result, scope, se_step_s, position_step_s), **ground, "fronthaul": wires}
+    return f'{{"settings":{json.dumps(settings, separators=_TIGHT)},"tables":{{{encoded}}}}}', thinned
 
 
 def _settings(result: Result, scope: Scope, se_step_s: float, position_step_s: float) -> dict[str, object]:

@@ -14,6 +14,10 @@ from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 
 _UNNOTED_EVENTS = ("add", "drop", "fail", "recover")
+_MESSAGE_COLUMNS = [
+    *("ue", "time_s", "kind", "direction", "ap", "status"),
+    *("note", "gain_db", "rival", "rival_gain_db", "value"),
+]
 
 
 @dataclass(frozen=True)
@@ -40,7 +44,7 @@ def events(result: Result, scope: Scope, ues: pd.DataFrame) -> pd.DataFrame:
 
     earlier = [history.events_in_force(result, _just_before(scope), ues.ue)] if scope.start_s else []
     rows = _joined([*earlier, *map(wanted, result.chunks("events"))], history.no_rows("events"))
-    rows = rows.assign(note=wording.event_notes(rows))
+    rows = wording.noted_events(rows)
     if len(own := rows[rows.kind.isin(wording.own_events)]):
         rows["text"] = pd.Series(wording.texts(own), own.index)
     return rows.round({"value": 1})
@@ -60,10 +64,20 @@ def messages(result: Result, scope: Scope, ues: pd.DataFrame) -> tuple[pd.DataFr
 
     steps = _joined([standing, exchange.blacklist_steps(rows)], standing).sort_values("time_s", kind="stable")
     changes = steps.kind != steps.groupby(["ue", "ap"]).kind.shift(fill_value="lift")
-    rows["note"] = Wording(result).message_notes(rows)
+    rows = exchange.noted(result, rows).reindex(columns=_MESSAGE_COLUMNS)
     rows.loc[rows.note == "", "gain_db"] = np.nan
-    rows = rows.drop(columns=["received_s", "bytes"]).round({"gain_db": 2, "rival_gain_db": 2})
+    rows = rows.round({"gain_db": 2, "rival_gain_db": 2})
     return rows, steps[changes & (not exchange.why_no_blacklists(result))]
+
+
+def wired(result: Result, scope: Scope, ues: pd.DataFrame) -> pd.DataFrame:
+    """Return the messages on the wires, once for each UE of which they bring news."""
+    parts = (
+        rows[rows.sent_s.between(scope.start_s, scope.end_s) & rows.ue.isin(ues.ue)]
+        for rows in result.chunks("mentions")
+    )
+    rows = exchange.mention_rows(_joined(parts, history.no_rows("mentions")))
+    return rows[["ue", "time_s", "kind", "src", "dst", "status", "note"]]
 
 
 def positions(

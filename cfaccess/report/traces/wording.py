@@ -1,6 +1,6 @@
 """The notes beside a trace's messages and events: those of all policies, and those in a policy's `wording`."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,16 +22,33 @@ _COMMON = {
     "displaced": "displaced by UE {rival}: {gain_db} vs {rival_gain_db} dB",
     "rule": "the competition rule prefers UE {rival}: {gain_db} vs {rival_gain_db} dB",
     "refused": "refused in favour of UE {rival}: {gain_db} vs {rival_gain_db} dB",
+    "alone": "preamble {value}",
+    "missed": "missed: no other UE sent preamble {value} to this AP",
+    "collided": "collided: UE {rival} also chose preamble {value}",
+    "shared": "preamble {value}, which UE {rival} sent too",
+    "shared_missed": "missed, though UE {rival} sent preamble {value} too",
+    "added": "adds the UE",
+    "changed": "changes the UE's entry",
+    "removed": "drops the UE",
+    "named": "",
+    "scheduled": "gives the UE's pilot and power",
+    "relayed": "carries the UE's config",
+    "news": "{detail}",
     "arrival": "arrives",
     "state": "is {detail}",
     "service": "is {detail}",
+    "resumed": "is decoded again after {value} ms",
     "pilot": "uses pilot {value}",
     "switching": "switches pilot every block",
     "handover": "hands over from AP {value} to AP {ap} ({detail})",
+    "cpu_handover": "hands over from AP {value} to AP {ap}, and so from {detail}",
     "fail": "loses its link to AP {ap} ({detail})",
     "ping_pong": "has gone straight back to AP {ap}",
     "gave_up": "gives up random access",
     "lease_expired": "loses its lease at AP {ap}",
+    "ap_fail": "fails",
+    "ap_recover": "recovers",
+    "ap_lease_expired": "is forgotten by its CPU",
 }
 _COMMON_EVENTS = (
     "arrival",
@@ -44,6 +61,10 @@ _COMMON_EVENTS = (
     "gave_up",
     "lease_expired",
 )
+_OF_UES_AT_APS = ("handover", "fail", "lease_expired")
+_SCHEDULE_NOTES = {"added": "scheduled", "named": "relayed"}
+_NEWS = {"added": "adds", "removed": "drops", "changed": "changes", "named": "for"}
+_MOST_NAMED = 6
 _OWN = "own:"  # A policy's kinds may have the names of the common notes.
 
 
@@ -58,6 +79,7 @@ class Wording:
 
     def __init__(self, result: Result) -> None:
         self._scenario = result.scenario
+        self._cpu_of_ap = result.aps.cpu
         self._own = own = description(result.summary, result.scenario)["wording"]
         self.templates = _COMMON | {_OWN + kind: text for kind, text in own.items()}
         self.templates["displaced"] = own.get("displaced", _COMMON["displaced"])
@@ -83,11 +105,37 @@ class Wording:
         }
         return pd.Series(np.select(list(cases.values()), list(cases), ""), rows.index, dtype=object)
 
-    def event_notes(self, events: pd.DataFrame) -> pd.Series:
-        """Return the key in `templates` for each event."""
+    def noted_events(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Return UEs' events, which are in order of time, each with the key in `templates` as its `note`."""
         keys = {kind: kind for kind in _COMMON_EVENTS} | {kind: _OWN + kind for kind in self.own_events}
-        notes = events.kind.map(keys).astype(object).fillna("")
-        return notes.mask((events.kind == "pilot") & (events.value < 0), "switching")
+        rows = events.assign(note=events.kind.map(keys).astype(object).fillna(""))
+        rows.loc[(rows.kind == "pilot") & (rows.value < 0), "note"] = "switching"
+
+        interruptions_ms = (1e3 * _interruptions_s(rows)).round(1)
+        rows.loc[interruptions_ms.index, "note"] = "resumed"
+        rows.loc[interruptions_ms.index, "value"] = interruptions_ms
+
+        handovers = rows[rows.kind == "handover"]
+        old, new = handovers.value.map(self._cpu_of_ap), handovers.ap.map(self._cpu_of_ap)
+        across = handovers.index[old != new]
+        rows.loc[across, "note"] = "cpu_handover"
+        for row in across:
+            rows.at[row, "detail"] = f"CPU {old[row]} to CPU {new[row]} ({handovers.detail[row]})"
+        return rows
+
+    def noted_ap_events(self, events: pd.DataFrame) -> pd.DataFrame:
+        """Return those of an AP's events that have a note: its own, and its UEs' handovers and losses."""
+        rows = self.noted_events(events)
+        own = rows.ue.isna()
+        rows["note"] = rows.note.mask(
+            own & rows.kind.isin(["fail", "recover", "lease_expired"]), "ap_" + rows.kind
+        )
+        rows = rows[(rows.note != "") & (own | rows.kind.isin([*_OF_UES_AT_APS, *self.own_events]))]
+        texts = [
+            text if pd.isna(ue) else f"UE {ue:.0f}{':' * text[:1].isupper()} {text}"
+            for ue, text in zip(rows.ue, self.texts(rows), strict=True)
+        ]
+        return rows.assign(note="news", detail=texts)
 
     def texts(self, rows: pd.DataFrame) -> list[str]:
         """Return the text of each row's `note`."""
@@ -95,9 +143,35 @@ class Wording:
 
     def _text(self, row: Mapping[str, Any]) -> str:
         fields = {name: _field(name, row.get(name)) for name in WORDING_FIELDS}
-        if row["note"] in _COMMON:
+        if row["note"] in _COMMON and row["note"] != "news":
             fields["detail"] = fields["detail"].replace("_", " ")
         return self.templates[row["note"]].format_map(fields)
+
+
+def mention_notes(mentions: pd.DataFrame) -> pd.Series:
+    """Return the key in `Wording.templates` for each row of the table `mentions`."""
+    return mentions.change.mask(mentions.kind == "schedule", mentions.change.map(_SCHEDULE_NOTES))
+
+
+def news_text(ues_by_change: Mapping[str, Collection[int]]) -> str:
+    """Return what a message on the wires says that is new, such as `adds UE 3, 7; drops UE 1`."""
+    parts = []
+    for change, verb in _NEWS.items():
+        if ues := sorted(ues_by_change.get(change, ())):
+            named = f"{len(ues)} UEs" if len(ues) > _MOST_NAMED else "UE " + ", ".join(map(str, ues))
+            parts.append(f"{verb} {named}")
+    return "; ".join(parts)
+
+
+def _interruptions_s(events: pd.DataFrame) -> pd.Series:
+    """Return, for each event with which a UE's service resumes, how long it was without. Sleep does not count."""
+    access = ((events.kind == "state") & (events.detail == "idle")).groupby(events.ue).cumsum()
+    link_failed = (events.kind == "state") & (events.detail == "reconnecting")
+    rows = events.assign(access=access, decoded=events.detail == "decoded")
+    rows = rows[(events.kind == "service") | link_failed].copy()
+    rows["spell"] = rows.groupby(["ue", "access"]).decoded.cumsum() - rows.decoded
+    spans_s = rows.time_s - rows.groupby(["ue", "access", "spell"]).time_s.transform("min")
+    return spans_s[rows.decoded & (rows.spell > 0)]
 
 
 def _field(name: str, value: Any) -> str:

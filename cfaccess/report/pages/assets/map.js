@@ -2,12 +2,13 @@
 
 const rootStyle = getComputedStyle(document.documentElement);
 const COLOUR = Object.fromEntries(
-  ["blue", "orange", "green", "red", "sky", "ink", "grey", "line"].map((name) => [
+  ["blue", "orange", "green", "red", "purple", "sky", "ink", "grey", "line"].map((name) => [
     name,
     rootStyle.getPropertyValue(`--${name}`).trim(),
   ]),
 );
 const MOST_ZOOM = 64;
+const WIDEST_WIRE_PX = 6;
 
 /** The largest of 1, 2 and 5 times a power of ten that is no more than `most`. */
 function roundDown(most) {
@@ -21,15 +22,19 @@ function isLight(colour) {
 }
 
 class MapView {
-  /** `onChoose` gets the UE that was clicked, or null; `onChange` is called when the view has moved. */
+  /** `onChoose` gets the UE, AP or link that was clicked, or null; `onChange` is called when the view has moved. */
   constructor(canvas, run, onChoose, onChange) {
-    Object.assign(this, { canvas, run, onChange, pen: canvas.getContext("2d"), zoom: 1, shown: [] });
+    Object.assign(this, { canvas, run, onChange, pen: canvas.getContext("2d"), zoom: 1, shown: [], wired: false });
     const { origin_m, size_m } = run.settings.area;
     this.middle = { x_m: origin_m[0] + size_m[0] / 2, y_m: origin_m[1] + size_m[1] / 2 };
     this.centre = { ...this.middle };
     if (run.settings.coverage) this.loadCoverage(run.settings.coverage);
-    if (run.switchings.length) this.addKey("#dcdcdc", "AP switched off");
-    if (run.cpus > 1) this.addKey(`${run.settings.pilot_colours[0]}30`, "one CPU's APs");
+    if (run.switchings.length) this.addKey("", "switched off", "off").textContent = "△";
+    const colours = run.cpus > 1 ? run.settings.pilot_colours.slice(0, run.cpus) : [];
+    colours.forEach((_, cpu) => {
+      const others = cpu + colours.length < run.cpus ? `, ${cpu + colours.length}, …` : "";
+      this.addKey(this.tint(cpu), `CPU ${cpu}${others}`).style.borderRadius = "50%";
+    });
     let dragged_px = 0;
     canvas.onpointerdown = () => (dragged_px = 0);
     canvas.onpointermove = (event) => {
@@ -40,7 +45,7 @@ class MapView {
         y_m: this.centre.y_m + event.movementY / this.scale,
       });
     };
-    canvas.onclick = (event) => dragged_px < 5 && onChoose(this.nearest(this.shown, event)?.ue ?? null);
+    canvas.onclick = (event) => dragged_px < 5 && onChoose(this.under(event));
   }
 
   /** Decode the picture of a ray-traced map's coverage, and add its colours to the key. */
@@ -54,11 +59,18 @@ class MapView {
     for (const [background, label] of key) this.addKey(background, label);
   }
 
-  addKey(background, label) {
-    const [item, swatch] = ["li", "i"].map((tag) => document.createElement(tag));
+  /** Add an entry to the key, and return its swatch. */
+  addKey(background, label, className = "") {
+    const [item, swatch] = [element("li"), element("i", className)];
     Object.assign(swatch.style, { background, width: "12px", height: "12px" });
     item.append(swatch, label);
     document.querySelector("ul.key").append(item);
+    return swatch;
+  }
+
+  tint(cpu) {
+    const colours = this.run.settings.pilot_colours;
+    return `${colours[cpu % colours.length]}50`;
   }
 
   /** Zoom, and centre on a point as far as the area's edges allow. */
@@ -88,16 +100,31 @@ class MapView {
     return best;
   }
 
-  describe(event) {
+  /** The nearest of the links that are drawn, if it is within a few pixels. */
+  nearestWire({ offsetX, offsetY }) {
+    let [best, least_px] = [null, 7];
+    for (const link of this.wired ? this.run.wires.links : []) {
+      const [[x, y], [to_x, to_y]] = link.places.map((place) => this.pixel(place));
+      const [dx, dy] = [to_x - x, to_y - y];
+      const along = Math.min(Math.max(((offsetX - x) * dx + (offsetY - y) * dy) / (dx * dx + dy * dy), 0), 1);
+      const distance_px = Math.hypot(x + along * dx - offsetX, y + along * dy - offsetY);
+      if (distance_px < least_px) [best, least_px] = [link, distance_px];
+    }
+    return best;
+  }
+
+  /** The UE, AP or link under the pointer, or null. */
+  under(event) {
     const node = this.nearest([...this.shown, ...this.run.apList], event);
-    if (!node) this.canvas.title = "";
-    else if (node.ue) this.canvas.title = `UE ${node.ue.ue} ${node.ue.name ?? ""}`.trim();
-    else this.canvas.title = `AP ${this.run.apList.indexOf(node)} ${node.name ?? ""}`.trim();
-    if (node && !node.ue && this.run.cpus > 1) this.canvas.title += `, of cpu:${node.cpu}`;
+    return node?.ue ?? node ?? this.nearestWire(event);
+  }
+
+  describe(event) {
+    this.canvas.title = this.under(event)?.label ?? "";
   }
 
   /** Draw the network at a time. Arrivals and evictions linger for `linger_s`. Returns the UEs that are awake. */
-  draw(time_s, chosen, linger_s) {
+  draw(time_s, chosen, part, linger_s) {
     const { run } = this;
     this.shown = run.ueList
       .filter((ue) => run.isPresent(ue, time_s))
@@ -106,10 +133,13 @@ class MapView {
     const focus = this.shown.find((node) => node.ue === chosen);
     this.prepare();
     if (this.coverage) this.drawCoverage();
-    this.drawLinks(time_s, focus, linger_s);
+    this.drawLinks(time_s, focus, part, linger_s);
+    if (this.wired) this.drawWires(time_s, part);
     this.drawAps(time_s, focus);
     for (const node of this.shown) this.drawUe(node, (time_s - node.ue.arrival_s) / linger_s);
+    if (this.wired) this.drawHubs(time_s);
     if (focus) this.drawFocus(focus);
+    if (part && !part.ends) this.disc(...this.pixel(part), this.radius + 4, null, COLOUR.purple, 3);
     this.drawScaleBar();
     return this.shown;
   }
@@ -153,10 +183,10 @@ class MapView {
     pen.globalAlpha = 1;
   }
 
-  drawLinks(time_s, focus, linger_s) {
+  drawLinks(time_s, focus, part, linger_s) {
     const { pen, run } = this;
     const { origin_m, size_m, wrap } = run.settings.area;
-    const linksOf = (node) => [...node.serving].map((ap) => [node, ap]);
+    const linksOf = (node) => [...node.serving.keys()].map((ap) => [node, ap]);
     const count = this.shown.reduce((sum, node) => sum + node.serving.size, 0);
     const alpha = Math.min(0.9, Math.max(0.15, (10 * Math.sqrt(this.zoom)) / Math.sqrt(count + 1)));
     pen.save();
@@ -165,14 +195,55 @@ class MapView {
       pen.rect(...corner, size_m[0] * this.scale, size_m[1] * this.scale);
       pen.clip();
     }
-    for (const node of this.shown) this.stroke(linksOf(node), COLOUR.sky, 0.8, focus ? 0.75 * alpha : alpha);
-    const evictions = this.shown.flatMap((node) =>
+    const paleness = this.wired ? 0.25 : focus ? 0.75 : 1;
+    for (const node of this.shown) this.stroke(linksOf(node), COLOUR.sky, 0.8, paleness * alpha);
+    const evictions = (this.wired ? [] : this.shown).flatMap((node) =>
       run.evictions(node.ue.ue, time_s, linger_s).map(([ap, age]) => ({ link: [node, ap], age })),
     );
     const strength = Math.min(1, Math.max(0.4, 5 / Math.sqrt(evictions.length)));
     for (const { link, age } of evictions) this.stroke([link], COLOUR.red, 1.2, strength * (1 - age), [5, 3]);
-    if (focus) this.stroke(linksOf(focus), COLOUR.blue, 1.6, 0.95);
+    if (focus) this.stroke(linksOf(focus), COLOUR.blue, 1.6, this.wired ? 0.4 : 0.95);
+    const served = this.shown.filter((node) => node.serving.has(part?.ap));
+    this.stroke(served.map((node) => [node, part.ap]), COLOUR.purple, 2, 1);
     pen.restore();
+  }
+
+  /** Draw each link of the fronthaul, the wider the more it is offered. */
+  drawWires(time_s, part) {
+    const { pen, run } = this;
+    const [step, failed] = [run.wires.stepAt(time_s), run.failed(time_s)];
+    const line = (link, strokeStyle, lineWidth, dash = []) => {
+      pen.beginPath();
+      for (const place of link.places) pen.lineTo(...this.pixel(place));
+      pen.setLineDash(dash);
+      Object.assign(pen, { strokeStyle, lineWidth }).stroke();
+    };
+    if (part?.ends) line(part, COLOUR.purple, WIDEST_WIRE_PX + 6);
+    pen.globalAlpha = 0.75;
+    for (const link of run.wires.links) {
+      const load_bps = link.busiest(step);
+      const width = 0.6 + ((WIDEST_WIRE_PX - 0.6) * load_bps) / (run.wires.most_bps || 1);
+      if (link.isDown(failed)) line(link, COLOUR.red, 1.5, [5, 3]);
+      else line(link, load_bps > link.rate_bps ? COLOUR.red : COLOUR.green, width);
+    }
+    pen.setLineDash([]);
+    pen.globalAlpha = 1;
+  }
+
+  /** Draw the CPUs and switches. */
+  drawHubs(time_s) {
+    const { pen, run } = this;
+    const failed = run.failed(time_s);
+    for (const [name, place] of run.wires.hubs) {
+      const [[x, y], isCpu] = [this.pixel(place), run.wires.cpus.has(name)];
+      const [width, height] = isCpu ? [20 + 4 * name.length, 16] : [8, 8];
+      const ink = failed.has(name) ? COLOUR.red : COLOUR.ink;
+      pen.beginPath();
+      pen.rect(x - width / 2, y - height / 2, width, height);
+      Object.assign(pen, { fillStyle: "white", strokeStyle: ink, lineWidth: 2 }).fill();
+      pen.stroke();
+      if (isCpu) this.label(nodeTitle(name), x, y + 1, ink, "bold 10px");
+    }
   }
 
   drawAps(time_s, focus) {
@@ -182,10 +253,9 @@ class MapView {
     const banned = focus ? run.blacklist(focus.ue.ue, time_s) : new Set();
     run.apList.forEach((ap, number) => {
       const [x, y] = this.pixel(ap);
-      const colours = run.settings.pilot_colours;
-      if (run.cpus > 1) this.disc(x, y, 1.5 * this.radius, `${colours[ap.cpu % colours.length]}30`, "transparent", 1);
+      if (run.cpus > 1) this.disc(x, y, 1.3 * this.radius, this.tint(ap.cpu), "transparent", 1);
       const serves = focus?.serving.has(number);
-      const size = this.radius * (failed.has(number) ? 0.9 : serves ? 0.75 : 0.55);
+      const size = this.radius * (failed.has(number) ? 0.9 : serves || off.has(number) ? 0.75 : 0.55);
       pen.beginPath();
       if (failed.has(number)) {
         for (const sign of [1, -1]) {
@@ -196,12 +266,14 @@ class MapView {
         pen.stroke();
         return;
       }
-      const up = banned.has(number) ? -size : size;
+      const up = banned.has(number) && !off.has(number) ? -size : size;
       pen.moveTo(x, y - up);
       pen.lineTo(x + size, y + 0.8 * up);
       pen.lineTo(x - size, y + 0.8 * up);
-      pen.fillStyle = serves ? COLOUR.blue : banned.has(number) ? COLOUR.orange : off.has(number) ? "#dcdcdc" : COLOUR.grey;
+      pen.closePath();
+      pen.fillStyle = off.has(number) ? "white" : serves ? COLOUR.blue : banned.has(number) ? COLOUR.orange : COLOUR.grey;
       pen.fill();
+      if (off.has(number)) Object.assign(pen, { strokeStyle: COLOUR.ink, lineWidth: Math.min(1.2, size / 3) }).stroke();
       if (serves && this.radius > 5) this.label(number, x, y + size + 7, COLOUR.ink, "10px");
     });
   }

@@ -55,12 +55,16 @@ class Run {
     for (const [name, columns] of Object.entries(tables)) this[name] = new Table(columns);
     this.apList = this.aps.rows();
     this.ueList = this.ues.rows();
+    const labelled = (role, number, name) => `${role} ${number}${name ? ` · ${name}` : ""}`;
+    this.apList.forEach((row, ap) => Object.assign(row, { ap, label: labelled("AP", ap, row.name) }));
+    for (const row of this.ueList) row.label = labelled("UE", row.ue, row.name);
     const parts = this.parts.rows();
     this.partList = parts.filter((part) => part.kind !== "state");
     this.switchings = parts.filter((part) => part.kind === "state");
     this.startsIdle = new Set(this.ueList.filter((ue) => ue.starts_idle).map((ue) => ue.ue));
     this.cpus = 1 + this.apList.reduce((most, ap) => Math.max(most, ap.cpu), 0);
     this.standings = new Map();
+    this.wires = new Wires(settings.fronthaul, this.apList);
   }
 
   isPresent(ue, time_s) {
@@ -87,14 +91,15 @@ class Run {
     return { x_m: here.x_m + share * way.x_m, y_m: here.y_m + share * way.y_m };
   }
 
-  /** A UE's state, pilot and serving APs. Playing forwards goes on from the last answer. */
+  /** A UE's state, pilot, last named master, and serving APs with their gains. Playing forwards goes on from the last answer. */
   standing(ue, time_s) {
     const { kind, ap, detail, value } = this.events.columns;
     const end = this.events.after(ue, time_s);
     let known = this.standings.get(ue);
     if (!known || known.next > end) {
       const belief = this.startsIdle.has(ue) ? "idle" : null;
-      known = { next: this.events.range(ue)[0], state: null, belief, decoded: true, pilot: null, serving: new Set() };
+      const next = this.events.range(ue)[0];
+      known = { next, state: null, belief, decoded: true, pilot: null, named: null, serving: new Map() };
       this.standings.set(ue, known);
     }
     for (; known.next < end; known.next++) {
@@ -102,11 +107,25 @@ class Run {
       if (kind[i] === "state") known.belief = detail[i];
       else if (kind[i] === "service") known.decoded = detail[i] === "decoded";
       else if (kind[i] === "pilot") known.pilot = value[i];
-      else if (kind[i] === "add") known.serving.add(ap[i]);
+      else if (kind[i] === "add") known.serving.set(ap[i], value[i]);
       else if (kind[i] === "drop") known.serving.delete(ap[i]);
+      if (kind[i] === "handover" || kind[i] === "pilot") known.named = ap[i] ?? known.named;
     }
     known.state = known.belief === "served" && !known.decoded ? "not decoded" : known.belief;
     return known;
+  }
+
+  /** The master AP in a `standing`. Runs of releases up to 0.3 name only later ones, so the strongest stands in. */
+  master({ named, serving }) {
+    if (serving.has(named)) return named;
+    return [...serving.keys()].reduce((best, ap) => (best === null || serving.get(ap) > serving.get(best) ? ap : best), null);
+  }
+
+  /** The times at which a device wakes. */
+  wakings(ue) {
+    const events = this.events.rows(...this.events.range(ue));
+    const woken = events.filter((event) => event.kind === "state" && event.detail === "waking");
+    return woken.map((event) => event.time_s).filter((time_s) => time_s >= this.settings.start_s);
   }
 
   /** The APs that evicted a UE in the `span_s` before a time, each with how long ago as a share of it. */
@@ -148,22 +167,31 @@ class Run {
     return down;
   }
 
-  /** The APs that are switched off or waking at a time. */
-  off(time_s) {
-    const off = new Set();
+  /** By AP, the state of those that are `emptying`, `off` or `waking` at a time. */
+  switched(time_s) {
+    const states = new Map();
     for (const { time_s: at_s, ap, detail } of this.switchings) {
       if (at_s > time_s) break;
-      if (detail === "off" || detail === "waking") off.add(ap);
-      else off.delete(ap);
+      if (detail === "on") states.delete(ap);
+      else states.set(ap, detail);
     }
-    return off;
+    return states;
   }
 
-  /** A UE's messages and noted events, in order of time. */
+  /** The APs that are switched off or waking at a time. */
+  off(time_s) {
+    return new Set([...this.switched(time_s)].filter(([, state]) => state !== "emptying").map(([ap]) => ap));
+  }
+
+  /** A UE's noted events and its messages, which have a `src` and a `dst`, in order of time. */
   exchange(ue) {
-    const events = this.events.rows(...this.events.range(ue));
+    const [events, air, wired] = [this.events, this.messages, this.wired].map((table) => table.rows(...table.range(ue)));
+    for (const row of air) {
+      const ends = [`ue:${ue}`, `ap:${row.ap}`];
+      [row.src, row.dst] = row.direction === "up" ? ends : ends.reverse();
+    }
     const noted = events.filter((event) => event.note && event.time_s >= this.settings.start_s);
-    return [...noted, ...this.messages.rows(...this.messages.range(ue))].sort((a, b) => a.time_s - b.time_s);
+    return [...noted, ...air, ...wired].sort((a, b) => a.time_s - b.time_s);
   }
 
   /** The note of a message or event, as wording.py words it. */
