@@ -44,6 +44,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
         "graph-colouring",
     ),
     "power_rule": ("fractional", "local-fractional", "max-min", "open-loop"),
+    "downlink_rule": ("square-root",),
     "competition_rule": ("strongest",),
     "arrivals": ("poisson", "batch", "sequential", "uniform", "beta", "none"),
     "traffic": ("full-buffer", "ftp-1", "ftp-3", "periodic"),
@@ -65,7 +66,7 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     """Return a decorator that makes a function, or a policy's class, usable in scenarios under `name`.
 
     `kind` is `policy`, `pilot_scheme`, `power_rule`, `competition_rule`, `serving_rule`, `arrivals`, `traffic`,
-    `mobility`, `gain_model` or `switch_rule`.
+    `mobility`, `gain_model`, `switch_rule` or `downlink_rule`.
     An installed package does the same with an entry point in the group `cfaccess.<kind>`.
     """
     if kind not in BUILT_IN:

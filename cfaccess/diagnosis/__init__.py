@@ -38,6 +38,7 @@ def after_run(result: Result, recorder: Recorder) -> list[str]:
     courses = recorder.ues.course, recorder.files.course, recorder.blocks.course
     return [
         *outcome.collapsed_powers(result, recorder.collapsed.mean() or 0.0),
+        *outcome.muted_by_turns(recorder.cpu["unmuted"]),
         *outcome.unequal_pilots(result),
         *outcome.unsuppressed_cells(result),
         *outcome.still_filling(result),

@@ -17,6 +17,7 @@ from cfaccess.world.traffic import is_counted
 
 LASTING_SHARE = 0.1
 """A collapse that is over by the end draws a warning if it took this share of the measured time."""
+FEWEST_TURNS = 8
 CROWDED_FACTOR = 6
 BY_CHANCE = 1e-3
 ONE_AP_SHARE = 0.9
@@ -38,6 +39,16 @@ def collapsed_powers(result: Result, share_of_time: float) -> Iterator[str]:
         "the UE with the weakest serving APs. Lower cpu.theta, or keep UEs off distant APs with access.min_gain_db "
         "or a higher access.ues_per_ap."
     )
+
+
+def muted_by_turns(unmuted: int) -> Iterator[str]:
+    """Yield a warning if a power rule has often let UEs send again that it had given no power."""
+    if unmuted >= FEWEST_TURNS:
+        yield (
+            f"The plug-in in cpu.power_rule mutes UEs by turns: {unmuted:,} times it gave a power to a UE that "
+            "had none. A muted UE still sends its pilot, and counts as in outage. To let UEs take turns, use the "
+            'scheduler: set scheduler.rule to "round-robin", "proportional-fair" or a plug-in.'
+        )
 
 
 def unequal_pilots(result: Result) -> Iterator[str]:

@@ -46,6 +46,7 @@ class ApPort:
         self.send_wired = partial(network.fronthaul.send, address)
         self.decode = partial(network.uplink.decode, ap)
         self.expect = partial(network.uplink.expect, ap)
+        self.precode = partial(network.uplink.precode, ap)
         self.set_scheduled = partial(network.uplink.set_scheduled, ap)
         self.set_power = partial(network.uplink.set_power, ap)
         self.ask_for_statistics = partial(network.statistics.ask, ap)

@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cfaccess.algorithms.downlink import checked_link_powers
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
 from cfaccess.errors import InputError, require_choice, require_whole
 from cfaccess.phy.centralised.combiners import Combiner, combiners
@@ -129,17 +130,20 @@ def downlink_spectral_efficiency(
     seed: int = 0,
     *,
     los: ArrayLike | None = None,
+    link_power_mw: ArrayLike | None = None,
 ) -> Floats:
     """Return the downlink SE, (1 − τp/τc)·log2(1 + SINR_k), if the downlink takes all data samples.
 
-    The precoders are the uplink's combiners, scaled by their mean power, and a UE knows only its mean gain. The
-    powers follow the scalable rules of Demir, Björnson and Sanguinetti (2021). The other arguments are those of
-    `spectral_efficiency`.
+    The precoders are the uplink's combiners, scaled by their mean power, and a UE knows only its mean gain. By
+    default, the powers follow the scalable rules of Demir, Björnson and Sanguinetti (2021). The other arguments are
+    those of `spectral_efficiency`.
 
     Args:
         data_power_mw: (K,) uplink data powers, which shape the MMSE precoders. A UE with none gets no precoder.
         ap_power_mw: the limit of each AP's mean power, over all its antennas.
         precoding: the local `lp-mmse`, `l-mmse` or `mr`, or the centralised `mmse`, `p-mmse` or `p-rzf`.
+        link_power_mw: (L, K) AP l's mean power for UE k, under local precoding. It is 0 where `serving` is false, and
+            each AP's sum is at most `ap_power_mw`.
 
     Returns:
         (K,) SE in bit/s/Hz; 0 for a UE with no AP.
@@ -149,6 +153,11 @@ def downlink_spectral_efficiency(
     if not 0 < limit_mw <= 1e12:
         raise InputError(f"ap_power_mw must be above 0 and at most 1e12, not {ap_power_mw}. It is in mW.")
     require_choice("precoding", precoding, (*get_args(Combining), *CENTRALISED))
+    if precoding in CENTRALISED and link_power_mw is not None:
+        raise InputError(
+            f'The centralised "{precoding}" fixes how a UE\'s power is spread over its APs. Leave out link_power_mw '
+            'and cpu.downlink_rule, or choose a local precoder such as "lp-mmse".'
+        )
     if precoding in CENTRALISED:
         each, draws, error = state.centralised(pilot, precoding, samples, seed)
         precoded = Precoded.of(each, ((batch, batch) for batch in draws), error)
@@ -158,7 +167,13 @@ def downlink_spectral_efficiency(
         tolerance = min(1 / require_whole("samples", samples, 16, MAX_SAMPLES), 0.005)
         moments, (aps, ues) = state.moments(pilot, precoding, samples, seed, tolerance), state.serving.shape
         owner, carried = np.tile(np.arange(ues), (aps, 1)), np.ones(moments.noise.shape, dtype=bool)
-        sinr = local_sinr(moments, owner, state.gain, carried, state.power_mw, limit_mw, np.zeros(ues))
+        link_mw = None
+        if link_power_mw is not None:
+            given_mw = checked_link_powers("link_power_mw", link_power_mw, state.serving, limit_mw)
+            link_mw = np.take_along_axis(given_mw, moments.ue[:, : carried.shape[1]], axis=1)
+        sinr = local_sinr(
+            moments, owner, state.gain, carried, state.power_mw, limit_mw, np.zeros(ues), link_mw=link_mw
+        )
     return to_se(sinr, state.tau_p, state.tau_c)
 
 

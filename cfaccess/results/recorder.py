@@ -142,6 +142,7 @@ class Recorder:
             self._sinks["updates"].add_row(time_s, *update[:4], compute_s, *update.cost)
         self.collapsed.add(update.collapsed - self.collapsed.value)
         self.cpu.update(updates=1, pilot_changes=update.pilot_changes, power_changes=update.power_changes)
+        self.cpu.update(unmuted=update.unmuted)
         self.cpu.update({name: round(value) for name, value in update.cost._asdict().items()})
 
     def moved(self, positions: list[tuple[int, Floats]]) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from cfaccess import phy, plugins
 from cfaccess.algorithms import pilots, power, selection
+from cfaccess.algorithms.downlink import own_link_powers
 from cfaccess.algorithms.forwarding import usefulness
 from cfaccess.algorithms.view import LinkList, NetworkView
 from cfaccess.arrays import Bools, Complexes, Floats, Ints, checked
@@ -173,11 +174,17 @@ class Snapshot:
         )
 
     def downlink_spectral_efficiency(
-        self, *, precoding: str | None = None, samples: int | None = None, share: float | None = None
+        self,
+        *,
+        precoding: str | None = None,
+        samples: int | None = None,
+        share: float | None = None,
+        link_power_mw: ArrayLike | None = None,
     ) -> Floats:
         """Return the (K,) downlink SE in bit/s/Hz. See `cfaccess.phy.downlink_spectral_efficiency`.
 
         By default, `precoding` is the APs' combiner, and `share`, of the data samples, is `radio.downlink_share`.
+        The (L, K) `link_power_mw` are by default those of `cpu.downlink_rule`.
         """
         scenario = changed(self.scenario, {"phy.samples": samples})
         precoding = scenario.phy.local_combining if precoding is None else precoding
@@ -206,6 +213,7 @@ class Snapshot:
             samples=scenario.phy.samples,
             seed=scenario.replication,
             los=self.los,
+            link_power_mw=own_link_powers(self.view) if link_power_mw is None else link_power_mw,
         )
 
     def switching_spectral_efficiency(self, *, decoding: str | None = None) -> Floats:

@@ -34,6 +34,7 @@ PLUGIN_KEYS = {
     "access.serving_rule": "serving_rule",
     "cpu.pilot_scheme": "pilot_scheme",
     "cpu.power_rule": "power_rule",
+    "cpu.downlink_rule": "downlink_rule",
     "access.competition_rule": "competition_rule",
     "traffic.arrivals": "arrivals",
     "traffic.data": "traffic",
@@ -106,6 +107,13 @@ class Scenario(Section, metaclass=_Validating):
     def ues_per_ap(self) -> int:
         """How many UEs an AP can serve, which is its number of slots."""
         return self.access.ues_per_ap or self.radio.pilots
+
+    @property
+    def has_downlink_rule(self) -> bool:
+        """Whether a plug-in at the CPU sets the downlink's powers."""
+        return (
+            self.radio.downlink_share > 0 and self.cpu.downlink_rule not in plugins.BUILT_IN["downlink_rule"]
+        )
 
     @property
     def has_costs(self) -> bool:

@@ -39,6 +39,7 @@ _BY_SECTION = {
     "cpu": {
         **{"pilot_scheme": "random", "assignment": "incremental", "full_interval_s": 0.07},
         **{"one_ue_per_pilot": True, "multiplications_per_s": 1e3, "theta": 0.3, "periodic": True},
+        "downlink_rule": lambda view: view.serving * 1.0,
     },
     "fronthaul": {
         "topology": "ring",

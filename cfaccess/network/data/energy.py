@@ -93,7 +93,10 @@ class EnergyMeter:
         self._shares = [self._idle_share] * aps  # Of each AP's fixed power.
         self._awake = Level(clock, scenario, aps * self._idle_share)
         self._radiating: set[int] = set()
-        self._amplifiers = Level(clock, scenario)  # How many APs send in the downlink.
+        self._loads = [
+            1.0
+        ] * aps  # The share of its power with which an AP sends in the downlink, if it does.
+        self._amplifiers = Level(clock, scenario)  # The sum of those shares.
         self._ues_w = Level(clock, scenario, grid_ns=to_ns(scenario.radio.block_s))
         self._whole_w: dict[int, float] = {}  # By UE, what it draws for whole blocks,
         self._short_w: dict[int, float] = {}  # and for short packets.
@@ -130,8 +133,14 @@ class EnergyMeter:
 
     def set_radiating(self, ap: int, radiating: bool) -> None:
         """Say whether an AP has any downlink data to send."""
-        self._amplifiers.add(radiating - (ap in self._radiating))
+        self._amplifiers.add((radiating - (ap in self._radiating)) * self._loads[ap])
         (self._radiating.add if radiating else self._radiating.discard)(ap)
+
+    def set_radiated(self, ap: int, power_mw: float) -> None:
+        """Say with how much power an AP sends that data, if not with all that it has."""
+        load = power_mw / self._scenario.radio.ap_power_mw
+        self._amplifiers.add((ap in self._radiating) * (load - self._loads[ap]))
+        self._loads[ap] = load
 
     def change_signal(self, ue: int, pilot_mw: float, before: Signal | None, now: Signal | None) -> None:
         """Take a UE's change from one pilot and data power to another; None stands for silence."""

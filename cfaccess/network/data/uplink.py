@@ -36,6 +36,7 @@ class Uplink:
         decoded: for each AP, the UEs for which it forms combiners.
         expected: the pilot on which it estimates each of them, where it was told one. That is the AP's belief.
         forwarded, bits: those whose estimates it sends on, the most useful first, and their bits per real value.
+        downlink_mw: under a plug-in's rule, each AP's power for each UE. It sends nothing to the others.
         scheduled: with scheduling requests, the UEs that each AP takes to have data. Without, it knows which have.
         dropped: by AP, those of them for which the fronthaul has no room.
         failed: the nodes and links that are down.
@@ -69,6 +70,7 @@ class Uplink:
         self.expected: list[Mapping[int, int]] = [{} for _ in range(aps)]
         self.forwarded: list[Sequence[int]] = [[] for _ in range(aps)]
         self.bits = [scenario.fronthaul.bits_per_value] * aps
+        self.downlink_mw: list[Mapping[int, float]] = [{}] * aps if scenario.has_downlink_rule else []
         self.dropped: dict[int, Sequence[int]] = {}
         self.failed: set[Part] = set()
         self.cut_off: Bools = np.zeros(aps, dtype=bool)
@@ -214,6 +216,16 @@ class Uplink:
             self._phy.expect(ap, pilots)
         self._service.reexpect(ap, old, pilots)
 
+    def precode(self, ap: int, power_mw: Mapping[int, float]) -> None:
+        """Let an AP send to these UEs with these powers, in place of splitting its power itself."""
+        if power_mw == self.downlink_mw[ap]:
+            return
+        self.downlink_mw[ap] = power_mw
+        if self._phy:
+            self._blocks.catch_up()
+            self._phy.precode(ap, power_mw)
+        self._admit(ap)
+
     def set_scheduled(self, ap: int, ues: Set[int]) -> None:
         """With scheduling requests, let an AP forward the estimates of only these UEs, whether they send or not."""
         if self._asks and ues != self.scheduled[ap]:
@@ -278,6 +290,8 @@ class Uplink:
         data_bps = self._flows.arriving_bps(ap)
         self._arriving[ap] = arriving = active[:count] if data_bps else ()
         self._meter.set_ap(ap, f"ap:{ap}" not in self.failed, ap in self.off, len(arriving), data_bps)
+        if self.downlink_mw:
+            self._meter.set_radiated(ap, sum(self.downlink_mw[ap].get(ue, 0.0) for ue in active[:count]))
         if self.backhaul:
             self.backhaul.changed()
         before, dropped = self.dropped.pop(ap, ()), tuple(active[count:])

@@ -1,7 +1,8 @@
 """The downlink SINR under local precoding, from the uplink's moments (Demir, Björnson and Sanguinetti, 2021).
 
 AP l sends UE i's data along w_il = √(ρ_il/f_il)·a_il, where a_il is its combiner and f_il = E‖a_il‖². It splits its
-power P as ρ_il ∝ √β_il. With m and s the mean and variance of a_ilᴴ·h_kl, stream i reaches UE k with
+power P as ρ_il ∝ √β_il, unless the ρ_il are given. With m and s the mean and variance of a_ilᴴ·h_kl, stream i
+reaches UE k with
 
     mean = Σ_l √(ρ_il/f_il)·conj(m),    variance = Σ_l (ρ_il/f_il)·s
 
@@ -36,6 +37,7 @@ def local_sinr(
     ap_power_mw: float,
     unlinked: Floats,
     far_data: Complexes | None = None,
+    link_mw: Floats | None = None,
 ) -> Floats:
     """Return each UE's downlink SINR; 0 for one to which no AP sends.
 
@@ -45,10 +47,11 @@ def local_sinr(
         uplink_mw: (K,) data powers. A UE with none has no combiner, and gets no stream.
         unlinked: (K,) each UE's summed gain to the APs to which it has no link, over L.
         far_data: (L, N, N) Σ p·R over each AP's far UEs, if there can be any.
+        link_mw: (L, m) the power for each row of the moments, if the APs do not split theirs themselves.
     """
     served_gain = _served_gains(moments, owner, gain, uplink_mw)
     sent = carried & (served_gain > 0) & (moments.noise > 1e-290)
-    power_mw = local_powers_mw(served_gain, sent, ap_power_mw)
+    power_mw = local_powers_mw(served_gain, sent, ap_power_mw) if link_mw is None else link_mw * sent
     scale = power_mw / np.where(sent, moments.noise, np.inf)
     reach_mw = power_mw.sum(axis=1)
     if far_data is not None:

@@ -60,6 +60,8 @@ class LivePhy(AccessPoints):
         self._cooperation, self._onward = scenario.cpu.cooperation, distortion(bits) * self._quantised
         self._cpus: tuple[Ints, Mapping[int, int]] | None = None
         self._withheld = np.full((aps, slots), -1)
+        self._has_downlink_rule = scenario.has_downlink_rule
+        self._downlink_mw = Weights.none(aps, slots)
 
     @property
     def transmitting(self) -> list[int]:
@@ -92,6 +94,12 @@ class LivePhy(AccessPoints):
     def expect(self, ap: int, pilots: Mapping[int, int]) -> None:
         """Say on which pilots an AP estimates some of its UEs. An estimate on the wrong pilot counts for nothing."""
         self._told_ue[ap], self._told_pilot[ap] = self._row(pilots), self._row(pilots.values())
+        self._current = None
+
+    def precode(self, ap: int, power_mw: Mapping[int, float]) -> None:
+        """Give an AP's downlink power for each UE, under a plug-in's rule."""
+        self._downlink_mw.ue[ap] = self._row(power_mw)
+        self._downlink_mw.value[ap, : len(power_mw)] = list(power_mw.values())
         self._current = None
 
     def install(self, weights: Weights) -> None:
@@ -220,7 +228,10 @@ class LivePhy(AccessPoints):
             moments, gain = true_moments(moments, self.pilot_share), gain / self.pilot_share[owner]
         powers = self.signals.power_mw, radio.ap_power_mw
         far = self.unlinked / self.pilot_share, self.receivers.far_data
-        rate = np.log2(1 + local_sinr(moments, owner, gain, carried, *powers, *far))
+        link_mw = None
+        if self._has_downlink_rule:
+            link_mw = self._downlink_mw.of(self.signals.name[moments.ue[:, : carried.shape[1]]]).real
+        rate = np.log2(1 + local_sinr(moments, owner, gain, carried, *powers, *far, link_mw))
         fitting = within_symbols(rate, self.moments, carried, self._bits)
         return Downlink(radio.downlink_fraction * rate[places], radio.downlink_fraction * fitting[places])
 

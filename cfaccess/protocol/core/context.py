@@ -51,6 +51,7 @@ class Update(NamedTuple):
     cost: DecodingCost
     compute_ns: int
     collapsed: bool  # Whether fractional control has left the UEs with almost no power.
+    unmuted: int  # The UEs to which a plug-in has given a power again, after one of 0.
 
 
 class Journal(NamedTuple):
@@ -149,6 +150,7 @@ class NodeContext:
         plain = cpu.pilot_scheme in ("user-group", "random", "switch") and cpu.assignment == "full"
         plain_powers = cpu.power_rule in BUILT_IN["power_rule"]
         self.wants_surveys = not ((plain or self.policy.assigns_pilots) and plain_powers)
+        self.wants_surveys |= scenario.has_downlink_rule
         self.policy.scenario = scenario
 
     def expiry_ns(self, lease_ns: int) -> int:

@@ -246,7 +246,9 @@ class CpuNode(PolicyNode[FronthaulHooks]):
         self._weights = compute_weights(knowledge, plan, self._weights, rules.scenario)
         compute_ns = self._compute(self._work(plan))
         changes = plan.pilot_changes, plan.power_changes
-        update = Update(len(plan.ue), task.full, *changes, plan.cost, compute_ns, plan.collapsed)
+        update = Update(
+            len(plan.ue), task.full, *changes, plan.cost, compute_ns, plan.collapsed, plan.unmuted
+        )
         self.context.journal.update(update)
 
     def _work(self, plan: Plan) -> float:

@@ -24,6 +24,7 @@ class ApConfigs:
         self.last = [ApConfig()] * aps
         self._told = np.full((4, aps, slots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
         self._told[3] = 0
+        self._downlink_mw = np.zeros((aps, slots))
 
     def changes(self, plan: Plan, serial: int) -> dict[int, ApConfig]:
         """Return new schedules by AP."""
@@ -35,6 +36,9 @@ class ApConfigs:
         told[1, held] = plan.version[links.ue]
         differs = (told != self._told).any(axis=(0, 2))
         self._told = told
+        if plan.downlink_mw is not None:
+            differs |= (plan.downlink_mw != self._downlink_mw).any(axis=1)
+            self._downlink_mw = plan.downlink_mw
         watches = self._new_watch_lists(plan)
         differs[list(watches)] = True
         relays = plan.view.master
@@ -61,8 +65,9 @@ class ApConfigs:
         ):
             part, watch, start = slice(start, end), watches.get(ap, self.last[ap].watch), end
             configs = ue[part], version[part], pilot[part], power_mw[part]
+            downlink_mw = () if plan.downlink_mw is None else tuple(plan.downlink_mw[ap, held[ap]].tolist())
             schedules[ap] = ApConfig(
-                serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates
+                serial, *configs, relay.get(ap, ()), muted.get(ap, ()), watch, *estimates, downlink_mw
             )
         return schedules
 

@@ -87,7 +87,9 @@ def decide(knowledge: Knowledge, start: Draft | Plan, weights: Weights, task: Ta
     if isinstance(start, Draft):
         plan = make_plan(knowledge, start, task.version, rules)
     else:
-        plan = replace(start, changed=np.zeros_like(start.changed), pilot_changes=0, power_changes=0)
+        plan = replace(
+            start, changed=np.zeros_like(start.changed), pilot_changes=0, power_changes=0, unmuted=0
+        )
     if rules.scenario.cpu.power_rule == "max-min":
         plan = balanced(
             knowledge, plan, compute_weights(knowledge, plan, weights, rules.scenario), task.version

@@ -8,6 +8,7 @@ import numpy as np
 
 from cfaccess.algorithms import forwarding
 from cfaccess.algorithms.cost import DecodingCost, decoding_cost
+from cfaccess.algorithms.downlink import own_link_powers
 from cfaccess.algorithms.partners import Sets, partners
 from cfaccess.algorithms.pilots import assign_pilots
 from cfaccess.algorithms.pilots.simple import UNASSIGNED, least_contaminated, relabel
@@ -63,7 +64,8 @@ class Rules(NamedTuple):
     @property
     def has_plugins(self) -> bool:
         """Whether the pilots or the powers do."""
-        return self.own_pilots or self.scenario.cpu.power_rule not in BUILT_IN["power_rule"]
+        own_powers = self.scenario.cpu.power_rule not in BUILT_IN["power_rule"]
+        return self.own_pilots or own_powers or self.scenario.has_downlink_rule
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,8 @@ class Plan:
         partners: for each UE, the UEs that are decoded at one of its APs.
         connection: (K,) the number of each UE's connection.
         shared, own: as in `Rules`, and (K,) whether the UE is this CPU's to decide for.
+        unmuted: the number of UEs to which a plug-in gives a power again, after one of 0.
+        downlink_mw: (L, slots) the power that a plug-in gives each slot's downlink, or None.
         rounds, balanced: how often max-min control has changed the powers, and for which UEs.
     """
 
@@ -102,6 +106,8 @@ class Plan:
     own: Bools
     pilot_changes: int = 0
     power_changes: int = 0
+    unmuted: int = 0
+    downlink_mw: Floats | None = None
     rounds: int = 0
     balanced: tuple[int, ...] = ()
 
@@ -240,6 +246,7 @@ def make_plan(knowledge: Knowledge, draft: Draft, version: int, rules: Rules) ->
     )
     changed = own & (~known | new_pilot | new_power | ((versions ^ fresh) >> CHOICE_SHIFT != 0))
     versions = np.where(changed, fresh, versions)
+    is_plugin = view.scenario.cpu.power_rule not in BUILT_IN["power_rule"]
     partner_sets = partners(decoding)
     counts = int(np.sum(known & new_pilot)), int(np.sum(known & new_power))
     cost = _own_cost(decoding, partner_sets, own, shared) if shared else decoding_cost(decoding, partner_sets)
@@ -261,7 +268,20 @@ def make_plan(knowledge: Knowledge, draft: Draft, version: int, rules: Rules) ->
         shared,
         own,
         *counts,
+        unmuted=int(np.sum(known & (old_power_mw == 0) & (power_mw > 0))) if is_plugin else 0,
+        downlink_mw=_downlink_powers(decoding, power_mw, decoded),
     )
+
+
+def _downlink_powers(view: NetworkView, uplink_mw: Floats, decoded: Ints) -> Floats | None:
+    """Return a plug-in's power for each slot. It sees the uplink powers of the same update."""
+    if not view.scenario.has_downlink_rule:
+        return None
+    link_mw = own_link_powers(replace(view, power_mw=uplink_mw.copy()))
+    assert link_mw is not None
+    power_mw = np.zeros(decoded.shape)
+    power_mw[decoded >= 0] = link_mw[view.served.ap, view.served.ue]
+    return power_mw
 
 
 def outside_dead_band(power_mw: Floats, old_mw: Floats, dead_band_db: float) -> Floats:

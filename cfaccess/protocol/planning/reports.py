@@ -97,6 +97,7 @@ class ApConfig(Pdu, frozen=True):
         watch: under P-LSFD, the UEs whose statistics the CPU needs, in increasing order.
         forward, bits: if the AP is not to forward every estimate, those that it is, the most useful first, and
             their bits per real value.
+        downlink_mw: the power of each UE's downlink, if the CPU sets it.
     """
 
     serial: int = 0
@@ -109,8 +110,10 @@ class ApConfig(Pdu, frozen=True):
     watch: Ints = NO_WATCH_LIST
     forward: Sequence[int] = ()
     bits: int | None = None
+    downlink_mw: Sequence[float] = ()
     kind = "schedule"
 
     def size(self) -> int:
         forwarding = 0 if self.bits is None else 1 + len(self.forward)  # The numbers of the slots.
-        return HEADER_BYTES + 4 + 15 * len(self.ues) + ID_BYTES * len(self.watch) + forwarding
+        of_ues = 15 * len(self.ues) + 4 * len(self.downlink_mw)
+        return HEADER_BYTES + 4 + of_ues + ID_BYTES * len(self.watch) + forwarding

@@ -107,7 +107,7 @@ class ConfigurationAp:
         node.on_report.append(self._report)
         node.on_version.append(self._relay)
         node.on_renewal.append(self._beat)
-        node.on_reset += self._forget, self._decode, self._expect
+        node.on_reset += self._forget, self._decode, self._expect, self._precode
 
     def _forget(self) -> None:
         self._config = ApConfig()
@@ -187,6 +187,8 @@ class ConfigurationAp:
             self._decode()
         if config.pilot != old.pilot or config.ues != old.ues:
             self._expect()
+        if config.downlink_mw or old.downlink_mw:
+            self._precode()
         for ue in config.relay:
             self._relay(ue, 0)
 
@@ -207,6 +209,10 @@ class ConfigurationAp:
             forwarded = [ue for ue in (*config.forward, *started) if ue in decoded]
         bits = config.bits or self._node.context.scenario.fronthaul.bits_per_value
         self._node.port.decode(decoded, forwarded, bits)
+
+    def _precode(self) -> None:
+        if self._node.context.scenario.has_downlink_rule:
+            self._node.port.precode(dict(zip(self._config.ues, self._config.downlink_mw, strict=True)))
 
     def _expect(self) -> None:
         """Where APs assign the pilots, the CPU only repeats them late, and an AP goes by what it senses."""

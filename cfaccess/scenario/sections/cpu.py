@@ -26,6 +26,7 @@ def _asks_no_plugin(s: Setup) -> bool:
     cpu, access = s.scenario.cpu, s.scenario.access
     return not (
         is_plugin("power_rule", cpu.power_rule)
+        or s.scenario.has_downlink_rule
         or (is_plugin("pilot_scheme", cpu.pilot_scheme) and not s.policy.assigns_pilots)
         or (is_plugin("serving_rule", access.serving_rule) and "access.serving_rule" in s.policy.keys)
     )
@@ -59,6 +60,9 @@ _NOT_OPEN_LOOP = NoEffect(
     "open-loop power control is off",
     'Set cpu.power_rule = "open-loop"',
     scriptable=True,
+)
+_NO_DOWNLINK = NoEffect(
+    lambda s: not s.scenario.radio.downlink_share, "there is no downlink", "Set radio.downlink_share above 0"
 )
 _NO_PLUGIN = NoEffect(
     _asks_no_plugin,
@@ -96,6 +100,8 @@ class Cpu(Section):
     """Open loop: the share α of the loss to its strongest serving AP, in dB, that a UE makes up for."""
     dead_band_db: Decibels = 0.0
     """A UE keeps its power until the rule's differs from it by more than this."""
+    downlink_rule: Annotated[Choice, choice_of("downlink_rule"), _NO_DOWNLINK] = "square-root"
+    """How an AP splits `radio.ap_power_mw` among its UEs: by the `square-root` of their gains, or as a plug-in says."""
     update_interval_s: Interval = 0.05
     """Least time between the CPU's updates, and between an AP's statistics reports."""
     periodic: Annotated[bool, _NO_PLUGIN] = False

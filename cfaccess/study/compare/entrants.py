@@ -19,7 +19,7 @@ _PROTOCOL = {
     "access": "policy options aps_per_ue gain_share serving_rule rescue competition_rule min_gain_db hysteresis_db "
     "time_to_trigger_s measure_interval_s retries renew_interval_s lease_s beacon_interval_s threshold_step_db",
     "cpu": "pilot_scheme assignment full_interval_s one_ue_per_pilot decoding power_rule theta dead_band_db "
-    "update_interval_s periodic p0_dbm alpha",
+    "update_interval_s periodic p0_dbm alpha downlink_rule",
     "fronthaul": "bits_per_value statistics_bits min_bits min_share",
     "handover": "filter_k",
     "phy": "combining",
