@@ -7,6 +7,7 @@ import numpy as np
 
 from cfaccess import InputError, Scenario, plugins
 from cfaccess.network.topology import cpu_names
+from validation.randomised.rules import BY_SLOT
 
 Changes = dict[str, Any]
 
@@ -46,7 +47,6 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
     "combining": {"phy.combining": ("lp-mmse", "l-mmse"), "cpu.decoding": ("p-lsfd", "lsfd")},
     "powers": {"cpu.power_rule": ("fractional", "local-fractional"), "cpu.theta": (0.0, 0.5)},
     "open loop": {"cpu.power_rule": ("open-loop",), "cpu.alpha": (0.8, 1.0), "cpu.p0_dbm": (-70.0, -60.0)},
-    "cells": {"phy.combining": ("mmse",), "access.aps_per_ue": (1,)},
     "classes": {"classes.phone.priority": (0,), "classes.meter.max_power_mw": (1.0, 10.0)},
     "priority": {"classes.phone.priority": (1, 2), "classes.meter.priority": (0, 1)},
     "sleep": {
@@ -96,13 +96,20 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
 }
 """A scenario has each feature with the probability SHARE, and then one of the values of each of its keys."""
 
+EXCLUSIVE_SHARE = 0.5
+EXCLUSIVE: dict[str, dict[str, tuple[Any, ...]]] = {
+    "cells": {"phy.combining": ("mmse",), "access.aps_per_ue": (1,)},
+    "downlink": {"radio.downlink_share": (0.5,), "cpu.downlink_rule": ("square-root", BY_SLOT, BY_SLOT)},
+}
+"""These work with only some policies or features. They are drawn last, and kept where they do."""
+
 
 def draw(seed: int) -> Changes:
     """Return the changes that make the scenario of one seed. The shipped policies take turns."""
     changes: Changes = {"seed": seed, "access.policy": POLICIES[seed % len(POLICIES)]}
-    for name, keys in FEATURES.items():
+    for name, keys in (FEATURES | EXCLUSIVE).items():
         rng = np.random.default_rng([seed, *name.encode()])  # A new feature leaves the others' draws alone.
-        if rng.random() < SHARE:
+        if rng.random() < (EXCLUSIVE_SHARE if name in EXCLUSIVE else SHARE):
             feature = {key: values[rng.integers(len(values))] for key, values in keys.items()}
             changes |= feature if _is_valid(changes | feature) else {}
     events = _outages(np.random.default_rng(seed), build(changes))

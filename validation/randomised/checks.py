@@ -183,7 +183,8 @@ def static_se(case: Case) -> bool:
         final["pilot"][on],
         final["data_power_mw"][on],
     )
-    options = radio.pilot_power_mw, radio.pilots, radio.block_samples, phy.combining, scenario.cpu.decoding
+    decoding = "p-lsfd" if phy.combining == "mmse" else scenario.cpu.decoding  # A cell has no weights.
+    options = radio.pilot_power_mw, radio.pilots, radio.block_samples, phy.combining, decoding
     seeds, slack = (1, EXACT_SLACK) if phy.combining == "mr" else (STATIC_SEEDS, SAMPLED_SLACK)
     bits = scenario.fronthaul.bits_per_value if scenario.fronthaul.is_quantised else None
     impairments = {"los": drop.los, "bits": bits, "doppler": final["doppler"][on]}
@@ -191,6 +192,8 @@ def static_se(case: Case) -> bool:
         impairments["cpu_of_ap"] = drop.cpu_of_ap
     if impairments["doppler"].max() * radio.block_samples > MOST_CYCLES:
         return False
+    if phy.combining == "mmse":
+        del impairments["doppler"]
     static = np.array(
         [spectral_efficiency(*state, *options, phy.samples, seed, **impairments) for seed in range(seeds)]
     )

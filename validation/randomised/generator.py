@@ -10,6 +10,7 @@ import numpy as np
 from cfaccess import InputError, Scenario
 from cfaccess.scenario.events import CHANGEABLE, Event
 from validation.randomised.inputs import GAIN_SETUPS, Inputs
+from validation.randomised.rules import BY_SLOT
 from validation.randomised.schema import Values, settings
 
 Changes = dict[str, Any]
@@ -125,7 +126,8 @@ CELLS = {
     "phy.combining": ("mmse",),
     "cpu.power_rule": ("open-loop",),
 }
-THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER, PACKETS, CELLS)
+OWN_DOWNLINK = {"radio.downlink_share": (0.3,), "cpu.downlink_rule": (BY_SLOT,)}
+THEMES = (COSTLY, SLEEPING, FAILING_LINKS, SPLIT, LEANER, PACKETS, CELLS, OWN_DOWNLINK)
 """Keys drawn one by one seldom bite together, so a share of the scenarios gets most of each of these."""
 
 
