@@ -67,6 +67,7 @@ nav:
       - Overview: index.md
       - tutorial.md
       - notebooks.md
+      - key-settings.md
       - warnings.md
       - glossary.md
   - Guides:
