@@ -103,7 +103,6 @@ nav:
       - scenarios.md
       - output.md
       - messages.md
-      - run-folder.md
       - interface.md
       - api.md
       - architecture.md

@@ -6,7 +6,7 @@ from pathlib import Path
 import tomli_w
 
 from cfaccess import Scenario
-from cfaccess.results.metrics import METRICS, QUOTED
+from cfaccess.results.metrics import METRICS
 from cfaccess.scenario import sections
 from cfaccess.scenario.events import CHANGEABLE, Event
 from cfaccess.scenario.fields import Section
@@ -57,12 +57,9 @@ def page() -> str:
 
 def figures_page() -> str:
     """Return sweeps.md as it should be."""
-    lines = ["", "| Metric | Shown as | Better | Remark |", "|---|---|---|---|"]
+    lines = ["", "| Metric | Shown as | Better |", "|---|---|---|"]
     for row in METRICS:
-        remark = "; ".join(clause for clause in row.remark.split("; ") if not QUOTED.search(clause))
-        lines.append(
-            f"| `{row.name.replace('*', 'NAME')}` | {row.heading().format('NAME')} | {row.better} | {remark} |"
-        )
+        lines.append(f"| `{row.name.replace('*', 'NAME')}` | {row.heading().format('NAME')} | {row.better} |")
     return FIGURES.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

@@ -40,6 +40,7 @@ ACTIVATION, BLOCK_S = 0.001, 0.005
 STAY_BLOCKS = 50  # Ten attempts all but never take longer.
 RETRIES = {"retry_probability": 0.5, "response_window_s": 0.004, "setup_s": 0.0, "grants": 1000}
 
+
 def one_site(resolution: str) -> cfaccess.Scenario:
     """Return the settings of one site. Its gains include the power, which is the same in both directions."""
     own = {"ap_power_mw": 1.0, "bias": -0.1} if resolution == "sucre" else {"missed_detections": False}
@@ -49,6 +50,7 @@ def one_site(resolution: str) -> cfaccess.Scenario:
         access={"random_access": True},
         random_access={"resolution": resolution, "preambles": 10, **RETRIES, **own},
     )
+
 
 def cell_free(resolution: str, idle_ues: int) -> cfaccess.Scenario:
     """Return the settings of 64 APs. The baseline's preambles reach the same APs as SUCRe's."""
@@ -62,6 +64,7 @@ def cell_free(resolution: str, idle_ues: int) -> cfaccess.Scenario:
     reach = {"random_access.reach_db": math.inf, "access.min_gain_db": -10 * math.log10(200 / 64)}
     return scenario.replace({**reach, "random_access.missed_detections": False})
 
+
 def hexagon_gains(ues: int, rng: np.random.Generator) -> np.ndarray:
     """Return the (ues, 1) gains in a cell of radius 250 m, whose site is stronger than its six neighbours."""
     sites = np.append(0, 250 * math.sqrt(3) * np.exp(1j * math.pi * (np.arange(6) / 3 + 1 / 6)))
@@ -73,15 +76,18 @@ def hexagon_gains(ues: int, rng: np.random.Generator) -> np.ndarray:
         redraw = redraw[gain_db[redraw].argmax(axis=1) != 0]
     return 10 ** (gain_db[:, :1] / 10)
 
+
 def grid_gains(ues: int, rng: np.random.Generator) -> np.ndarray:
     """Return the (ues, 64) gains to a grid of APs in a square of 400 m."""
     line_m = np.arange(25, 400, 50)
     distance_m = np.abs(rng.uniform(0, 400, (ues, 2)).view(complex) - (line_m + 1j * line_m[:, None]).ravel())
     return 10**6.35 * np.hypot(distance_m, 10) ** -3.67
 
+
 def unresolved(rule, gain, preamble, rng):
     """Admit the UEs that are alone on their preamble at a nearby AP."""
     return alone(rule.nearby(gain), preamble)
+
 
 def as_published(rule, gain, preamble, rng):
     """Admit a lone repeater; where several repeat, any first sender that is alone at an answering AP."""
@@ -91,6 +97,7 @@ def as_published(rule, gain, preamble, rng):
     repeats = rule.repeats(z * mean_norm / math.sqrt(rule.antennas), gain * near)  # It takes √N for the norm.
     repeaters = np.bincount(preamble, repeats)[preamble]
     return np.where(repeaters > 1, alone(near & answers.answering, preamble), repeats)
+
 
 def static(scenario, gains, idle_ues, blocks, admit=None, seed=1):
     """Return the mean attempts and the share that gave up, from the pure functions alone."""
@@ -107,6 +114,7 @@ def static(scenario, gains, idle_ues, blocks, admit=None, seed=1):
         waiting = np.append(waiting, new)
         waiting = waiting[~admitted[waiting] & (attempts[waiting] < settings.attempts)]
     return np.delete(attempts, waiting).mean(), 1 - np.delete(admitted, waiting).mean()
+
 
 def live(scenario, gains, idle_ues, blocks, warmup_blocks=100, seed=1):
     """Return the same from the simulator."""
@@ -128,9 +136,11 @@ def live(scenario, gains, idle_ues, blocks, warmup_blocks=100, seed=1):
     ues = ues[ues.arrival_s.between(warmup_blocks * BLOCK_S, (blocks - STAY_BLOCKS) * BLOCK_S)]
     return ues.preambles.mean(), ues.random_access_delay_s.isna().mean()
 
+
 def agrees(ours: tuple[float, float], expected: tuple[float, float]) -> bool:
     """Return whether the attempts are within 3%, and the failures within 0.02."""
     return abs(ours[0] / expected[0] - 1) <= 0.03 and abs(ours[1] - expected[1]) <= 0.02
+
 
 def show(label: str, ours: tuple[float, float], expected: tuple[float, float], judged: bool = True) -> bool:
     """Print one point, and return whether it is a miss."""
@@ -138,6 +148,7 @@ def show(label: str, ours: tuple[float, float], expected: tuple[float, float], j
     figures = f"attempts {ours[0]:6.3f} ({expected[0]:.3f})  gave up {ours[1]:.3f} ({expected[1]:.3f})"
     print(f"  {label:38}{figures}{'  MISS' if miss else ''}", flush=True)
     return miss
+
 
 def main() -> int:
     """Print each point with the expected values in brackets, and return the number of misses at one site."""
@@ -160,6 +171,7 @@ def main() -> int:
             if idle_ues == 5000:
                 compare(f"{idle_ues:6} live, 1000 blocks", live(*point, 1000, 50))
     return misses
+
 
 if __name__ == "__main__":
     sys.exit(bool(main()))

@@ -2,6 +2,18 @@
 
 A law relates two runs, or two views of one run, so it needs no known answer. Each has a file with its checks.
 A check takes a scenario, raises AssertionError if the law is broken, and returns False if it does not apply.
+
+The laws have these exceptions.
+
+- History. If slots are scarce, a protected slot, a master's slot or a claim stays with the first UE, so only the
+  priorities of the served UEs must agree. The SE is compared only if the pilots agree, since a UE keeps its pilot.
+  Runs that differ within the hysteresis are repeated without it.
+- More helps. The three policies that choose APs by their CPU are not compared with one CPU.
+- Costs show. The model `o-ran` counts whole wavelengths, so less than one more may cost nothing.
+- Length. A UE that stops where its link is too weak fails again and again. Here and under History, such a run is
+  repeated without link monitoring.
+- Views agree. A slot that is claimed by priority has no event.
+- Rest. In a snapshot all CPUs are neighbours, and a UE belongs to the CPU of its strongest serving AP.
 """
 
 from collections.abc import Callable
