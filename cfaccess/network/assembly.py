@@ -11,6 +11,7 @@ from cfaccess.network.control.air import Air
 from cfaccess.network.control.broadcasts import Broadcasts
 from cfaccess.network.control.control_channel import ControlChannel
 from cfaccess.network.control.fronthaul import Fronthaul
+from cfaccess.network.control.interference import InterferenceChannel
 from cfaccess.network.control.preambles import PreambleChannel
 from cfaccess.network.control.precoded_answers import PrecodedAnswers
 from cfaccess.network.control.transport import Transmission, Transport
@@ -55,13 +56,18 @@ class Network:
         self.transport = transport = Transport(clock, listeners.packet)
         self.channel = channel = Channel(clock, world)
 
-        self.control = ControlChannel(clock, scenario) if scenario.air.model == "radio" else None
+        self.control: ControlChannel | None = None
+        self.interference: InterferenceChannel | None = None
+        if scenario.air.interferes:
+            self.control = self.interference = InterferenceChannel(clock, scenario)
+        elif scenario.air.model == "radio":
+            self.control = ControlChannel(clock, scenario)
         self.air = Air(clock, transport, scenario.air, streams.get("air"), self.control)
-        self.broadcasts = Broadcasts(self.air, aps, channel.in_range)
+        self.broadcasts = Broadcasts(self.air, aps, channel.in_range, self.interference)
         detection, answers = streams.get("detection"), None
         if scenario.access.random_access and scenario.random_access.resolution == "sucre":
             answers = PrecodedAnswers(self.air, channel, Sucre.of(scenario), detection)
-        self.preambles = PreambleChannel(self.air, scenario, detection, answers)
+        self.preambles = PreambleChannel(self.air, scenario, detection, answers, self.interference)
 
         self.layout = layout
         self.fronthaul = Fronthaul(clock, transport, self.layout, scenario, streams.get("fronthaul"))

@@ -31,6 +31,7 @@ class UePort:
         self.retain = partial(network.broadcasts.retain, ue)
         self.last_broadcast = partial(network.broadcasts.last_message, ue)
         self.last_levels = partial(network.broadcasts.last_levels, ue)
+        self.interference = partial(network.interference.at_ue, ue) if network.interference else None
 
 
 class ApPort:

@@ -212,6 +212,11 @@ class Scenario(Section, metaclass=_Validating):
             require_fitting(name, own, self)
         if self.access.random_access:
             self.random_access.require_time_for_answers(self.air)
+            if self.air.interferes and self.random_access.resolution == "sucre":
+                raise ValueError(
+                    "SUCRe's estimates have no model of interference from control messages. Set air.interference = "
+                    'false, or random_access.resolution = "none"'
+                )
         if self.warmup_s >= self.duration_s:
             raise ValueError(f"warmup_s ({self.warmup_s}) must be less than duration_s ({self.duration_s})")
         if self.phy.near_ues > 2**61:  # The kernels add to it in 64 bits.

@@ -331,10 +331,14 @@ class Simulation:
     def _warnings(self, partial: bool, quiet: bool) -> list[str]:
         scenario, population = self.scenario, self._population
         waiting = [source.waiting.ue for source in population.planned if source.waiting]
+        unsettled = scenario.settle and not partial and not quiet
+        interference = self._network.interference
         checks = {
             f"The run was stopped at {self.now_s:g} s of {scenario.duration_s:g} s.": partial,
-            f"The network was not quiet after settle_limit_s = {scenario.settle_limit_s:g}.": (
-                scenario.settle and not partial and not quiet
+            f"The network was not quiet after settle_limit_s = {scenario.settle_limit_s:g}.": unsettled,
+            "Interference was still destroying control messages while the network settled, which can keep it from "
+            "rest. Raise air.control_share or access.lease_s, or choose a policy that talks to fewer APs.": (
+                unsettled and interference is not None and interference.last_loss_ns > self._end_ns
             ),
             "No UE arrived.": not self._recorder.ues.arrivals,
             "The run ended before every planned UE had arrived. Raise duration_s to see them all.": (

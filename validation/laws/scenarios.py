@@ -82,7 +82,7 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
         "energy.model": ("ngo", "o-ran"),
     },
     "loss": {"air.loss": (0.0, 0.1, 0.2), "fronthaul.loss": (0.0, 0.1), "air.jitter_s": (0.0, 0.002)},
-    "control channel": {"air.model": ("radio",)},
+    "control channel": {"air.model": ("radio",), "air.interference": (False, True)},
     "packets": {
         "classes.phone.traffic.data": ("full-buffer",),
         "classes.robot.traffic.data": ("periodic",),

@@ -69,6 +69,7 @@ COSTLY = {
     "traffic.data": ("ftp-1", "ftp-3"),
     "traffic.file_bytes": (32, 20_000, 200_000),
     "air.model": ("radio",),
+    "air.interference": (False, True),
     "fronthaul.overload": ("shed", "compress"),
     "fronthaul.rate_bps": (1e8, 5e8, 1e9),
     "fronthaul.quantise": (True,),

@@ -5,7 +5,8 @@ would cost L·K. So a UE is woken only by levels at or below the one that it has
 the last broadcast that it received when it needs it.
 
 Each UE loses each broadcast independently. A hash of the UE's id and the broadcast's random key decides that, so
-looking again never brings back what was lost. Nor can it look up what was sent while the AP was out of its range.
+looking again never brings back what was lost. Nor can it look up what was sent while the AP was out of its range,
+or what interference drowned.
 """
 
 from collections import deque
@@ -19,6 +20,7 @@ from cfaccess.engine.addresses import ALL_UES, ap_address, ue_address
 from cfaccess.engine.pdu import Pdu
 from cfaccess.jit import kernel, leaf
 from cfaccess.network.control.air import Air
+from cfaccess.network.control.interference import InterferenceChannel
 from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.phy.decoding.fading import scramble
 from cfaccess.world.link_table import NOBODY, LinkTable
@@ -43,8 +45,17 @@ class Broadcasts:
         in_range: returns the APs that a UE can hear now, in increasing order.
     """
 
-    def __init__(self, air: Air, aps: int, in_range: Callable[[int], Ints]) -> None:
+    def __init__(
+        self,
+        air: Air,
+        aps: int,
+        in_range: Callable[[int], Ints],
+        interference: InterferenceChannel | None = None,
+    ) -> None:
         self._air, self._in_range = air, in_range
+        self._interference = interference
+        # By AP and UE, a bit for each recent broadcast that was drowned. The lowest is for the newest.
+        self._drowned: list[dict[int, int]] = [{} for _ in range(aps)]
         self._audible = LinkTable(aps)  # Since when each UE has heard each AP.
         self._partly_deaf: set[int] = set()  # The UEs that have not always had all their APs in range.
         self._tuned = LinkTable(aps)
@@ -62,8 +73,12 @@ class Broadcasts:
         delay_ns = air.disturb(packet, air.control.send(packet) if air.control else 0)
         if delay_ns is None:
             air.transport.close(packet, LOST)
-        else:
-            air.clock.after(air.latency_ns + delay_ns, lambda _: self._arrive(packet, ap, level_db))
+            return
+        deaf = []
+        if interference := self._interference:
+            audience = (ue for ue in self._audible.owner[ap].data if ue != NOBODY)
+            deaf = [ue for ue in audience if interference.drowns(packet.src, ue_address(ue))]
+        air.clock.after(air.latency_ns + delay_ns, lambda _: self._arrive(packet, ap, level_db, deaf))
 
     def tune(self, ue: int, aps: Ints, level_db: Floats) -> None:
         """Wake a UE for broadcasts of `aps` at or below its levels, and for no others."""
@@ -106,7 +121,10 @@ class Broadcasts:
     def last_levels(self, ue: int, aps: Ints) -> Floats:
         """Return the levels that a UE last received from `aps`; −inf where it knows none."""
         if self._lossy or ue in self._partly_deaf:
-            return _last_levels(self._recent, ue, aps.copy(), self._heard_since_ns(ue, aps))
+            drowned = np.zeros(len(aps), np.int64)
+            if self._interference:
+                drowned[:] = [self._drowned[ap].get(ue, 0) for ap in aps.tolist()]
+            return _last_levels(self._recent, ue, aps.copy(), self._heard_since_ns(ue, aps), drowned)
         level_db: Floats = self._recent.level_db[aps, 0]
         return level_db
 
@@ -116,11 +134,11 @@ class Broadcasts:
         return packets[age].message if age < len(packets) else None
 
     def _age(self, ue: int, ap: int) -> int:
+        drowned = self._drowned[ap].get(ue, 0) if self._interference else 0
         if ue in self._partly_deaf:
-            return _missed(
-                self._recent, ue, ap, self._heard_since_ns(ue, np.array([ap], dtype=np.int64)).item()
-            )
-        return _missed(self._recent, ue, ap, 0.0) if self._lossy else 0
+            since_ns = self._heard_since_ns(ue, np.array([ap], dtype=np.int64)).item()
+            return _missed(self._recent, ue, ap, since_ns, drowned)
+        return _missed(self._recent, ue, ap, 0.0, drowned) if self._lossy else 0
 
     def _heard_since_ns(self, ue: int, aps: Ints) -> Floats:
         """Return since when a UE has had `aps` in range; inf for those that it has not."""
@@ -130,14 +148,18 @@ class Broadcasts:
         place = heard.searchsorted(aps).clip(max=len(heard) - 1)
         return np.where(heard[place] == aps, self._audible.value[heard[place], columns[place]], np.inf)
 
-    def _arrive(self, packet: Transmission, ap: int, level_db: float) -> None:
+    def _arrive(self, packet: Transmission, ap: int, level_db: float, deaf: list[int]) -> None:
         air, packets, recent = self._air, self._packets[ap], self._recent
         audience = (ue for ue in self._audible.owner[ap].data if ue != NOBODY)
         if packets and packet.sent_ns < packets[0].sent_ns:  # Receivers ignore one that was overtaken.
-            received = any(air.rng.random() >= air.loss if air.loss else True for _ in audience)
+            received = any(
+                air.rng.random() >= air.loss if air.loss else True for ue in audience if ue not in deaf
+            )
         else:
             packets.appendleft(packet)
-            self._lossy |= air.loss > 0
+            self._lossy |= air.loss > 0 or deaf != []
+            if self._interference:
+                self._drowned[ap] = _one_later(self._drowned[ap], deaf)
             if self._lossy:
                 for array in recent:
                     array[ap, 1:] = array[ap, :-1]
@@ -151,22 +173,30 @@ class Broadcasts:
         air.transport.close(packet, air.clock.now if received else LOST)
 
 
+def _one_later(drowned: dict[int, int], deaf: list[int]) -> dict[int, int]:
+    """Return an AP's bits of drowned broadcasts after one more, which these UEs did not get."""
+    later = {ue: kept for ue, bits in drowned.items() if (kept := 2 * bits % 2**REMEMBERED)}
+    return later | {ue: later.get(ue, 0) + 1 for ue in deaf}
+
+
 @leaf
-def _missed(recent: _Recent, ue: int, ap: int, since_ns: float) -> int:
+def _missed(recent: _Recent, ue: int, ap: int, since_ns: float, drowned: int) -> int:
     """Return how many of an AP's newest broadcasts a UE has lost in a row; REMEMBERED if it knows none."""
     for age in range(REMEMBERED):
         if recent.arrival_ns[ap, age] < since_ns:
             break
+        if drowned >> age & 1:
+            continue
         if (scramble(recent.key[ap, age], ue) >> 10) / 2**53 >= recent.loss[ap, age]:
             return age
     return REMEMBERED
 
 
 @kernel
-def _last_levels(recent: _Recent, ue: int, aps: Ints, since_ns: Floats) -> Floats:
+def _last_levels(recent: _Recent, ue: int, aps: Ints, since_ns: Floats, drowned: Ints) -> Floats:
     level_db = np.full(len(aps), -np.inf)
     for index, ap in enumerate(aps):
-        age = _missed(recent, ue, ap, since_ns[index])
+        age = _missed(recent, ue, ap, since_ns[index], drowned[index])
         if age < REMEMBERED:
             level_db[index] = recent.level_db[ap, age]
     return level_db

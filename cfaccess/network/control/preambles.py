@@ -10,6 +10,7 @@ import numpy as np
 from cfaccess.engine.addresses import ap_address
 from cfaccess.engine.pdu import Pdu
 from cfaccess.network.control.air import Air
+from cfaccess.network.control.interference import InterferenceChannel
 from cfaccess.network.control.precoded_answers import Listener, PrecodedAnswers
 from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.scenario import Scenario
@@ -38,9 +39,15 @@ class PreambleChannel:
     """
 
     def __init__(
-        self, air: Air, scenario: Scenario, rng: np.random.Generator, answers: PrecodedAnswers | None
+        self,
+        air: Air,
+        scenario: Scenario,
+        rng: np.random.Generator,
+        answers: PrecodedAnswers | None,
+        interference: InterferenceChannel | None = None,
     ) -> None:
         self._air, self._rng, self._answers = air, rng, answers
+        self._interference = interference
         self._count_from_ns, self._preambles = to_ns(scenario.warmup_s), scenario.random_access.preambles
         self._heard: defaultdict[tuple[int, int], list[tuple[Transmission, Sending]]] = defaultdict(list)
         self._granted: defaultdict[Hashable, list[Transmission]] = defaultdict(list)
@@ -58,8 +65,13 @@ class PreambleChannel:
             self.last_ns = self._air.clock.now
             self._air.clock.after(1, self._resolve)
         packets = [self._air.transport.accept(sending.message, src, ap_address(ap)) for ap in aps]
+        if self._interference and aps:
+            self._interference.send_preamble(src, aps)
         for packet in packets:
-            self._heard[packet.dst, preamble].append((packet, sending))
+            if self._interference and self._interference.drowns(src, packet.dst):
+                self._air.transport.close(packet, LOST)
+            else:
+                self._heard[packet.dst, preamble].append((packet, sending))
         if self._answers and listener:
             self._answers.add(src // 4, preamble, packets, listener)
 

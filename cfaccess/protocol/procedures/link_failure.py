@@ -63,6 +63,7 @@ class LinkFailureUe:
 
     The SINR is that of the APs' reference signals: those of the serving APs, over the noise and all others. It is 0
     out of coverage. While T310 runs and it is below Qout, the UE receives only broadcasts.
+    With `air.interference`, it is the SINR of a control message from the best of the serving APs.
     """
 
     def __init__(self, node: UeNode) -> None:
@@ -92,7 +93,12 @@ class LinkFailureUe:
         now_ns = node.clock.now
         gain = from_db(measured.gain_db)
         own = np.isin(measured.aps, list(node.decoding_aps()))
-        self._sinr = float(gain[own].sum() / (self._noise + gain[~own].sum()))
+        if interference := node.port.interference:
+            snr = gain[own] * node.context.scenario.radio.max_power_mw
+            sinr = snr / [1 + interference(ap) for ap in measured.aps[own].tolist()]
+            self._sinr = float(sinr.max(initial=0.0))
+        else:
+            self._sinr = float(gain[own].sum() / (self._noise + gain[~own].sum()))
         if self._has_left_master():
             self._master = node.anchor()
             self._joined_ns = now_ns

@@ -233,6 +233,8 @@ class Air(Section):
     """Share of the bandwidth that an AP's control channel can use."""
     min_snr_db: Annotated[Real, _FREE] = Field(default=-10.0, ge=-100, le=100)
     """A message is lost below this SNR, at `radio.max_power_mw`. A UE does not hear the APs that are so weak."""
+    interference: Annotated[bool, _FREE] = False
+    """Messages, preambles and the link monitor meet other control traffic, and `min_snr_db` applies to the SINR."""
     queue_s: Annotated[Interval, _FREE] = 0.05
     """A message that would wait longer than this for the control channel is dropped."""
     latency_s: Seconds = 0.0005
@@ -243,3 +245,8 @@ class Air(Section):
     """Probability that a message is lost."""
     duplicate: Share = 0.0
     """Probability that a message is sent twice."""
+
+    @property
+    def interferes(self) -> bool:
+        """Whether control meets interference."""
+        return self.interference and self.model == "radio"

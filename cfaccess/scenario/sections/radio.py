@@ -35,7 +35,12 @@ _NO_CARRIER = NoEffect(
     'Set phy.aging = true or channel.model = "umi"',
 )
 _NO_DOWNLINK = NoEffect(
-    lambda s: not (s.scenario.radio.downlink_share or (s.moving and s.scenario.handover.t310_s < math.inf)),
+    lambda s: (
+        not (
+            s.scenario.radio.downlink_share
+            or (s.moving and s.scenario.handover.t310_s < math.inf and not s.scenario.air.interferes)
+        )
+    ),
     "there is no downlink",
     "Set radio.downlink_share above 0",
 )
