@@ -164,6 +164,14 @@ def test_the_link_monitor_hears_only_the_aps_that_send():
     assert not (on == "fail").any()
 
 
+def test_a_network_that_interference_keeps_from_rest_says_so():
+    narrow = {"radio.bandwidth_hz": 2e5, "traffic.initial_ues": 8, "access.lease_s": 0.5, "duration_s": 0.1}
+    changes = ON | narrow | {"settle": True, "settle_limit_s": 5.0}
+    on, off = (run_small(changes | {"air.interference": each}).summary for each in (True, False))
+    assert (on["quiet"], off["quiet"]) == (False, True)
+    assert any("Interference was still destroying" in text for text in on["warnings"])
+
+
 def test_sucre_is_refused():
     with pytest.raises(InputError, match=r"air\.interference"):
         small(ON | {"access.random_access": True, "random_access.resolution": "sucre"})

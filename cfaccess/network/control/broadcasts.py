@@ -56,6 +56,7 @@ class Broadcasts:
         self._interference = interference
         # By AP and UE, a bit for each recent broadcast that was drowned. The lowest is for the newest.
         self._drowned: list[dict[int, int]] = [{} for _ in range(aps)]
+        self._drowned_row = np.zeros(aps, np.int64)  # One UE's bits by AP, as the kernel takes them.
         self._audible = LinkTable(aps)  # Since when each UE has heard each AP.
         self._partly_deaf: set[int] = set()  # The UEs that have not always had all their APs in range.
         self._tuned = LinkTable(aps)
@@ -121,9 +122,9 @@ class Broadcasts:
     def last_levels(self, ue: int, aps: Ints) -> Floats:
         """Return the levels that a UE last received from `aps`; −inf where it knows none."""
         if self._lossy or ue in self._partly_deaf:
-            drowned = np.zeros(len(aps), np.int64)
+            drowned = self._drowned_row
             if self._interference:
-                drowned[:] = [self._drowned[ap].get(ue, 0) for ap in aps.tolist()]
+                drowned[aps] = [self._drowned[ap].get(ue, 0) for ap in aps.tolist()]
             return _last_levels(self._recent, ue, aps.copy(), self._heard_since_ns(ue, aps), drowned)
         level_db: Floats = self._recent.level_db[aps, 0]
         return level_db
@@ -196,7 +197,7 @@ def _missed(recent: _Recent, ue: int, ap: int, since_ns: float, drowned: int) ->
 def _last_levels(recent: _Recent, ue: int, aps: Ints, since_ns: Floats, drowned: Ints) -> Floats:
     level_db = np.full(len(aps), -np.inf)
     for index, ap in enumerate(aps):
-        age = _missed(recent, ue, ap, since_ns[index], drowned[index])
+        age = _missed(recent, ue, ap, since_ns[index], drowned[ap])
         if age < REMEMBERED:
             level_db[index] = recent.level_db[ap, age]
     return level_db

@@ -124,7 +124,7 @@ class InterferenceChannel(ControlChannel):
         return sum(others) / self._block_ns
 
     def _judge(self, src: int, dst: int) -> float | None:
-        """Return a link's SINR, or None if the SNR decides: there is no interference, or the link is too weak anyway."""
+        """Return a link's SINR, or None if there is no interference or the link is too weak anyway."""
         downlink = src % 4 == AP
         ap, ue = (src // 4, dst // 4) if downlink else (dst // 4, src // 4)
         if ap not in (self._bits if downlink else self._uplink_bits).get(ue, ()):
