@@ -22,24 +22,26 @@ _MAP = NoEffect(
 
 
 class Network(Section):
-    """Where the APs stand."""
+    """The APs and their layout."""
 
     aps: Annotated[Whole, _APS_GIVEN] = Field(default=100, ge=1, le=1_000_000)
     """Number of APs, L. A positions, gains or map file sets it instead."""
     cpus: Whole = Field(default=1, ge=1, le=10_000)
-    """Number of CPUs. Several share out the APs by k-means, by a column `cpu` of the sites, or by your own graph."""
+    """The number of CPUs. The APs are partitioned among them by k-means, unless your sites or links say otherwise."""
     layout: Annotated[Literal["grid", "random"], _PLACES_GIVEN] = "grid"
-    """APs at the centres of a square grid's cells (L must be a square), or uniformly at random."""
+    """With `grid`, the APs stand at the centres of a square grid's cells, and L must be a square. Otherwise they are
+    uniformly random."""
     positions_file: File | None = None
     """CSV, .xlsx, GeoJSON, KML or GPX file of AP sites. The area is then the sites' bounding box."""
     side_m: Annotated[Metres, _AREA_GIVEN] = 500.0
     """Side of the square area."""
     wrap_around: bool = True
-    """Join opposite edges. Always off with a positions, map or trace file."""
+    """Whether opposite edges are joined. It is always off with a positions, map or trace file."""
     height_m: Annotated[Metres, GAINS_FILE, _MAP] = 10.0
     """Height of the APs above the UEs. The 3GPP models put the UEs 1.5 m above the ground."""
     antennas: Annotated[Whole, _CORRELATION_GIVEN] = Field(default=4, ge=1, le=256)
-    """Antennas per AP, N, in a line at half-wavelength spacing. Correlation from a file sets it instead."""
+    """The number of antennas N in each AP's ULA, which has half-wavelength spacing. Correlation from a file sets it
+    instead."""
 
 
 def _ignores_arrays(s: Setup) -> bool:
@@ -88,16 +90,18 @@ class Channel(Section):
     """Large-scale propagation."""
 
     model: Annotated[Choice, choice_of("gain_model")] = "paper"
-    """`paper`; `umi`, `uma` or `indoor-office` of 3GPP TR 38.901; or a plug-in for path loss and shadowing."""
+    """The model of path loss and shadowing. It is `paper`, a plug-in, or `umi`, `uma` or `indoor-office` of 3GPP TR
+    38.901."""
     fading: Annotated[Literal["rayleigh", "rician"], _NO_FADING] = "rayleigh"
-    """`rician` gives links a direct part, whose phase is new in each block. The total gain stays the same."""
+    """With `rician`, each link has a line-of-sight part, whose phase is new in each block. The total gain stays the
+    same."""
     map_file: File | None = None
     """A DeepMIMO 4 folder, or a radio map in .npz. It gives the APs, the area and the gains over position."""
     map_floor_m: Annotated[Real | None, _NO_FLOORS] = None
     """The height of the floor to use, in a DeepMIMO map whose points lie on several."""
     map_pathless: Annotated[Literal["auto", "indoors", "outdoors"], _NO_MAP] = "auto"
-    """Whether a map's points that no path reaches are in buildings, which UEs keep out of. With `auto` they are,
-    if the points fill a whole grid."""
+    """Whether a map's points that no path reaches are buildings, which UEs keep out of. With `auto`, they are
+    buildings if the points fill a whole grid."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
     setup: Annotated[Count, _NO_GAINS_FILE] = Field(default=0, ge=0)
@@ -105,17 +109,17 @@ class Channel(Section):
     gain_at_1m_db: _PathLoss = Field(default=-30.5, ge=-300, le=30)
     """Gain at one metre."""
     path_loss_exponent: _PathLoss = Field(default=3.67, ge=0, le=10)
-    """The gain falls by ten times this many dB per decade of distance."""
+    """The path-loss exponent."""
     shadowing_db: _PathLoss = Field(default=4.0, ge=0, le=20)
-    """Standard deviation of the shadowing."""
+    """The standard deviation of the log-normal shadow fading."""
     decorrelation_m: Annotated[Metres, GAINS_FILE, _MAP, _OWN_MODEL, _STANDARD, _NO_SHADOWING] = 9.0
     """Distance over which the shadowing's correlation halves."""
     angular_spread_deg: Annotated[Real, _CORRELATION_GIVEN, _PATHS_GIVEN, _ONE_ANTENNA, _NO_ARRAYS] = Field(
         default=15.0, ge=0, le=360
     )
-    """Standard deviation of the angle of arrival."""
+    """The angular standard deviation (ASD) of the local scattering model."""
     nearest_aps: Annotated[Count, GAINS_FILE, _MAP, _ALL_NEAR] = Field(default=1024, ge=1)
-    """A UE has links to this many of the nearest APs. The others hear it as part of a mean field. L is exact."""
+    """The number of nearest APs to which a UE has links. The other APs hear it as background interference."""
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -74,37 +74,41 @@ _EQUAL = unless("cpu.decoding", "p-lsfd", "lsfd", because="equal weights need no
 
 
 class Cpu(Section):
-    """Pilots, powers and weights."""
+    """Pilot assignment, power control and the LSFD weights."""
 
     pilot_scheme: Annotated[Choice, choice_of("pilot_scheme"), _APS_ASSIGN] = "user-group"
-    """`user-group`, `ib-km`, `gb-km`, `random`, `switch`, `scalable`, `refined`, `greedy`, `graph-colouring`,
-    or a plug-in."""
+    """The pilot assignment scheme: `user-group`, `ib-km`, `gb-km`, `random`, `switch`, `scalable`, `refined`,
+    `greedy`, `graph-colouring`, or a plug-in."""
     assignment: Annotated[Literal["full", "incremental"], _APS_ASSIGN] = "full"
-    """Run the scheme at every update, or give newcomers the least contaminated pilot between full runs."""
+    """With `full`, every update runs the pilot scheme. With `incremental`, newcomers get the least contaminated pilot
+    between full runs."""
     full_interval_s: Annotated[Extended, _APS_ASSIGN, _ALWAYS_FULL] = Field(default=1.0, gt=0)
-    """Incremental assignment: least time between full runs. With `inf` there are none."""
+    """The least time between full runs under incremental assignment. With `inf` there are none."""
     one_ue_per_pilot: Annotated[bool, _SWITCHING] = False
-    """Enforce the paper's Assumption 1: an AP decodes one UE per pilot."""
+    """Whether an AP decodes only one UE on each pilot, which is the paper's Assumption 1."""
     decoding: Decoding = "p-lsfd"
-    """How the APs' estimates are weighted."""
+    """The weights of the APs' estimates: `lsfd`, `p-lsfd` or `equal`."""
     cooperation: Annotated[Cooperation, ONE_CPU] = "two-level"
     """What another CPU sends to a UE's master CPU: one weighted stream (`two-level`), each of its APs' estimates
     (`full`), or nothing (`none`)."""
     power_rule: Annotated[Choice, choice_of("power_rule")] = "fractional"
-    """`fractional`, `local-fractional`, `max-min`, `open-loop`, or a plug-in."""
+    """The uplink power control: `fractional`, `local-fractional`, `max-min`, `open-loop`, or a plug-in."""
     theta: Annotated[Share, _NO_THETA] = 1.0
-    """Exponent θ of the two fractional power rules."""
+    """The exponent θ of fractional power control."""
     p0_dbm: Annotated[Real, _NOT_OPEN_LOOP] = Field(default=-70.0, ge=-200, le=100)
-    """Open loop: the power over the whole band at a loss of 0 dB. The default is −90 dBm in 100 resource blocks."""
+    """The target P0 of open-loop power control, over the whole band. The default equals −90 dBm in each of 100
+    resource blocks."""
     alpha: Annotated[Share, _NOT_OPEN_LOOP] = 1.0
-    """Open loop: the share α of the loss to its strongest serving AP, in dB, that a UE makes up for."""
+    """The path-loss compensation factor α of open-loop power control."""
     dead_band_db: Decibels = 0.0
-    """A UE keeps its power until the rule's differs from it by more than this."""
+    """The smallest change of power that is signalled to a UE."""
     downlink_rule: Annotated[Choice, choice_of("downlink_rule"), _NO_DOWNLINK] = "square-root"
-    """How an AP splits `radio.ap_power_mw` among its UEs: by the `square-root` of their gains, or as a plug-in says."""
+    """The downlink power allocation. Each AP splits its power by the `square-root` of its UEs' gains, or as a plug-in
+    says."""
     update_interval_s: Interval = 0.05
-    """Least time between the CPU's updates, and between an AP's statistics reports."""
+    """The least time between the CPU's updates, and between an AP's reports of statistical CSI."""
     periodic: Annotated[bool, _NO_PLUGIN] = False
-    """Call a plug-in for pilots, powers or serving sets at every update interval, even if nothing was reported."""
+    """Whether a plug-in for pilots, powers or serving sets is called at every update interval, even if nothing was
+    reported."""
     multiplications_per_s: Annotated[Extended, _EQUAL] = Field(default=1e10, ge=1)
-    """Speed at which the CPU works off the paper's multiplication counts."""
+    """The CPU's speed, which turns the paper's counts of multiplications into processing delay."""

@@ -46,25 +46,25 @@ class Energy(Section):
     ue_listen_w: Watts = 0.09
     """Power of a UE's receiver while it is not idle (3GPP TR 45.820). It counts only in the UE's own energy."""
     ue_sleep_w: Annotated[Watts, _NEVER_IDLE] = 1.5e-5
-    """Power of an idle UE (3GPP TR 45.820), which counts likewise."""
+    """The power of a UE in RRC idle (3GPP TR 45.820). It counts only in the UE's own energy."""
     battery_wh: Real = Field(default=5.0, gt=0, le=1e9)
     """Capacity of a UE's battery (3GPP TR 45.820)."""
     amplifier_efficiency: Real = Field(default=0.4, ge=0.001, le=1)
-    """Share of its amplifier's power that a UE or an AP radiates."""
+    """The efficiency of the power amplifiers of UEs and APs."""
     sleep: bool = False
-    """Let an AP sleep while it forwards no data. It still handles control messages, and wakes at once."""
+    """Whether an AP sleeps while it forwards no data. It still handles control messages, and wakes at once."""
     sleep_share: Annotated[Share, _ALWAYS_ON] = 0.1
     """Share of its fixed power that an AP draws while it sleeps or is switched off."""
     switch_off: Annotated[Choice, choice_of("switch_rule")] = "never"
-    """Which APs the CPU switches off: none (`never`), those that the `load` does not need, or a plug-in's."""
+    """The rule by which the CPU switches APs off: `never`, `load`, or a plug-in."""
     wake_s: Annotated[Seconds, _NEVER] = 0.1
     """Time that an AP takes to wake. It draws its full power meanwhile."""
     switch_interval_s: Annotated[Interval, _NEVER] = 0.25
-    """Time between the CPU's decisions on that."""
+    """The time between the CPU's decisions to switch APs on or off."""
     aps_per_ue: Annotated[Real, _NOT_BY_LOAD, _ALL_STAY_ON] = Field(default=2.0, gt=0, le=1e6)
-    """Rule `load`: how many APs are on for each connected UE."""
+    """The number of APs that the rule `load` keeps on for each connected UE."""
     min_on_share: Annotated[Real, _NOT_BY_LOAD] = Field(default=0.25, gt=0, le=1)
-    """Rule `load`: the share of a CPU's APs that always stays on."""
+    """The share of a CPU's APs that the rule `load` always keeps on."""
 
     @property
     def switches(self) -> bool:

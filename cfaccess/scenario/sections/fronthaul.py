@@ -17,9 +17,9 @@ class Link(Section):
     b: str
     """The other end."""
     rate_bps: Rate | None = None
-    """Rate, if not the fronthaul's."""
+    """The rate, by default `fronthaul.rate_bps`."""
     latency_s: Seconds | None = None
-    """Delay, if not the fronthaul's."""
+    """The delay, by default `fronthaul.latency_s`."""
 
 
 def _all_links_have(s: Setup, name: str) -> bool:
@@ -46,7 +46,7 @@ class Fronthaul(Section):
     """The graph between the APs and the CPU."""
 
     topology: Annotated[Literal["star", "tree", "stripe", "ring"], _OWN_GRAPH] = "star"
-    """Shape of the graph. From Python, also a NetworkX graph, which becomes `links`."""
+    """The shape of the graph: `star`, `tree`, `stripe` or `ring`. Python can also give a NetworkX graph."""
     links: tuple[Link, ...] = ()
     """A graph of your own, in place of `topology`."""
     links_file: File | None = None
@@ -62,19 +62,22 @@ class Fronthaul(Section):
     loss: Share = 0.0
     """Probability that a link loses a message."""
     buffer_bytes: Extended = Field(default=math.inf, ge=1)
-    """Room for control messages that wait for a link."""
+    """The size of each link's buffer for control messages."""
     control_share: Real = Field(default=0.01, ge=1e-6, le=1)
     """Share of a link's rate that data cannot take from control messages."""
     bits_per_value: Whole = Field(default=12, ge=1, le=64)
     """Bits for each real value of data or statistics."""
     statistics_bits: Annotated[Whole | None, _NO_STATISTICS] = Field(default=None, ge=1, le=64)
-    """Bits for each real value of statistics, if not those of the data. It sets their size, and rounds nothing."""
+    """The bits for each real value of statistical CSI, by default `bits_per_value`. It changes only the size of the
+    reports."""
     quantise: Annotated[bool, PHY_OFF] = False
-    """Add the noise of quantising the APs' estimates to those bits. It is always on under `compress`."""
+    """Whether the APs' estimates suffer quantisation noise. It is always on under `compress`."""
     overload: Literal["ignore", "shed", "compress"] = "ignore"
-    """If data does not fit a link: decode it anyway; forward the most useful estimates; or first lower the bits."""
+    """What happens to data that exceeds a link's capacity. `ignore` decodes it anyway, `shed` drops the least useful
+    streams, and `compress` first lowers the bits."""
     min_share: Share = 0.0
-    """An AP forwards its estimate of a UE only if it is the UE's strongest, or has this share of its local SINRs."""
+    """An AP forwards a UE's estimates only if it contributes this share of the UE's summed local SINR, or is its
+    strongest AP."""
     min_bits: Annotated[Whole, _FIXED_BITS] = Field(default=4, ge=1, le=64)
     """Under `compress`, the fewest bits per real value. Below that, estimates are shed."""
 
@@ -117,4 +120,4 @@ class Backhaul(Section):
     loss: Share = 0.0
     """Probability that a link loses a message."""
     neighbours: Annotated[Count, _ALL_NEIGHBOURS] = Field(default=12, ge=1)
-    """A CPU cooperates with so many of the nearest others, and with any that have it among theirs."""
+    """The number of nearest CPUs with which each CPU cooperates. Cooperation is always mutual."""

@@ -39,9 +39,9 @@ class Sweep(Section):
     replications: Whole = Field(default=1, ge=1, le=10**6)
     """Runs per point. Replication r has the same seeds at every point."""
     vary: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
-    """Lists of values by dotted key; every combination is run."""
+    """Lists of values by dotted key, of which every combination is run."""
     paired: dict[str, Annotated[tuple[Any, ...], Field(min_length=1)]] = Field(default_factory=dict)
-    """Lists of equal length whose n-th values go together; crossed with `vary`."""
+    """Lists of equal length whose n-th values go together. They are combined with `vary`."""
 
     @model_validator(mode="before")
     @classmethod

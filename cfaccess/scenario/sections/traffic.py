@@ -79,10 +79,10 @@ _NO_PERIOD = unless("traffic.data", "periodic", because="the traffic is not peri
 
 
 class Traffic(Section):
-    """Who arrives, when, and for how long."""
+    """The UEs' arrivals, stays and data."""
 
     arrivals: Annotated[Choice, choice_of("arrivals"), _LISTED] = "poisson"
-    """`poisson`, `batch` (all at time 0), `sequential` (each waits for quiet), `uniform`, `beta`
+    """The arrival process: `poisson`, `batch` (all at time 0), `sequential` (one after another), `uniform`, `beta`
     (Beta(3,4)), `none`, or a plug-in."""
     arrivals_file: File | None = None
     """CSV or .xlsx file of arrivals, in place of `arrivals`."""
@@ -91,15 +91,17 @@ class Traffic(Section):
     rate_profile: Annotated[
         tuple[tuple[Seconds, Annotated[Real, Field(ge=0, le=1e6)]], ...], _LISTED, _NOT_POISSON, _NO_RATE
     ] = ()
-    """Pairs of time and factor on the Poisson rate; linear between them, constant outside."""
+    """Pairs of a time and a factor on the Poisson rate. The factor is interpolated linearly, and is constant
+    outside."""
     ues: Annotated[Whole, _LISTED, _NOT_COUNTED] = Field(default=50, ge=0, le=MAX_UES)
-    """Number of batch, sequential, uniform or beta arrivals. With a gains file, its columns by default."""
+    """The number of batch, sequential, uniform or beta arrivals. With a gains file, the default is its number of
+    columns."""
     window_s: Annotated[Seconds, _LISTED, _NO_WINDOW] = 10.0
     """Span of uniform and beta arrivals."""
     shuffle: Annotated[bool, _LISTED, _NO_ORDER] = False
     """Let batch and sequential arrivals come in a random order of their ids."""
     mean_holding_s: Annotated[Extended, _STAYS_GIVEN, _ONE_FILE] = Field(default=5.0, gt=0)
-    """Mean of the exponential stay. With `inf` a UE never leaves."""
+    """The mean of the exponential holding time. With `inf` a UE never leaves."""
     initial_ues: Whole = Field(default=0, ge=0, le=MAX_UES)
     """UEs that arrive at time 0, ahead of the others."""
     vanish_share: Share = 0.0
@@ -107,8 +109,8 @@ class Traffic(Section):
     hot_spots: Annotated[tuple[HotSpot, ...], _PLACES_GIVEN] = ()
     """Places that attract UEs. The other UEs appear uniformly."""
     data: Annotated[Choice, choice_of("traffic"), PHY_OFF] = "full-buffer"
-    """What UEs send: data without end (`full-buffer`); one file, after which they leave (`ftp-1`); or, during their
-    stay, Poisson files (`ftp-3`), `periodic` ones, or those of a plug-in."""
+    """The traffic model: `full-buffer`, `ftp-1` (one file for each UE), `ftp-3` (Poisson files), `periodic`, or a
+    plug-in."""
     file_bytes: Annotated[Whole, NO_FILES, _OWN_PACKETS] = Field(default=500_000, ge=1, le=MAX_FILE_BYTES)
     """Size of a file."""
     files_per_s: Annotated[Real, _OWN_PACKETS, _NO_OWN_FILES] = Field(default=5.0, ge=0, le=1e6)
@@ -116,9 +118,9 @@ class Traffic(Section):
     period_s: Annotated[Interval, _OWN_PACKETS, _NO_PERIOD] = 0.1
     """Under `periodic`, the time between a UE's files. Each UE has a random phase."""
     deadline_s: Annotated[Extended, NO_FILES] = Field(default=math.inf, gt=0)
-    """A file that cannot reach the CPU so long after it came is dropped as late."""
+    """The packet delay budget. A file that cannot reach the CPU within it is dropped as late."""
     outage_bps: Annotated[Real, PHY_OFF] = Field(default=0.0, ge=0)
-    """A UE that has data is in outage while its throughput is below this, or 0."""
+    """A UE that has data is in outage while its throughput is 0 or below this rate."""
 
     @property
     def recurs(self) -> bool:
@@ -165,8 +167,7 @@ class Mobility(Section):
     model: Annotated[Choice, choice_of("mobility"), STILL] = "static"
     """`static`, `random-waypoint`, `random-direction`, `gauss-markov`, or a plug-in."""
     trace_file: File | None = None
-    """SUMO, ns-2 or BonnMotion trace, or a log of positions. It gives the UEs, their paths and their stays, in
-    place of traffic."""
+    """A SUMO, ns-2 or BonnMotion trace, or a log of positions. It gives the UEs, their paths and their stays."""
     trace_format: Annotated[Literal["auto", "sumo", "ns2", "bonnmotion", "log"], _NO_TRACE] = "auto"
     """Format of the trace."""
     trace_columns: Annotated[tuple[TraceColumn, ...], _NO_TRACE] = ()
@@ -179,9 +180,9 @@ class Mobility(Section):
     """Latitude and longitude of the point (0, 0) of a trace in metres, whose x runs east and y north. It places
     the trace among sites that are given in degrees."""
     speed_mps: Annotated[Real, _TRACE, _OWN_PATHS, _STATIC] = Field(default=1.0, ge=0, le=1000)
-    """Speed; for Gauss–Markov, its mean."""
+    """The speed of the UEs, or its mean under Gauss–Markov."""
     pause_s: Annotated[Seconds, _TRACE, _OWN_PATHS, STILL, _NO_LEGS] = 0.0
-    """Rest between two legs of random waypoint or random direction."""
+    """The pause between two legs of random waypoint or random direction."""
     memory: Annotated[Share, _TRACE, _OWN_PATHS, STILL, _NO_MEMORY] = 0.85
     """Gauss–Markov correlation of speed and heading over one second."""
     step_s: Annotated[Interval, STILL] = 0.1
