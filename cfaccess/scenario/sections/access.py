@@ -63,34 +63,34 @@ class Access(Section):
     """AP selection."""
 
     policy: Annotated[Choice, choice_of("policy")] = "competitive"
-    """`competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`, `central`, `lean`,
-    `cellular`, `best_cpu`, `two_cpus`, `hybrid`, or your own."""
+    """The access policy: `competitive` (Algorithm 1), `threshold`, `scalable`, `strongest-n`, `gain-share`,
+    `central`, `lean`, `cellular`, `best_cpu`, `two_cpus`, `hybrid`, or your own."""
     options: Annotated[dict[str, bool | int | float | str], _NO_OPTIONS] = Field(default_factory=dict)
-    """Values for the settings that `lean` or a policy of your own declares, by name."""
+    """The policy's own options, by name."""
     ues_per_ap: Whole | None = Field(default=None, ge=1, le=1000)
     """How many UEs an AP can serve; by default `radio.pilots`. If there are more, some of them share a pilot."""
     aps_per_ue: Annotated[Whole, _read_by("aps_per_ue", "strongest-n")] = Field(default=5, ge=1)
-    """Policy `strongest-n`: how many APs a UE asks."""
+    """The number of APs that a UE asks under `strongest-n`."""
     gain_share: Annotated[Real, _read_by("gain_share", "gain-share", "best_cpu", "hybrid")] = Field(
         default=0.95, gt=0, le=1
     )
-    """Policies `gain-share`, `best_cpu` and `hybrid`: a UE asks its strongest APs until they hold this share of its
-    summed gain."""
+    """The share of its summed gain that a UE's APs must hold under `gain-share`, `best_cpu` and `hybrid`."""
     serving_rule: Annotated[Choice, choice_of("serving_rule"), _read_by("serving_rule", "central")] = (
         "competition"
     )
-    """Policy `central`: how the CPU picks the serving sets. `competition` is Algorithm 1; or a plug-in."""
+    """The rule by which the CPU picks the serving sets under `central`. It is `competition` (Algorithm 1) or a
+    plug-in."""
     rescue: Annotated[Rescue, _read_by("rescue", "competitive", "threshold", "central"), _OWN_SETS] = "last"
-    """Where a UE with no AP turns first: the `last` AP that it tried (the paper), or its `strongest`. With `none`
-    there is no rescue or protection, which is the paper's benchmark: each AP serves its strongest UEs."""
+    """Whether a UE with no AP first asks the `last` AP that it tried, as in the paper, or its `strongest`. With
+    `none`, nobody is rescued or protected, which is the paper's benchmark."""
     competition_rule: Annotated[Choice, choice_of("competition_rule")] = "strongest"
-    """Who wins a slot: `strongest`, or a plug-in (competitive policy only)."""
+    """The rule for who wins a slot under `competitive`. It is `strongest` or a plug-in."""
     min_gain_db: Extended = Field(default=-math.inf, le=1000)
     """A UE does not hear APs below this gain over noise."""
     hysteresis_db: Annotated[Decibels, STILL] = 3.0
-    """Lead that a moving UE needs to win a slot back, or to change its strongest AP."""
+    """The handover hysteresis. A moving UE needs this lead to win a slot back, or to change its master AP."""
     time_to_trigger_s: Annotated[Seconds, _NO_REVIEWS] = 0.256
-    """How long that lead must last."""
+    """The time-to-trigger (TTT), for which that lead must last."""
     measure_interval_s: Annotated[Interval, STILL] = 0.1
     """Time between a moving UE's measurements."""
     measure_error_db: Decibels = 0.0
@@ -98,9 +98,9 @@ class Access(Section):
     ping_pong_s: Annotated[Seconds, ONE_AP] = 1.0
     """A handover back to the previous AP within this time is a ping-pong."""
     random_access: bool = False
-    """Contend with preambles before AP selection."""
+    """Whether UEs go through random access (RACH) before AP selection."""
     retries: Annotated[Whole, _NO_UPKEEP] = Field(default=3, ge=0, le=100)
-    """Repeats of an unanswered bid."""
+    """The number of retransmissions of an unanswered request."""
     force_upkeep: bool = False
     """Run timeouts, renewals and leases even if nothing can be lost, as a fair baseline for a run with failures."""
     renew_interval_s: Annotated[Interval, _NO_UPKEEP] = 0.25
@@ -108,11 +108,11 @@ class Access(Section):
     lease_s: Annotated[Interval, _NO_UPKEEP] = 3.0
     """A slot that is not renewed for this long is freed."""
     beacon_interval_s: Annotated[Interval, _read_by("beacon_interval_s", "threshold")] = 0.2
-    """Threshold policy: time between an AP's periodic broadcasts."""
+    """The time between an AP's periodic broadcasts under `threshold`."""
     threshold_step_db: Annotated[Real, _read_by("threshold_step_db", "threshold")] = Field(
         default=1.0, ge=0.01, le=100
     )
-    """Threshold policy: first step by which an AP with a free slot lowers its threshold."""
+    """The first step by which an AP with a free slot lowers its threshold under `threshold`."""
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
@@ -170,27 +170,28 @@ class RandomAccess(Section):
     preambles: Whole = Field(default=54, ge=1, le=10**6)
     """Preambles per occasion."""
     occasion_s: Interval = 0.005
-    """Time between occasions."""
+    """The time between RACH occasions."""
     attempts: Whole = Field(default=10, ge=1, le=1000)
     """Preambles that a UE sends before it gives up and leaves."""
     grants: Count = Field(default=15, ge=1)
     """Preambles that an AP can answer per occasion."""
     response_window_s: Interval = 0.008
-    """Time after which an unanswered preamble has failed."""
+    """The random access response (RAR) window."""
     backoff_s: Annotated[Seconds, _RETRIES] = 0.02
-    """Longest wait after a failure; the wait is uniform."""
+    """The longest back-off after a failure. The back-off is uniform."""
     procedure: Literal["fixed-time", "four-step", "two-step"] = "fixed-time"
-    """What follows the preamble: a wait of `setup_s`, or the messages of 5G's procedure of that name."""
+    """What follows the preamble: a `fixed-time` wait of `setup_s`, or NR's `four-step` or `two-step` procedure."""
     setup_s: Annotated[Seconds, _BY_MESSAGE] = 0.017
     """Time from a successful preamble to the start of AP selection."""
     processing_s: Annotated[Seconds, _FIXED_TIME] = 0.003
     """Time that an AP or a UE takes to answer a step of the procedure."""
     contention_s: Annotated[Interval, _FIXED_TIME, _SUCRE_STEPS] = 0.064
-    """Time after Msg3 within which Msg4 must come."""
+    """The contention resolution timer, within which Msg4 must follow Msg3."""
     two_step_attempts: Annotated[Whole, _NOT_TWO_STEP] = Field(default=4, ge=1)
-    """Attempts with two steps, after which a UE uses four."""
+    """The number of two-step attempts before a UE falls back to four steps."""
     barring_factor: Real = Field(default=1.0, ge=0.001, le=1)
-    """Probability that a UE may begin. Otherwise it waits for 0.7 to 1.3 times `barring_s`, and draws again."""
+    """The probability of passing access class barring. A barred UE waits for 0.7 to 1.3 times `barring_s`, and draws
+    again."""
     barring_s: Annotated[Interval, _NO_BARRING] = 4.0
     """Mean wait of a barred UE."""
     reach_db: Annotated[Extended, _SUCRE] = Field(default=10.0, ge=0)
@@ -202,11 +203,11 @@ class RandomAccess(Section):
     resolution: Literal["none", "sucre"] = "none"
     """With `sucre`, APs send a precoded answer, and a UE repeats its preamble if it seems the strongest sender."""
     ap_power_mw: Annotated[Real, _NO_SUCRE] = Field(default=3.125, ge=1e-9, le=1e9)
-    """SUCRe: the power of an AP's answer to one preamble. A UE reckons with the APs that so exceed the noise."""
+    """The power of an AP's answer to one preamble under SUCRe."""
     answering_aps: Annotated[Count, _NO_SUCRE, ONE_AP] = Field(default=4, ge=1)
-    """SUCRe: how many APs answer a preamble, namely those that receive most of it."""
+    """The number of APs that answer a preamble under SUCRe. They are those that receive it best."""
     bias: Annotated[Real, _NO_SUCRE] = Field(default=0.0, ge=-1000, le=1000)
-    """SUCRe: the bias δ of a UE's decision. Below 0, more UEs repeat."""
+    """The bias δ of a UE's decision under SUCRe. Below 0, more UEs repeat."""
 
     def require_time_for_answers(self, air: "Air") -> None:
         """Refuse a procedure whose messages could never be in time."""
@@ -228,13 +229,14 @@ class Air(Section):
     """Control messages between UEs and APs."""
 
     model: Literal["ideal", "radio"] = "ideal"
-    """With `radio`, messages take resources from the data, queue at their AP, and need a strong enough link."""
+    """With `radio`, signalling takes resources from the data, queues at its AP, and needs a sufficient SNR."""
     control_share: Annotated[Real, _FREE] = Field(default=0.1, ge=1e-6, le=1)
     """Share of the bandwidth that an AP's control channel can use."""
     min_snr_db: Annotated[Real, _FREE] = Field(default=-10.0, ge=-100, le=100)
-    """A message is lost below this SNR, at `radio.max_power_mw`. A UE does not hear the APs that are so weak."""
+    """The lowest SNR at which a control message is decoded. A UE does not hear weaker APs."""
     interference: Annotated[bool, _FREE] = False
-    """Messages, preambles and the link monitor meet other control traffic, and `min_snr_db` applies to the SINR."""
+    """Whether control messages, preambles and radio link monitoring meet interference from other control traffic.
+    `min_snr_db` then applies to the SINR."""
     queue_s: Annotated[Interval, _FREE] = 0.05
     """A message that would wait longer than this for the control channel is dropped."""
     latency_s: Seconds = 0.0005

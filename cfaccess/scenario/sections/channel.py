@@ -29,8 +29,8 @@ class Network(Section):
     cpus: Whole = Field(default=1, ge=1, le=10_000)
     """The number of CPUs. The APs are partitioned among them by k-means, unless your sites or links say otherwise."""
     layout: Annotated[Literal["grid", "random"], _PLACES_GIVEN] = "grid"
-    """With `grid`, the APs stand at the centres of a square grid's cells, and L must be a square. Otherwise they are
-    uniformly random."""
+    """With `grid`, the APs stand at the centres of a square grid's cells, and L must be a square. With `random`, they
+    are uniformly distributed."""
     positions_file: File | None = None
     """CSV, .xlsx, GeoJSON, KML or GPX file of AP sites. The area is then the sites' bounding box."""
     side_m: Annotated[Metres, _AREA_GIVEN] = 500.0
@@ -100,8 +100,8 @@ class Channel(Section):
     map_floor_m: Annotated[Real | None, _NO_FLOORS] = None
     """The height of the floor to use, in a DeepMIMO map whose points lie on several."""
     map_pathless: Annotated[Literal["auto", "indoors", "outdoors"], _NO_MAP] = "auto"
-    """Whether a map's points that no path reaches are buildings, which UEs keep out of. With `auto`, they are
-    buildings if the points fill a whole grid."""
+    """Whether the points of a map that no path reaches are `indoors`, where UEs do not go, or `outdoors`. With
+    `auto`, they are indoors if the points fill a whole grid."""
     gains_file: File | None = None
     """A .npz or .mat file of gains over noise. UE k is column k."""
     setup: Annotated[Count, _NO_GAINS_FILE] = Field(default=0, ge=0)

@@ -55,10 +55,10 @@ _MR = unless("phy.combining", "lp-mmse", "l-mmse", "mmse", because="MR's expecta
 
 
 class Radio(Section):
-    """The coherence block, powers and noise."""
+    """The TDD coherence block, the powers and the noise."""
 
     pilots: Whole = Field(default=10, ge=1, le=1000)
-    """Pilots, τp."""
+    """The number of orthogonal pilots, τp."""
     block_samples: Whole = Field(default=200, ge=2, le=10**9)
     """Samples in a coherence block, τc."""
     block_s: Interval = 0.002
@@ -68,14 +68,14 @@ class Radio(Section):
     carrier_hz: Annotated[Real, _NO_CARRIER] = Field(default=2e9, ge=1e6, le=1e12)
     """Carrier frequency, which sets the Doppler shift under `phy.aging`, and the path loss of the TR 38.901 models."""
     max_se: Annotated[Extended, PHY_OFF] = Field(default=math.inf, gt=0)
-    """Highest SE that the modulation and coding allow, in bit/s/Hz. It caps the throughput, but not `se`."""
+    """The SE of the highest modulation and coding scheme, in bit/s/Hz. It caps the throughput, but not `se`."""
     feedback_s: Annotated[Seconds, PHY_OFF] = 0.0
-    """A UE sends at the rate of the SINR that it had so long ago. A block whose rate is above its true SE is lost.
-    A short packet that fails is sent again after this time."""
+    """The CQI feedback delay of link adaptation. It is also the delay before a failed short packet is
+    retransmitted."""
     backoff_db: Annotated[Decibels, PHY_OFF] = 0.0
-    """Margin by which that SINR is lowered."""
+    """The SINR margin of link adaptation."""
     noise_figure_db: Annotated[Decibels, _NO_NOISE] = 5.0
-    """Receiver noise above −174 dBm/Hz."""
+    """The receivers' noise figure."""
     pilot_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
     """Power of every pilot."""
     max_power_mw: Real = Field(default=100.0, ge=1e-6, le=1e6)
@@ -83,9 +83,9 @@ class Radio(Section):
     downlink_share: Real = Field(default=0.0, ge=0, lt=1)
     """Share of a block's data samples that the downlink takes from the uplink."""
     ap_power_mw: Annotated[Real, _NO_DOWNLINK] = Field(default=200.0, ge=1e-6, le=1e6)
-    """Power of each AP in the downlink, over all its antennas, and of the signals by which a UE judges its link."""
+    """The total power of each AP in the downlink, and of its reference signals for radio link monitoring."""
     short_share: Annotated[Real, PHY_OFF] = Field(default=0.0, ge=0, lt=1)
-    """Share of the band that is set aside for short packets. Each takes one coherence block of it, and can fail."""
+    """The share of the band that is reserved for grant-free short packets."""
     short_bytes: Annotated[Whole, PHY_OFF, _NO_SHORT_SHARE] = Field(default=64, ge=1, le=10**6)
     """A file of up to this size is a short packet."""
 
@@ -148,20 +148,22 @@ class Phy(Section):
     """The physical layer."""
 
     enabled: bool = True
-    """Compute statistics, weights and SE."""
+    """Whether the statistical CSI, the weights and the SE are computed."""
     combining: Annotated[Literal[Combining, "mmse"], PHY_OFF] = "lp-mmse"
-    """The APs' combiner, along which they also precode. Where each UE has one AP, `mmse` is `l-mmse` with a decoder
-    that knows each block's estimates, as in a cell."""
+    """The APs' combiner and precoder: `mr`, `lp-mmse` or `l-mmse`. Where each UE has one AP, `mmse` is L-MMSE with
+    instantaneous CSI at the decoder."""
     samples: Annotated[Whole, PHY_OFF, _MR] = Field(default=384, ge=16, le=2**20)
-    """Samples behind each expectation, rounded up to a multiple of 64. MR needs none."""
+    """The Monte Carlo samples for each expectation, rounded up to a multiple of 64. MR needs none."""
     near_ues: Annotated[Count, PHY_OFF] = Field(default=50, ge=1)
-    """An AP that hears more than twice this many UEs treats only this many one by one, and lumps the rest."""
+    """The number of UEs that an AP treats individually, if it hears more than twice as many. The rest are
+    aggregated."""
     tolerance: Annotated[Real, PHY_OFF] = Field(default=0.005, ge=0, le=0.1)
-    """Share of an AP's interference below which a term is simplified or a change put off. 0 is exact."""
+    """The share of an AP's interference below which a term is approximated or a change is deferred. With 0, nothing
+    is."""
     aging: Annotated[bool, PHY_OFF, STILL] = False
-    """Let a moving UE's channel drift away from its estimate within each block."""
+    """Whether moving UEs suffer channel aging within each block."""
     instant: Annotated[bool, PHY_OFF] = True
-    """Draw each block's fading, for `se_instant`. Without it a run is faster, and all else is the same."""
+    """Whether each block's small-scale fading is drawn, for `se_instant`. Nothing else depends on it."""
 
     @property
     def local_combining(self) -> Combining:
