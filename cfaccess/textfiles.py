@@ -6,7 +6,6 @@ import io
 import math
 import re
 import stat
-import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -108,17 +107,12 @@ def _read_bytes(path: Path, limit_bytes: int) -> bytes:
     with open_binary(path, limit_bytes) as stream:
         if not stream.peek(2).startswith(b"\x1f\x8b"):
             return stream.read()
-        try:
-            with gzip.GzipFile(fileobj=stream) as unpacked:
-                # Seeking measures the content without holding it in memory.
-                if unpacked.seek(limit_bytes + 1) > limit_bytes:
-                    raise too_large(path, "the decompressed file", limit_bytes)
-                unpacked.rewind()
-                return unpacked.read()
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise InputError(
-                f"{path}: the gzip data is damaged or cut short ({error}). Copy or write the file again."
-            ) from None
+        with damage_reported(path), gzip.GzipFile(fileobj=stream) as unpacked:
+            # Seeking measures the content without holding it in memory.
+            if unpacked.seek(limit_bytes + 1) > limit_bytes:
+                raise too_large(path, "the decompressed file", limit_bytes)
+            unpacked.rewind()
+            return unpacked.read()
 
 
 def _codec(path: Path, encoding: str) -> str:

@@ -46,7 +46,7 @@ class Archive(ABC):
 
     def __init__(self, path: Path, entries: dict[str, Entry]) -> None:
         self.path, self.entries = path, entries
-        self._loaded: list[str] = []
+        self.loaded: list[str] = []
 
     def load(self, name: str, page: int | None = None) -> NDArray[Any]:
         """Return a variable as floats or complex numbers, or only index `page` of its last axis."""
@@ -55,15 +55,10 @@ class Archive(ABC):
             raise self.error(name, f"is {entry}, not plain numbers. Save it as a full numeric array.")
         if self._cost(entry.shape, page) > MAX_VALUES:
             raise self.error(name, f"is {entry}, past the limit of {MAX_VALUES:,} values. Save fewer setups.")
-        self._loaded.append(name)
+        self.loaded.append(name)
         with damage_reported(self.path):
             values = self._load(name, page)
             return np.array(values, dtype=complex if values.dtype.kind == "c" else float, order="C")
-
-    def note_variables(self) -> None:
-        """Note which variables were used, and which were not."""
-        reading().used = {name: name for name in self._loaded}
-        reading().ignored = {name: [] for name in self.entries if name not in self._loaded}
 
     def error(self, name: str, complaint: str) -> InputError:
         """Return an error that names the file and the variable before the `complaint`."""
@@ -84,14 +79,16 @@ class Archive(ABC):
 
 
 @contextmanager
-def open_archive(path: Path) -> Iterator[Archive]:
-    """Open an .npz or .mat file. Its content tells which it is, not its name."""
-    with open_binary(path, MAX_FILE_BYTES) as stream, archive_in(stream, path) as archive:
+def open_archive(path: Path, first: str = "gain_db") -> Iterator[Archive]:
+    """Open an .npz or .mat file, whatever its name, and note which of its variables are used."""
+    with open_binary(path, MAX_FILE_BYTES) as stream, archive_in(stream, path, first) as archive:
         yield archive
+        reading().used = {name: name for name in archive.loaded}
+        reading().ignored = {name: [] for name in archive.entries if name not in archive.loaded}
 
 
 @contextmanager
-def archive_in(stream: IO[bytes], path: Path, first: str = "gain_db") -> Iterator[Archive]:
+def archive_in(stream: IO[bytes], path: Path, first: str) -> Iterator[Archive]:
     """Open the archive in a stream. Messages call it `path`, and name `first` as an array that it should hold."""
     with ExitStack() as stack:
         head = stream.read(128)
@@ -141,16 +138,15 @@ class _Npz(Archive):
 class _Mat5(Archive):
     def __init__(self, path: Path, stream: IO[bytes]) -> None:
         self._stream = stream
-        listed = list_variables(stream)
-        self._indices = {name: index for index, (name, _, _) in enumerate(listed)}
-        super().__init__(
-            path, {name: Entry(shape, kind, kind in _MATLAB_NUMBERS) for name, shape, kind in listed}
-        )
+        listed = list(list_variables(stream))
+        self._offsets = {name: offset for offset, name, _, _ in listed}
+        entries = {name: Entry(shape, kind, kind in _MATLAB_NUMBERS) for _, name, shape, kind in listed}
+        super().__init__(path, entries)
 
     def _load(self, name: str, page: int | None) -> NDArray[Any]:
         from scipy.io import loadmat
 
-        alone = isolate(self._stream, self._indices[name], math.prod(self.entries[name].shape))
+        alone = isolate(self._stream, self._offsets[name], math.prod(self.entries[name].shape))
         values = np.asarray(loadmat(alone)[name])
         return values if page is None else values[..., page]
 

@@ -47,11 +47,7 @@ def read_arrivals(path: Path, encoding: str | None = None, projection: Projectio
     wanted = (_ARRIVAL, _HOLDING, _DEPARTURE, _NAME, CLASS, times.DATE, *positions.COLUMNS), [(_ARRIVAL,)]
     table = Table(table_source(path, encoding, "arrivals", *wanted), *wanted)
     arrival_s, departure_s = times.seconds(table, _ARRIVAL, _DEPARTURE)
-    table.refuse(
-        (arrival_s < 0) | (arrival_s > MAX_TIME_S),
-        _ARRIVAL,
-        f"is not from 0 to {MAX_TIME_S:g} s. Count time from the start of the run.",
-    )
+    table.check_times(arrival_s, _ARRIVAL, "Count time from the start of the run.")
     return Arrivals(
         arrival_s,
         _holding_s(table, departure_s - arrival_s),

@@ -1,6 +1,7 @@
 """A DeepMIMO 4 scenario, as a folder or as a .zip of one. Only the files that are needed are opened."""
 
 import io
+import itertools
 import json
 import math
 import zipfile
@@ -47,14 +48,10 @@ class DeepMimo:
         self._is_aodt, self._antennas = False, dict[int, int]()
         self._carrier_hz, self._aps, self._sets = self._params()
         self._points = sum(points for _, points in self._sets)
-        for ap in range(len(self._aps)):
-            for quantity in _QUANTITIES:
-                for rx_set, _ in self._sets:
-                    self._name(quantity, ap, rx_set)
+        files = itertools.product(range(len(self._aps)), self._sets, _QUANTITIES)
+        self._needed = [self._name(quantity, ap, rx_set) for ap, (rx_set, _), quantity in files]
         self._columns: dict[tuple[int, int], int] = {}
-        self._rows: dict[
-            tuple[int, int], range | Ints
-        ] = {}  # By AP and set: the point of each row in its files.
+        self._rows: dict[tuple[int, int], range | Ints] = {}  # By AP and set: each row's point.
         self._found: dict[int, int] = {}  # By set: how many points the files list.
         self._kept: slice | Ints = slice(None)
 
@@ -62,7 +59,8 @@ class DeepMimo:
         """Return the map with its gains. The paths' angles are read when they are first needed."""
         aps = range(len(self._aps))
         ap_xyz_m = np.vstack([self._ap_position(ap) for ap in aps])
-        self._refuse_arrays(ap_xyz_m)
+        for tx_set in {tx_set for tx_set, _ in self._aps}:
+            self._refuse_array(tx_set, ap_xyz_m[[own == tx_set for own, _ in self._aps]])
         parts = [self._positions(rx_set, points) for rx_set, points in self._sets]
         sets, xyz_m = np.repeat(range(len(parts)), list(map(len, parts))), np.concatenate(parts)
         gain = np.empty((len(xyz_m), len(aps)), np.float32)
@@ -88,9 +86,8 @@ class DeepMimo:
         reading().format = "a DeepMIMO 4 scenario"
         reading().used = {name: name for name in _QUANTITIES}
         reading().notes["Heights"] = f"points at {_span(xyz_m[:, 2])} m, APs at {_span(ap_xyz_m[:, 2])} m"
-        reading().notes["Angles"] = "aod_el is " + (
-            "above the horizon" if self._is_aodt else "from the zenith"
-        )
+        origin = "above the horizon" if self._is_aodt else "from the zenith"
+        reading().notes["Angles"] = f"aod_el is {origin}"
         if at_ap.any():
             reading().notes["Left out"] = f"{at_ap.sum():,} points that are the APs' own places"
         found = grids.grids_of(self._path, xyz_m, sets)
@@ -98,14 +95,8 @@ class DeepMimo:
 
     def pack(self, target: IO[bytes]) -> None:
         """Write the files that are read as one .zip, whose bytes depend only on their names and contents."""
-        names = [
-            self._name(quantity, ap, rx_set)
-            for ap in range(len(self._aps))
-            for rx_set, _ in self._sets
-            for quantity in _QUANTITIES
-        ]
         with zipfile.ZipFile(target, "w") as packed:
-            for name in (PARAMS, *names):
+            for name in (PARAMS, *self._needed):
                 entry = zipfile.ZipInfo(name)
                 entry.create_system, entry.external_attr = 3, 0o644 << 16
                 packed.writestr(entry, self._bytes(name, MAX_MEMBER_BYTES))
@@ -133,11 +124,6 @@ class DeepMimo:
         self._found[rx_set] = len(known_m)
         self._refuse_array(rx_set, known_m)
         return known_m
-
-    def _refuse_arrays(self, ap_xyz_m: Floats) -> None:
-        tx_sets = np.array([tx_set for tx_set, _ in self._aps])
-        for tx_set in set(tx_sets.tolist()):
-            self._refuse_array(tx_set, ap_xyz_m[tx_sets == tx_set])
 
     def _refuse_array(self, number: int, xyz_m: Floats) -> None:
         """Refuse a set whose points are the antennas of an array. `num_ant` alone may count polarisations."""
@@ -245,9 +231,8 @@ class DeepMimo:
     @contextmanager
     def _archive(self, quantity: str, ap: int, rx_set: int) -> Iterator[Archive]:
         name = self._name(quantity, ap, rx_set)
-        with archive_in(
-            io.BytesIO(self._bytes(name, MAX_MEMBER_BYTES)), self._path / name, quantity
-        ) as archive:
+        stream = io.BytesIO(self._bytes(name, MAX_MEMBER_BYTES))
+        with archive_in(stream, self._path / name, quantity) as archive:
             yield archive
 
     def _listing(self) -> dict[str, str]:

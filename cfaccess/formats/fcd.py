@@ -35,6 +35,7 @@ class Sightings:
     """Where each vehicle and person was at each time step.
 
     Attributes:
+        steps_s: The times that the file lists.
         stepwise: Whether everyone is listed at each step, so that whoever is missing from one has left.
         in_degrees: Whether x and y are longitude and latitude, or None if the file does not say.
         omits_empty_steps: Whether a step without anyone in it may be missing from the file.
@@ -43,7 +44,7 @@ class Sightings:
 
     def __init__(self, source: Source, *, stepwise: bool = True, omits_empty_steps: bool = False) -> None:
         self.stepwise = stepwise
-        self._steps_s: set[float] = set()
+        self.steps_s: set[float] = set()
         self._decimals = 0
         self.in_degrees: bool | None = None
         self._source, self.omits_empty_steps = source, omits_empty_steps
@@ -53,13 +54,8 @@ class Sightings:
 
     def add_step(self, time_s: float, text: str) -> None:
         """Record a time that the file lists as `text`, with or without anyone in it."""
-        self._steps_s.add(time_s)
+        self.steps_s.add(time_s)
         self._decimals = max(self._decimals, len(text.strip().replace(",", ".").partition(".")[2]))
-
-    @property
-    def first_s(self) -> float:
-        """The earliest time step."""
-        return min(self._steps_s)
 
     def keep_step(self) -> bool:
         """Tell whether everyone is listed at step after step, as in SUMO's output, and comes back once at most."""
@@ -95,18 +91,22 @@ class Sightings:
         points, in_degrees = self._in_metres(projection)
         rows = self._rows_by_mover(points)
         mover, time_s = np.asarray(self._mover)[rows], points[rows, 0]
-        gone_s, goes_on = self._presence(time_s) if self.stepwise else _reporting(mover, time_s)
-        reading().notes["Stays"] = (
-            "each unbroken run of time steps is one UE" if self.stepwise else "each id is one UE"
-        )
-        starts = np.flatnonzero(np.r_[True, (np.diff(mover) != 0) | ~goes_on])
-        ends = np.r_[starts[1:], len(rows)]
+        again = np.diff(mover) == 0
+        if self.stepwise:
+            period_s, goes_on = self._presence(time_s)
+            reading().notes["Stays"] = "each unbroken run of time steps is one UE"
+        else:  # A log's UEs stay through gaps, and for one usual interval after their last row.
+            period_s = float(np.median(np.diff(time_s)[again])) if again.any() else math.inf
+            goes_on = again
+            reading().notes["Stays"] = "each id is one UE"
+        gone_s = np.round(time_s + period_s, _TIME_DECIMALS)
+        runs = np.split(np.arange(len(rows)), np.flatnonzero(~(again & goes_on)) + 1)
         names = [name for _, name in self._movers]
         tracks = []
-        for start, end in sorted(zip(starts, ends, strict=True), key=lambda run: rows[run[0]]):
-            name = names[mover[start]]
-            path = time_s[start:end], points[rows[start:end], 1:]
-            stay_s = float(time_s[start]), float(gone_s[end - 1])
+        for run in sorted(runs, key=lambda run: rows[run[0]]):
+            name = names[mover[run[0]]]
+            path = time_s[run], points[rows[run], 1:]
+            stay_s = float(time_s[run[0]]), float(gone_s[run[-1]])
             tracks.append(Track(name, *path, *stay_s, in_degrees, self.classes.get(name, "")))
         return tracks
 
@@ -155,16 +155,16 @@ class Sightings:
         if not self.stepwise:
             return "Write the times with more decimals, or give everyone an id of their own."
         resolution_s = 0.1**self._decimals
-        if np.diff(sorted(self._steps_s)).min(initial=math.inf) < 1.5 * resolution_s:
+        if np.diff(sorted(self.steps_s)).min(initial=math.inf) < 1.5 * resolution_s:
             return (
                 f"If the step is shorter than the {resolution_s:g} s to which times are rounded, write more decimals, "
                 "as with SUMO's --precision 3. Otherwise give everyone an id of their own."
             )
         return f"Give everyone an id of their own. {TAG_ADVICE}"
 
-    def _presence(self, time_s: Floats) -> tuple[Floats, Bools]:
-        """Return when each sighting's step ends (n,), and whether the next sighting follows on (n - 1,)."""
-        steps_s = np.array(sorted(self._steps_s))
+    def _presence(self, time_s: Floats) -> tuple[float, Bools]:
+        """Return the length of a step, and whether the next of the sightings (n,) follows on (n - 1,)."""
+        steps_s = np.array(sorted(self.steps_s))
         period_s = np.diff(steps_s).min(initial=math.inf)
         goes_on = np.diff(np.searchsorted(steps_s, time_s)) == 1
         if self.omits_empty_steps:
@@ -172,11 +172,4 @@ class Sightings:
             longer_s = period_s + 0.1**self._decimals
             is_rounded = np.count_nonzero(np.isclose(np.diff(steps_s), longer_s)) > 1
             goes_on &= np.diff(time_s) < max(1.5 * period_s, 1.01 * longer_s if is_rounded else 0)
-        return np.round(time_s + period_s, _TIME_DECIMALS), goes_on
-
-
-def _reporting(mover: Ints, time_s: Floats) -> tuple[Floats, Bools]:
-    """Like `_presence`, for a log. Its UEs stay through gaps, and for one usual interval after their last row."""
-    again = np.diff(mover) == 0
-    interval_s = np.median(np.diff(time_s)[again]) if again.any() else math.inf
-    return np.round(time_s + interval_s, _TIME_DECIMALS), again
+        return period_s, goes_on

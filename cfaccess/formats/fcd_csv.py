@@ -17,7 +17,7 @@ from cfaccess.errors import InputError
 from cfaccess.formats.fcd import TAG_ADVICE, Sightings, parse_time
 from cfaccess.formats.header import CLASS, MAX_HEAD_CHARS, Column, Header, find_header, has_header, plain
 from cfaccess.formats.readings import reading
-from cfaccess.formats.source import MAX_TIME_S, Source, quoted
+from cfaccess.formats.source import Source, quoted
 from cfaccess.formats.table import Table
 
 _KINDS = ("vehicle", "person", "container")
@@ -78,7 +78,7 @@ def read_if_stepwise(source: Source) -> Sightings | None:
         return None
     # A simulation's clock starts near 0, and a logger's shows the time of day.
     clock = re.search(r"\d:\d\d:\d\d", source.text[:MAX_HEAD_CHARS])
-    is_time_of_day = clock and sightings.first_s >= 3600
+    is_time_of_day = clock and min(sightings.steps_s) >= 3600
     return sightings if sightings.keep_step() and not is_time_of_day else None
 
 
@@ -188,6 +188,5 @@ def _time_s(table: Table) -> Floats:
     if ":" in cells[0]:
         return np.array([parse_time(table.source, *cell) for cell in zip(table.lines, cells, strict=True)])
     time_s = table.numbers(_TIME, required=True)
-    remedy = "Count time from the start of the run."
-    table.refuse((time_s < 0) | (time_s > MAX_TIME_S), _TIME, f"is not from 0 to {MAX_TIME_S:g} s. {remedy}")
+    table.check_times(time_s, _TIME, "Count time from the start of the run.")
     return time_s

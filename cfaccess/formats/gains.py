@@ -51,7 +51,7 @@ def read_gains(path: Path, setup: int = 0) -> Gains:
         reader = _SetupReader(archive, setup)
         gain_db = reader.gain_db()
         reading().format, reading().notes["Units"] = archive.format, "dB over noise"
-        gains = Gains(
+        return Gains(
             gain_db,
             reader.angle_rad(),
             reader.corr(gain_db),
@@ -59,8 +59,6 @@ def read_gains(path: Path, setup: int = 0) -> Gains:
             reader.xy_m("ue_xy_m", "UEpositions", reader.ues),
             reader.side_m(),
         )
-        archive.note_variables()
-        return gains
 
 
 class _SetupReader:

@@ -2,7 +2,6 @@
 
 import json
 import re
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 from cfaccess.errors import InputError
@@ -28,11 +27,6 @@ def is_json(source: Source) -> bool:
     return bool(_START.match(source.text) or _COLLECTION.search(source.text, 0, 1000))
 
 
-def by_feature(source: Source) -> Source:
-    """Return the source with messages that count features instead of lines."""
-    return replace(source, place="feature")
-
-
 def read_points(source: Source) -> list[Point]:
     """Return every Point, and each part of a MultiPoint, in the file's order. Heights are dropped."""
     root = _parse(source)
@@ -52,8 +46,7 @@ def read_points(source: Source) -> list[Point]:
             raise InputError(
                 f"{source.path}: its coordinates are in {quoted(crs)}. Export it again in WGS 84 (EPSG:4326)."
             )
-    numbered = by_feature(source)
-    points = [point for item in enumerate(features, 1) for point in _points(numbered, *item)]
+    points = [point for item in enumerate(features, 1) for point in _points(source, *item)]
     if not points:
         raise InputError(f"{source.path}: the file holds no points. Export it again with some.")
     return points
@@ -64,8 +57,9 @@ def _parse(source: Source) -> Any:
     try:
         return json.loads(source.text, parse_int=str, parse_float=str, parse_constant=str)
     except json.JSONDecodeError as error:
-        raise source.error(
-            error.lineno, f"not valid JSON ({error.msg}, column {error.colno}). Export the file again."
+        raise InputError(
+            f"{source.path}, line {error.lineno}: not valid JSON ({error.msg}, column {error.colno}). "
+            "Export the file again."
         ) from None
     except RecursionError:
         raise InputError(f"{source.path}: the JSON nests too deeply. Export the file again.") from None

@@ -5,8 +5,8 @@ import difflib
 import itertools
 import re
 import unicodedata
-from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from cfaccess.formats.source import Source, quoted
@@ -31,10 +31,7 @@ class Column:
 
     name: str
     stems: tuple[str, ...]
-    units: Mapping[str, float] | None = None
-
-    def __hash__(self) -> int:
-        return hash(self.name)
+    units: Mapping[str, float] | None = field(default=None, hash=False)
 
     @cached_property
     def spellings(self) -> dict[str, float]:
@@ -69,10 +66,17 @@ def plain(heading: str) -> str:
     return "".join(words_of(heading))
 
 
+def places_of(columns: Sequence[Column], headings: Sequence[str]) -> dict[Column, int]:
+    """Return where the most preferred heading stands, for each of `columns` that has one."""
+    keys = {plain(heading): place for place, heading in enumerate(headings)}
+    found = {column: [keys[key] for key in column.spellings if key in keys] for column in columns}
+    return {column: places[0] for column, places in found.items() if places}
+
+
 def find_header(source: Source, columns: Sequence[Column], needs: Sequence[Sequence[Column]]) -> Header:
     """Return the early line that names the most of `columns`, and all of some set in `needs`."""
     early = _early_lines(source)
-    readings = _readings(early, columns)
+    readings = list(_readings(early, columns))
     complete = [header for header in readings if _meets(header, needs)]
     if not complete:
         nearest = max(readings, key=_merit).line if readings else early[0][0]
@@ -127,13 +131,15 @@ def _early_lines(source: Source) -> list[tuple[int, str]]:
     return list(itertools.islice(filled, MAX_TITLE_LINES + 1)) or [(1, "")]
 
 
-def _readings(lines: list[tuple[int, str]], columns: Sequence[Column]) -> list[Header]:
-    return [
-        header
-        for number, line in lines
-        for separator in _SEPARATORS
-        if (header := _read_as_header(number, line, separator, columns))
-    ]
+def _readings(lines: list[tuple[int, str]], columns: Sequence[Column]) -> Iterator[Header]:
+    """Yield each line as a header, with each separator under which it names some of `columns`."""
+    for (number, line), separator in itertools.product(lines, _SEPARATORS):
+        # numpy.savetxt puts "# " before its header.
+        headings = cells_of(line.removeprefix("# ") if separator == " " else line, separator)
+        places = places_of(columns, headings)
+        # Words between spaces are a sentence unless most of them name columns.
+        if places and (separator != " " or 2 * len(places) > len(headings)):
+            yield Header(number, separator, headings, places)
 
 
 def _meets(header: Header, needs: Sequence[Sequence[Column]]) -> bool:
@@ -145,24 +151,10 @@ def words_of(heading: str) -> list[str]:
     return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", heading).casefold().replace("μ", "u"))
 
 
-def _read_as_header(number: int, line: str, separator: str, columns: Sequence[Column]) -> Header | None:
-    # numpy.savetxt puts "# " before its header.
-    headings = cells_of(line.removeprefix("# ") if separator == " " else line, separator)
-    keys = {plain(heading): place for place, heading in enumerate(headings)}
-    places = {}
-    for column in columns:
-        if spelling := next((spelling for spelling in column.spellings if spelling in keys), None):
-            places[column] = keys[spelling]
-    # Words between spaces are a sentence unless most of them name columns.
-    if not places or (separator == " " and 2 * len(places) <= len(headings)):
-        return None
-    return Header(number, separator, headings, places)
-
-
 def _merit(header: Header) -> tuple[int, bool, int]:
     """Rank readings. A lone word such as "Time" may be a title, so of those the last one wins."""
     count = len(header.places)
-    is_comment = bool(header.headings) and header.headings[0].startswith("#")
+    is_comment = header.headings[0].startswith("#")
     return count, not is_comment, header.line if count == 1 else -header.line
 
 

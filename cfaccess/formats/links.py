@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from cfaccess.formats.header import SECONDS, Column
-from cfaccess.formats.source import MAX_TIME_S
 from cfaccess.formats.table import Table, table_source
 
 _BITS_PER_S = {
@@ -43,11 +42,7 @@ def read_links(path: Path, encoding: str | None = None) -> list[Link]:
         raise table.source.error(table.header.line, "the rate's unit reads as bytes. Give rate_bps in bit/s.")
     rate_bps, latency_s = table.numbers(_RATE), table.numbers(_LATENCY)
     table.refuse(rate_bps <= 0, _RATE, "is not above 0. Give a rate, or leave it blank for the default.")
-    table.refuse(
-        (latency_s < 0) | (latency_s > MAX_TIME_S),
-        _LATENCY,
-        f"is not from 0 to {MAX_TIME_S:g} s. Give a delay, or leave it blank for the default.",
-    )
+    table.check_times(latency_s, _LATENCY, "Give a delay, or leave it blank for the default.")
     rows = zip(table.texts(_A), table.texts(_B), rate_bps.tolist(), latency_s.tolist(), strict=True)
     return [Link(a, b, _given(rate), _given(latency)) for a, b, rate, latency in rows]
 

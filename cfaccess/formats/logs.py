@@ -53,7 +53,10 @@ def read_log(source: Source, stated: Sequence[str] = (), id_column: Column = ID)
     table.refuse(blank, id_column, "names nobody. Fill it in, or remove the row.")
     sightings = Sightings(source, stepwise=False)
     sightings.add_classes(table, names)
-    xy, sightings.in_degrees = _places(table, is_stated=bool(stated))
+    if stated and table.has(X, Y):
+        xy, sightings.in_degrees = positions.metres(table, required=True), False
+    else:
+        xy, sightings.in_degrees = positions.read(table, allow_bare_degrees=True)
     points = np.column_stack([_time_s(table), xy]).tolist()
     for line, name, point in zip(table.lines, names, points, strict=True):
         sightings.add(line, "", name, *point)
@@ -105,24 +108,5 @@ def _time_s(table: Table) -> Floats:
     if is_unix_time(time_s):
         reading().notes["Times"] = "Unix time, as seconds from the earliest"
         return np.asarray(np.round(time_s - time_s.min(), 6))
-    table.refuse(
-        (time_s < 0) | (time_s > MAX_TIME_S),
-        _TIME,
-        f"is not from 0 to {MAX_TIME_S:g} s. If it is in milliseconds, name the column time_ms.",
-    )
+    table.check_times(time_s, _TIME, "If it is in milliseconds, name the column time_ms.")
     return time_s
-
-
-def _places(table: Table, *, is_stated: bool) -> tuple[Floats, bool]:
-    """Return the positions (rows, 2), and whether they are longitude and latitude."""
-    if table.has(X, Y):
-        xy = positions.metres(table, required=True)
-        in_doubt = not is_stated and positions.lacks_unit(table) and positions.look_like_degrees(xy)
-        if in_doubt and not table.has(LATITUDE, LONGITUDE):
-            positions.accept_as_degrees(table)
-            return xy, True
-        if is_stated or (not in_doubt and positions.accept_as_metres(table, xy, or_degrees=True)):
-            table.drop(LATITUDE, LONGITUDE)
-            return xy, False
-    table.drop(X, Y)
-    return positions.degrees(table, required=True)[:, ::-1], True

@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 from typing import IO
 
-from cfaccess.formats.archives import MAX_FILE_BYTES, archive_in
+from cfaccess.formats.archives import MAX_FILE_BYTES, open_archive
 from cfaccess.formats.deepmimo import PARAMS, DeepMimo
 from cfaccess.formats.radio_map import RadioMap, read_cells
 from cfaccess.textfiles import damage_reported, open_binary
@@ -15,13 +15,10 @@ def read_map(path: Path, floor_m: float | None = None, pathless: str = "auto") -
 
     `floor_m` and `pathless` are the scenario's `channel.map_floor_m` and `channel.map_pathless`.
     """
-    if not path.is_dir():
-        with open_binary(path, MAX_FILE_BYTES) as stream:
-            if not _is_zipped_scenario(stream, path):
-                stream.seek(0)
-                with archive_in(stream, path, "path_gain") as archive:
-                    return read_cells(archive, pathless)
-    return DeepMimo(path).read(floor_m, pathless)
+    if path.is_dir() or _is_zipped_scenario(path):
+        return DeepMimo(path).read(floor_m, pathless)
+    with open_archive(path, "path_gain") as archive:
+        return read_cells(archive, pathless)
 
 
 def pack_map(folder: Path, target: IO[bytes]) -> None:
@@ -29,8 +26,7 @@ def pack_map(folder: Path, target: IO[bytes]) -> None:
     DeepMimo(folder).pack(target)
 
 
-def _is_zipped_scenario(stream: IO[bytes], path: Path) -> bool:
-    if stream.read(2) != b"PK":
-        return False
-    with damage_reported(path), zipfile.ZipFile(stream) as packed:
-        return any(name.rpartition("/")[2] == PARAMS for name in packed.namelist())
+def _is_zipped_scenario(path: Path) -> bool:
+    with open_binary(path, MAX_FILE_BYTES) as stream, damage_reported(path):
+        names = zipfile.ZipFile(stream).namelist() if stream.read(2) == b"PK" else []
+    return any(name.rpartition("/")[2] == PARAMS for name in names)

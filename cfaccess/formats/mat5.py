@@ -21,27 +21,26 @@ _OBJECT_CLASS = 17
 _FRAMING_BYTES = 4096
 
 
-def list_variables(stream: IO[bytes]) -> list[tuple[str, tuple[int, ...], str]]:
-    """Return each variable's name, shape and class. SciPy's own list fails at an object, such as a string."""
+def list_variables(stream: IO[bytes]) -> Iterator[tuple[int, str, tuple[int, ...], str]]:
+    """Yield each variable's offset, name, shape and class. SciPy's own list fails at an object, such as a string."""
     from scipy.io import whosmat
 
     header, order = _read_header(stream)
-    listed: list[tuple[str, tuple[int, ...], str]] = []
     while tag := stream.read(8):
+        offset = stream.tell() - len(tag)
         start = _read_variable(stream, tag, order, _FRAMING_BYTES)
         if _flags(start, order) & 0xFF == _OBJECT_CLASS:  # It has no shape before its name.
-            _, (_, name), *_ = _elements(start, order)
-            listed.append((bytes(name).decode("latin-1"), (), "object"))
+            _, (_, title), *_ = _elements(start, order)
+            yield offset, bytes(title).decode("latin-1"), (), "object"
         else:
-            listed.append(whosmat(io.BytesIO(header + start), chars_as_strings=False)[0])
-    return listed
+            name, shape, kind = whosmat(io.BytesIO(header + start), chars_as_strings=False)[0]
+            yield offset, name, shape, kind
 
 
-def isolate(stream: IO[bytes], index: int, values: int) -> IO[bytes]:
-    """Return a file of variable number `index` alone, which has `values` entries. Raise if it is damaged."""
+def isolate(stream: IO[bytes], offset: int, values: int) -> IO[bytes]:
+    """Return a file of the variable at `offset` alone, which has `values` entries. Raise if it is damaged."""
     header, order = _read_header(stream)
-    for _ in range(index):
-        stream.seek(struct.unpack(order + "II", stream.read(8))[1], io.SEEK_CUR)
+    stream.seek(offset)
     variable = _read_variable(stream, stream.read(8), order, 16 * values + _FRAMING_BYTES)
     parts = [kind for kind, _ in _elements(variable, order)][3:]
     if len(parts) != (2 if _flags(variable, order) & _COMPLEX_FLAG else 1) or not set(parts) <= _NUMBER_TYPES:

@@ -122,7 +122,9 @@ def _follow(source: Source, node: int, orders: list[_Order]) -> Track:
         if order.speed_mps is None:
             path.append((order.time_s, *there))
         elif order.speed_mps > 0:
-            path.append(_end_of_move(order.time_s, here, there, order.speed_mps))
+            path.append((order.time_s + math.dist(here, there) / order.speed_mps, *there))
+            if path[-1][0] > order.time_s + MAX_TIME_S:  # A crawl ends at the limit on time.
+                _stop_at(path, order.time_s + MAX_TIME_S)
     return lasting_track(str(node), np.array(path)[:, :3])
 
 
@@ -149,14 +151,3 @@ def _stop_at(path: list[tuple[float, ...]], time_s: float) -> None:
     (begin_s, *begin), (end_s, *end) = path[-2:]
     share = (time_s - begin_s) / (end_s - begin_s)
     path[-1] = (time_s, *(a + share * (b - a) for a, b in zip(begin, end, strict=True)))
-
-
-def _end_of_move(
-    time_s: float, here: tuple[float, ...], there: list[float], speed_mps: float
-) -> tuple[float, ...]:
-    """Return t, x, y and z on reaching `there`, or as far as a crawl gets within the limit on time."""
-    distance_m = math.dist(here, there)
-    if distance_m <= speed_mps * MAX_TIME_S:
-        return (time_s + distance_m / speed_mps, *there)
-    share = speed_mps * MAX_TIME_S / distance_m
-    return (time_s + MAX_TIME_S, *(a + share * (b - a) for a, b in zip(here, there, strict=True)))

@@ -4,7 +4,6 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
 
 _MISSING = frozenset({"", "-", "na", "n/a", "#n/a", "nan", "null", "none"})
 _LOOKALIKES = str.maketrans("−–’", "--'")
@@ -15,28 +14,23 @@ _WITH_MARK = {
 }
 
 
-@dataclass(frozen=True)
 class Notation:
     """The signs, of "." and ",", that a file is known to use before decimals and between thousands."""
 
-    decimal: set[str]
-    grouping: set[str]
-
-    @classmethod
-    def of(cls, cells: Iterable[str], separator: str) -> "Notation":
+    def __init__(self, cells: Iterable[str], separator: str) -> None:
         """Learn from the cells that allow one reading only, and from the `separator` between cells."""
-        decimal, grouping = set(), set()
+        self.decimal: set[str] = set()
+        self.grouping: set[str] = set()
         for text in map(_tidy, cells):
             fitting = [mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)]
             if len(fitting) == 1:
-                decimal.add(fitting[0])
-                grouping |= set(text) & set(".,") - set(fitting)
+                self.decimal.add(fitting[0])
+                self.grouping |= set(text) & set(".,") - set(fitting)
         # Spreadsheets separate cells by semicolons where the comma is the decimal mark, and else by commas.
-        if separator == ";" and not decimal:
-            decimal.add(",")
-        if separator == "," and decimal == {"."}:
-            grouping.add(",")
-        return cls(decimal, grouping)
+        if separator == ";" and not self.decimal:
+            self.decimal.add(",")
+        if separator == "," and self.decimal == {"."}:
+            self.grouping.add(",")
 
     def parse(self, cell: str) -> float:
         """Return a cell's number, or NaN if it is blank. Raise ValueError with the cause and the remedy."""

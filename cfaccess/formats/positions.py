@@ -29,6 +29,26 @@ SCALE_TOLERANCE = 0.02
 """National grids and UTM are true to scale within this share; feet and Web Mercator are not."""
 
 
+def read(table: Table, *, allow_bare_degrees: bool) -> tuple[Floats, bool]:
+    """Return positions (rows, 2) from the sounder pair of columns, and whether they are longitude and latitude."""
+    has_degrees = table.has(LATITUDE, LONGITUDE)
+    if table.has(X, Y) and not np.isnan(xy := metres(table, required=not has_degrees)).any():
+        in_doubt = lacks_unit(table) and look_like_degrees(xy)
+        if not in_doubt and accept_as_metres(table, xy, or_degrees=True):
+            table.drop(LATITUDE, LONGITUDE)
+            return xy, False
+        if not (has_degrees or allow_bare_degrees):
+            settle(table.source.path, _AS_METRES, [_AS_DEGREES], "they lie within 1 m and look like degrees")
+        if not has_degrees:
+            reading().doubted = True
+            reading().used[table.header.heading(X)] = LONGITUDE.name
+            reading().used[table.header.heading(Y)] = LATITUDE.name
+            settle(table.source.path, _AS_DEGREES, [_AS_METRES])
+            return xy, True
+    table.drop(X, Y)
+    return degrees(table, required=True)[:, ::-1], True
+
+
 def metres(table: Table, *, required: bool) -> Floats:
     """Return the x and y columns (rows, 2), with NaN in rows that leave both blank."""
     return _pair(table, {X: MAX_COORDINATE_M, Y: MAX_COORDINATE_M}, required, "Give positions in metres.")
@@ -106,13 +126,6 @@ def accept_as_metres(table: Table, xy: Floats, *, or_degrees: bool) -> bool:
         meaning = f"x and y in metres, all within {np.ptp(given, axis=0).max():.2g} m"
         settle(path, _AS_METRES._replace(meaning=meaning), [_AS_DEGREES])
     return True
-
-
-def accept_as_degrees(table: Table) -> None:
-    """Say that bare x and y are taken for degrees, since as metres they would lie within 1 m."""
-    reading().doubted = True
-    reading().used |= {table.header.heading(X): LONGITUDE.name, table.header.heading(Y): LATITUDE.name}
-    settle(table.source.path, _AS_DEGREES, [_AS_METRES])
 
 
 def _may_be_degrees(xy: Floats) -> bool:

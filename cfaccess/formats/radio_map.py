@@ -123,11 +123,8 @@ def read_cells(archive: Archive, pathless: str = "auto") -> RadioMap:
         if carrier_hz is None or not 1e6 <= carrier_hz <= 1e12:
             raise archive.error("frequency_hz", "must be one number from 1e6 to 1e12. Give it in Hz.")
     reading().format = f"a radio map in {archive.format}"
-    archive.note_variables()
-    grid, usable = (
-        Grid(np.arange(len(gain)), (steps_m[0], steps_m[-1])),
-        gain.any(axis=1) | (pathless == "outdoors"),
-    )
+    grid = Grid(np.arange(len(gain)), (steps_m[0], steps_m[-1]))
+    usable = gain.any(axis=1) | (pathless == "outdoors")
     return RadioMap(ap_xy_m, centres_m.reshape(-1, 2), gain, np.asarray(usable), (grid,), carrier_hz)
 
 

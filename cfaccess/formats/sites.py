@@ -8,7 +8,7 @@ import numpy as np
 
 from cfaccess.arrays import Floats
 from cfaccess.formats import geojson, positions
-from cfaccess.formats.header import Column, has_header, plain
+from cfaccess.formats.header import Column, has_header, places_of
 from cfaccess.formats.placemarks import read_placemarks
 from cfaccess.formats.positions import LATITUDE, LONGITUDE, X, Y
 from cfaccess.formats.projection import Projection
@@ -44,63 +44,39 @@ def read_sites(path: Path, encoding: str | None = None) -> Sites:
     source = table_source(path, encoding, "sites", *wanted)
     if geojson.is_json(source):
         reading().format = "GeoJSON"
-        return _from_points(geojson.by_feature(source), geojson.read_points(source))
+        source = replace(source, place="feature")
+        return _from_points(source, geojson.read_points(source))
     if is_xml(source) and ("</" in source.text or not has_header(source, *wanted)):
         return _from_points(source, read_placemarks(source))
     table = Table(source, *wanted)
     names, cpus = tuple(table.texts(_NAME)), tuple(table.texts(_CPU))
-    if table.has(X, Y) and (xy_m := _metres(table)) is not None:
-        table.drop(LATITUDE, LONGITUDE)
-        return Sites(xy_m, names, None, cpus)
-    table.drop(X, Y)
-    return replace(_projected(source, table.lines, positions.degrees(table, required=True), names), cpus=cpus)
-
-
-def _metres(table: Table) -> Floats | None:
-    """Return the x and y columns, or None if latitude and longitude are to be used instead."""
-    has_degrees = table.has(LATITUDE, LONGITUDE)
-    xy = positions.metres(table, required=not has_degrees)
-    if np.isnan(xy).any():
-        return None
-    if positions.lacks_unit(table) and positions.look_like_degrees(xy):
-        if has_degrees:
-            return None
-        raise table.source.error(
-            table.header.line,
-            "x and y look like degrees, since as metres all sites would lie within 1 m. Name the columns "
-            "longitude and latitude, or x_m and y_m if they are metres.",
-        )
-    return xy if positions.accept_as_metres(table, xy, or_degrees=True) else None
+    xy, in_degrees = positions.read(table, allow_bare_degrees=False)
+    if in_degrees:
+        return _projected(source, table.lines, xy[:, ::-1], names, cpus)
+    return Sites(xy, names, None, cpus)
 
 
 def _from_points(source: Source, points: list[geojson.Point]) -> Sites:
     lat_lon_deg = np.array([(point.lat_deg, point.lon_deg) for point in points])
-    sites = _projected(source, [point.feature for point in points], lat_lon_deg, tuple(map(_name_of, points)))
-    for point in points:
-        for key, text in point.properties.items():
-            if column := next((c for c in (_NAME, _CPU) if text and plain(key) == _key(point, c)), None):
-                reading().used[key] = column.name
-            elif text:
-                reading().ignored.setdefault(key, []).append(text)
-    return replace(sites, cpus=tuple(_property(point, _CPU) for point in points))
+    names, cpus = zip(*map(_name_and_cpu, points), strict=True)
+    return _projected(source, [point.feature for point in points], lat_lon_deg, names, cpus)
 
 
-def _projected(source: Source, places: Sequence[int], lat_lon_deg: Floats, names: tuple[str, ...]) -> Sites:
+def _projected(
+    source: Source, places: Sequence[int], lat_lon_deg: Floats, names: tuple[str, ...], cpus: tuple[str, ...]
+) -> Sites:
     projection = Projection.around(*lat_lon_deg.T)
-    return Sites(positions.project(source, places, lat_lon_deg, projection), names, projection)
+    return Sites(positions.project(source, places, lat_lon_deg, projection), names, projection, cpus)
 
 
-def _name_of(point: geojson.Point) -> str:
-    """Return the property that would name the site in a table, or else the feature's own id."""
-    return _property(point, _NAME) or as_seen(point.id)
-
-
-def _key(point: geojson.Point, column: Column) -> str:
-    """Return the most preferred of a column's spellings that a point fills in, or ""."""
-    given = {plain(key) for key, text in point.properties.items() if text}
-    return next((key for key in column.spellings if key in given), "")
-
-
-def _property(point: geojson.Point, column: Column) -> str:
-    properties = {plain(key): text for key, text in point.properties.items() if key and text}
-    return as_seen(properties.get(_key(point, column), ""))
+def _name_and_cpu(point: geojson.Point) -> tuple[str, str]:
+    """Read a point's properties as a table's columns. Without a name among them, the feature's own id is one."""
+    unread = {key: text for key, text in point.properties.items() if text}
+    keys = list(unread)
+    cells = {}
+    for column, place in places_of((_NAME, _CPU), keys).items():
+        cells[column] = as_seen(unread.pop(keys[place]))
+        reading().used[keys[place]] = column.name
+    for key, text in unread.items():
+        reading().ignored.setdefault(key, []).append(text)
+    return cells.get(_NAME) or as_seen(point.id), cells.get(_CPU, "")

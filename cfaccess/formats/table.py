@@ -15,7 +15,7 @@ from cfaccess.errors import InputError
 from cfaccess.formats.header import Column, Header, find_header, has_header, plain
 from cfaccess.formats.numerals import Notation
 from cfaccess.formats.readings import Fit, reading, settle
-from cfaccess.formats.source import Source, as_seen, quoted
+from cfaccess.formats.source import MAX_TIME_S, Source, as_seen, quoted
 from cfaccess.formats.workbooks import is_zip, read_sheets
 
 _ROWS_SAMPLED = 100
@@ -106,6 +106,11 @@ class Table:
         if wrong.any():
             raise self.error(int(wrong.argmax()), column, complaint)
 
+    def check_times(self, time_s: Floats, column: Column, remedy: str) -> None:
+        """Refuse times (rows,) that are negative or past the limit."""
+        wrong = (time_s < 0) | (time_s > MAX_TIME_S)
+        self.refuse(wrong, column, f"is not from 0 to {MAX_TIME_S:g} s. {remedy}")
+
     def error(self, row: int, column: Column, complaint: str) -> InputError:
         """Return an error that names a cell's line, heading and content before the `complaint`."""
         cell = quoted(self._cells[column][row])
@@ -182,4 +187,4 @@ class Table:
     @cached_property
     def _notation(self) -> Notation:
         is_separated = self._may_use_commas and len(self.header.headings) > 1
-        return Notation.of(self._numeric_cells(), self.header.separator if is_separated else "")
+        return Notation(self._numeric_cells(), self.header.separator if is_separated else "")

@@ -112,12 +112,11 @@ def _from_earliest(table: Table, columns: list[Column], order: str) -> Floats:
                 )
             time_s[index, row] = (stamp.moment - model.moment).total_seconds()
     assert model
+    model_s = (model.moment - _NO_DATE).total_seconds()
     if "day" in table.texts(columns[0])[0]:  # These are durations, as pandas writes them.
-        return np.asarray(np.round(time_s + (model.moment - _NO_DATE).total_seconds(), 6))
+        return np.asarray(np.round(time_s + model_s, 6))
     # Timetables go on counting the hours after midnight.
-    is_one_day = not model.has_date and model.moment + timedelta(
-        seconds=time_s[0].max()
-    ) < _NO_DATE + timedelta(1)
+    is_one_day = not model.has_date and time_s[0].max() + model_s < _DAY_S
     if is_one_day and np.diff(np.sort(time_s[0])).max(initial=0) > _DAY_S / 2:
         raise table.error(
             int(time_s[0].argmin()),
