@@ -20,6 +20,7 @@ from cfaccess.network.channel import floor_db
 from cfaccess.network.control.transport import Transmission
 from cfaccess.scenario import Scenario
 from cfaccess.scenario.fields import MAX_TIME_S
+from cfaccess.scenario.window import Window
 from cfaccess.units import NS_PER_S, from_db, to_ns
 from cfaccess.world.propagation import Links
 
@@ -52,9 +53,8 @@ class ControlChannel:
         self._power_mw, self._least_bits = radio.max_power_mw, bits_per_use(scenario.air.min_snr_db)
         self.floor_db = floor_db(scenario)
         self._queue_ns, self._block_ns = to_ns(scenario.air.queue_s), to_ns(radio.block_s)
-        self._window = [
-            -(-to_ns(time_s) // self._block_ns) for time_s in (scenario.warmup_s, scenario.duration_s)
-        ]
+        window = Window.of(scenario)
+        self._window = window.next_block(window.start_ns), window.next_block(window.end_ns)
         # By UE and AP, what a channel use carries, above the floor.
         self._bits: dict[int, dict[int, float]] = {}
         self._uplink_bits: dict[int, dict[int, float]] = {}  # The same at the UE's own power.

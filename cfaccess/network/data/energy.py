@@ -6,6 +6,7 @@ from cfaccess.engine.clock import Clock
 from cfaccess.network.data import o_ran
 from cfaccess.phy.values import Signal
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.window import Window
 from cfaccess.units import to_ns
 
 
@@ -18,13 +19,13 @@ class Level:
     def __init__(self, clock: Clock, scenario: Scenario, value: float = 0.0, grid_ns: int = 1) -> None:
         self._clock, self.value, self._sum = clock, value, 0.0
         self._grid_ns = grid_ns
-        self._start_ns, self._end_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
-        self._counted_ns = self._start_ns
+        self._window = Window.of(scenario)
+        self._counted_ns = self._window.start_ns
 
     def add(self, change: float) -> None:
         """Change the quantity now."""
         now_ns = self._clock.now
-        now_ns = min(now_ns + -now_ns % self._grid_ns, self._end_ns)
+        now_ns = min(now_ns + -now_ns % self._grid_ns, self._window.end_ns)
         if now_ns > self._counted_ns:
             self._sum += self.value * (now_ns - self._counted_ns)
             self._counted_ns = now_ns
@@ -37,7 +38,7 @@ class Level:
     def mean(self) -> float | None:
         """Return the mean so far; None during the warm-up."""
         self.add(0.0)
-        span_ns = self._counted_ns - self._start_ns
+        span_ns = self._counted_ns - self._window.start_ns
         return max(self._sum / span_ns, 0.0) if span_ns else None
 
 
