@@ -36,6 +36,12 @@ def test_metres_beside_degrees_are_kept(faults, write):
         assert read_sites(write(text.replace("X,Y", "x_m,y_m"))).xy_m.tolist() == [[0, 0], [0, 328]]
 
 
+def test_whole_degrees_beat_metres_with_gaps(write):
+    path = write("time,device,x_m,y_m,lat,lon\n0,a,0,0,0,0\n1,a,,,0,0.001\n")
+    for first, second in (read_sites(path).xy_m, read_trace(path)[0].xy_m):
+        assert_allclose(second - first, [6_378_137 * np.radians(0.001), 0], atol=1e-3)
+
+
 def test_bare_degrees_draw_a_warning(faults, write):
     with pytest.warns(InputWarning, match="within 0.02 m.*longitude and latitude"):
         assert read_sites(faults / "sites_bare_degrees.csv").xy_m[0].tolist() == [11.56, 48.14]
