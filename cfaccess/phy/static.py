@@ -170,7 +170,8 @@ def downlink_spectral_efficiency(
         link_mw = None
         if link_power_mw is not None:
             given_mw = checked_link_powers("link_power_mw", link_power_mw, state.serving, limit_mw)
-            link_mw = np.take_along_axis(given_mw, moments.ue[:, : carried.shape[1]], axis=1)
+            rows = moments.noise.shape[1]
+            link_mw = np.take_along_axis(given_mw, moments.ue, axis=1)[:, :rows]
         sinr = local_sinr(
             moments, owner, state.gain, carried, state.power_mw, limit_mw, np.zeros(ues), link_mw=link_mw
         )

@@ -9,6 +9,7 @@ from validation.randomised.accounts import require
 
 DELAY_S = 0.02
 FILES: Changes = {"traffic.data": "ftp-3", "traffic.file_bytes": 32, "traffic.files_per_s": 20.0}
+FILES["radio.downlink_share"] = 0.0  # Files go up only.
 WAVELENGTH_BPS = 1e10
 """The model `o-ran` counts its links in whole wavelengths, so less than this may cost nothing."""
 FAINT_MW = 1e-6

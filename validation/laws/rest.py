@@ -27,7 +27,11 @@ def equals_its_snapshot(scenario: Scenario) -> bool:
         return False
     alike = _has_the_snapshots_cpu(simulation)[sending]
     se = result.final["se"][sending][alike]
-    fresh = simulation.snapshot().spectral_efficiency()[alike]
+    now = simulation.snapshot()
+    fresh = now.spectral_efficiency()[alike]
+    if scenario.radio.downlink_share:
+        se = np.append(se, result.final["se_downlink"][sending])
+        fresh = np.append(fresh, now.downlink_spectral_efficiency())
     require(
         np.allclose(se, fresh, rtol=slack, atol=slack),
         f"the run has the SEs {se.round(3).tolist()}, and its snapshot {fresh.round(3).tolist()}",

@@ -90,6 +90,7 @@ def counts_add_up(scenario: Scenario) -> bool:
 def energy_follows_blocks(scenario: Scenario) -> bool:
     """The UEs' energy for data is that of the blocks in which they sent."""
     files = {"traffic.data": "ftp-3", "traffic.file_bytes": 100, "traffic.files_per_s": 30.0, "classes": {}}
+    files["radio.downlink_share"] = 0.0  # Files go up only.
     staying = {"traffic.arrivals": "none", "traffic.mean_holding_s": np.inf}
     full_power = {"cpu.theta": 0.0, "radio.pilot_power_mw": scenario.radio.max_power_mw}
     scenario = undisturbed(scenario).replace(files | staying | full_power | {"duration_s": 0.3})

@@ -133,6 +133,7 @@ def _before(result: Result, end_s: float) -> dict[str, pd.DataFrame]:
     end_s -= 1e-9
     sent = result.messages[result.messages.sent_s < end_s].drop(columns="status")
     sent["received_s"] = sent.received_s.where(sent.received_s < end_s)
+    sent["hops"] = sent.hops.where(sent.received_s.notna())  # A message that is under way may go further.
     timed = {name: getattr(result, name) for name in ("events", "positions", "updates", "timeline")}
     return {
         "messages": sent.sort_values(list(sent)),

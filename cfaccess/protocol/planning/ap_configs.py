@@ -8,7 +8,7 @@ import numpy as np
 
 from cfaccess.algorithms.partners import partners, watched
 from cfaccess.algorithms.view import LinkList, strongest_aps
-from cfaccess.arrays import Bools, Ints
+from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.protocol.planning.plan import Plan
 from cfaccess.protocol.planning.reports import ApConfig
 
@@ -24,7 +24,7 @@ class ApConfigs:
         self.last = [ApConfig()] * aps
         self._told = np.full((4, aps, slots), -1)  # Each slot's UE, version, UE if it is decoded, and bits.
         self._told[3] = 0
-        self._downlink_mw = np.zeros((aps, slots))
+        self._downlink_mw: Floats = np.zeros((aps, slots))
 
     def changes(self, plan: Plan, serial: int) -> dict[int, ApConfig]:
         """Return new schedules by AP."""
