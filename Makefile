@@ -29,7 +29,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-VALIDATIONS = random_access handover sucre rician downlink quantisation baselines robustness policies agents approximations paper intervals latex sumo random_scenarios laws lowest_versions installing
+VALIDATIONS = random_access handover sucre rician downlink quantisation baselines robustness policies agents approximations paper intervals sensitivity latex sumo random_scenarios laws lowest_versions installing
 
 validate: $(VENV)/installed-dev
 	for check in $(VALIDATIONS); do $(BIN)/python -m validation.$$check || exit 1; done

@@ -30,6 +30,8 @@ cfaccess compare realistic competitive strongest-n scalable --out league
 
 cfaccess compare paper competitive lean --settings-of lean --precision se.mean=3%
 
+cfaccess compare paper competitive lean --settings-of lean --sensitivity --vary radio.pilots=5,20
+
 cfaccess compare paper --policy competitive --policy own --plugin own_protocol.py
 
 cfaccess compare paper competitive three:strongest-n,access.aps_per_ue=3 --replications 10
@@ -77,6 +79,20 @@ def compare(
             metavar="ENTRANT", help="Give every entrant this one's settings, apart from its policy."
         ),
     ] = None,
+    sensitivity: Annotated[
+        bool,
+        typer.Option(
+            "--sensitivity",
+            help="Repeat the comparison with one setting changed at a time, and say which verdicts hold.",
+        ),
+    ] = False,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=VALUE,...",
+            help="Your own variations, beside those of --sensitivity or alone. May be repeated.",
+        ),
+    ] = None,
     precision: Precision = None,
     max_replications: MaxReplications = None,
     everything: AllFigures = False,
@@ -98,6 +114,7 @@ def compare(
 
     from cfaccess.report.pages.page import write_report
     from cfaccess.study import compare as study
+    from cfaccess.study.compare.entrants import values_of
 
     if out and out.is_dir():
         storage.require_replaceable(out / PAGE, is_report)
@@ -115,9 +132,13 @@ def compare(
             settings_of=settings_of,
             precision=precision,
             max_replications=max_replications,
+            sensitivity=sensitivity,
+            vary=values_of(vary) if vary else None,
         )
     if len(result.failures) < len(result.runs):
         _print_standings(result, everything)
+    if result.variations:
+        _print_findings(result, everything)
     print_counts(result)
     if out:
         typer.echo(
@@ -126,6 +147,8 @@ def compare(
     else:
         typer.echo("Nothing was saved. With --out DIR, the runs are kept and there is a page.")
     end_with_troubles(result)
+    if result.variations and len(result.variations.failures):
+        raise typer.Exit(1)
 
 
 def _print_standings(result: "SweepResult", everything: bool) -> None:
@@ -161,5 +184,24 @@ def _print_standings(result: "SweepResult", everything: bool) -> None:
         _say(sentence)
 
 
-def _say(text: str) -> None:
-    typer.echo(textwrap.fill(printable(text), 100, break_long_words=False, break_on_hyphens=False))
+def _print_findings(result: "SweepResult", everything: bool) -> None:
+    from cfaccess.report.sensitivity import RULE, findings
+    from cfaccess.study.sweep.result import figures_in, leading_in
+
+    figures = figures_in(result) if everything else leading_in(result)
+    for name, its_findings in findings(result, figures).items():
+        typer.echo()
+        _say(f"Do the verdicts on {name} hold?")
+        for finding in its_findings:
+            given = ", ".join(filter(None, [finding.given.verdict, finding.given.change]))
+            _say(f"{finding.figure.label}: {given}. This {finding.conclusion}.", indent=2)
+            for case in finding.varied:
+                if not case.holds and case.verdict != "unknown":
+                    _say(f"{case.name}: {', '.join(filter(None, [case.verdict, case.change]))}", indent=6)
+    typer.echo()
+    _say(RULE)
+
+
+def _say(text: str, indent: int = 0) -> None:
+    lines = textwrap.fill(printable(text), 100 - indent, break_long_words=False, break_on_hyphens=False)
+    typer.echo(textwrap.indent(lines, " " * indent))

@@ -55,6 +55,9 @@ def export(
         bool,
         typer.Option("--difference", help="With --over-time, plot the paired differences from the baseline."),
     ] = False,
+    sensitivity: Annotated[
+        bool, typer.Option("--sensitivity", help="Plot a comparison's changes under each of its variations.")
+    ] = False,
     x_label: XLabel = None,
     y_labels: YLabels = None,
     other_labels: OtherLabels = None,
@@ -66,6 +69,7 @@ def export(
     from cfaccess.report.pages.page import load_folder
     from cfaccess.report.plots.curve_plots import curve_table, plot_over_time
     from cfaccess.report.plots.sweep_plots import journal_panels
+    from cfaccess.report.sensitivity import sensitivity_panels
     from cfaccess.results.export import export_csv, export_mat
     from cfaccess.results.result import Result
 
@@ -82,7 +86,14 @@ def export(
         raise InputError("Labels are for a plot: a .pdf file of a sweep, or of --over-time.")
     if difference and (isinstance(source, Result) or not (over_time and is_plot)):
         raise InputError("--difference is for a plot with --over-time, of a sweep or a comparison.")
-    if over_time and is_plot:
+    if sensitivity:
+        if isinstance(source, Result) or not is_plot or over_time or x:
+            raise InputError(
+                "--sensitivity makes a comparison's plot, as a .pdf file without --x or --over-time. "
+                "A .tex file has the variations in any case."
+            )
+        save_panels(sensitivity_panels(source, figures or ()), out, labels, overwrite)
+    elif over_time and is_plot:
         plots = [
             partial(plot_over_time, source=source, column=name, difference=difference) for name in over_time
         ]

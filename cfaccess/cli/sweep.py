@@ -138,8 +138,11 @@ def simulating(kept: bool) -> Iterator[Callable[[float, float], None]]:
 
 def print_counts(result: "SweepResult") -> None:
     """Print how many runs are new, reused and failed."""
-    total, failed = len(result.runs), len(result.failures)
-    typer.echo(f"\nRuns: {total - result.reused - failed} new, {result.reused} reused, {failed} failed.")
+    sweeps = [result, result.variations] if result.variations else [result]
+    total = sum(len(each.runs) for each in sweeps)
+    reused = sum(each.reused for each in sweeps)
+    failed = sum(len(each.failures) for each in sweeps)
+    typer.echo(f"\nRuns: {total - reused - failed} new, {reused} reused, {failed} failed.")
 
 
 def _print_means(result: "SweepResult", everything: bool) -> None:

@@ -39,6 +39,7 @@ if TYPE_CHECKING:
         plot_se,
         plot_ues,
     )
+    from cfaccess.report.sensitivity import plot_sensitivity
     from cfaccess.report.traces.exchange import ap_exchange, ue_exchange
     from cfaccess.report.traces.sequence_chart import plot_sequence
 
@@ -53,6 +54,7 @@ _NAMES = {
         "plot_se_distribution",
         "plot_ues_distribution",
     ),
+    "sensitivity": ("plot_sensitivity",),
     "latex": ("export_tex",),
     "traces.exchange": ("ap_exchange", "ue_exchange"),
     "plots.map_plot": ("plot_map",),
@@ -98,6 +100,7 @@ __all__ = [
     "plot_reliability",
     "plot_se",
     "plot_se_distribution",
+    "plot_sensitivity",
     "plot_sequence",
     "plot_sweep",
     "plot_ues",

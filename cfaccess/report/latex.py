@@ -16,6 +16,7 @@ from cfaccess.errors import InputError, require_choice
 from cfaccess.report.labels import label_of
 from cfaccess.report.pages.standings import number
 from cfaccess.report.plots.sweep_plots import baseline_text
+from cfaccess.report.sensitivity import findings
 from cfaccess.results.metrics import Metric
 from cfaccess.results.result import Result
 from cfaccess.study.sweep import SweepResult
@@ -80,6 +81,9 @@ def export_tex(
             "Each cell has a mean and the half-width of its 95% interval. "
             f"Differences are paired, and are taken from {escaped(baseline_text(source))}."
         )
+        if source.variations:
+            tables += _sensitivity_tables(source, figures)
+            remark += " A dagger marks a variation under which the verdict does not hold."
     elif figures:
         raise InputError(
             "A run's table lists its settings, so it takes no figures. Give a sweep or a comparison."
@@ -151,6 +155,29 @@ def _figure_tables(sweep: SweepResult, names: Sequence[str]) -> list[str]:
         blocks += [[r"\midrule", _row(title), *part] for part in _parts(rows, MOST_ROWS - 1)]
     parts = _parts(blocks, MOST_ROWS // (len(blocks[0]) - 1))
     return [_tabular(columns, _row(*head, "Mean", "Difference"), list(chain(*part))) for part in parts]
+
+
+def _sensitivity_tables(comparison: SweepResult, names: Sequence[str]) -> list[str]:
+    """Each entrant and figure has a block, with a row for each variation."""
+    known = {row.name: row for row in figures_in(comparison)}
+    metrics = [known[name] for name in names] or leading_in(comparison)
+    across = rf"\multicolumn{{3}}{{@{{}}p{{{COLUMN_EM}em}}@{{}}}}"
+    blocks = []
+    for entrant, its_findings in findings(comparison, metrics).items():
+        for finding in its_findings:
+            title = _row(rf"{across}{{\itshape {_wrapping(f'{finding.figure.label}: {entrant}', 40)}}}")
+            rows = [
+                _row(
+                    _wrapping(case.name, longest=22),
+                    _wrapping(case.change.replace("-", "−").replace("%", "")),
+                    _wrapping(case.verdict) + ("" if case.holds else r"$^\dagger$"),
+                )
+                for case in (finding.given, *finding.varied)
+            ]
+            blocks += [[r"\midrule", title, *part] for part in _parts(rows, MOST_ROWS - 1)]
+    head = _row("Variation", r"Change in \% (interval)", "Verdict")
+    parts = _parts(blocks, MOST_ROWS // (len(blocks[0]) - 1))
+    return [_tabular("p{12.3em}p{10.4em}p{6.3em}", head, list(chain(*part))) for part in parts]
 
 
 def _points(sweep: SweepResult, metric: Metric) -> list[list[str]]:

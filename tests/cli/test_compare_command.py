@@ -90,3 +90,11 @@ def test_a_sweep_prints_its_differences_along_a_key(command):
     differences = output.partition("Paired differences from access.aps_per_ue = 3")[2]
     assert code == 0
     assert re.search(r"^1 +-[\d.]+.*\n3 +0\b", differences, re.MULTILINE)
+
+
+def test_variations_are_counted_first_and_judged_last(command):
+    arguments = ["competitive", "lean", "--replications", "2", "--vary", "cpu.update_interval_s=0.001"]
+    code, out, err = command("compare", *arguments)
+    assert (code, err.splitlines()[0]) == (0, "The comparison and its 1 variation need 8 runs.")
+    assert re.search(r"Mean access delay: better, .* This depends on\s+cpu.update_interval_s", out)
+    assert "Runs: 8 new, 0 reused, 0 failed." in out

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from cfaccess.report import style
 from cfaccess.report.pages.standings import footnotes, standings
 from cfaccess.report.plots.axes import dress, explain_blank, literal
+from cfaccess.report.sensitivity import RULE, findings, sensitivity_panels
 from cfaccess.results.metrics import Metric
 from cfaccess.study.sweep import SweepResult
 from cfaccess.study.sweep.result import figures_in, leading_in
@@ -28,7 +29,7 @@ def contents(comparison: SweepResult) -> dict[str, Any]:
         [partial(_plot_differences, comparison=comparison, metric=row) for row in rows if row.name in unequal]
         for rows in (first, rest)
     )
-    return {
+    page: dict[str, Any] = {
         "headlines": [
             ("Entrants", f"{len(table):,}", "", ""),
             ("Replications", f"{runs.replication.nunique():,}", "", "on the same seeds for every entrant"),
@@ -42,7 +43,17 @@ def contents(comparison: SweepResult) -> dict[str, Any]:
         "footnotes": footnotes(comparison),
         "differences": plots,
         "other_differences": other_plots,
+        "findings": {},
     }
+    if comparison.variations:
+        varied = comparison.variations
+        page["headlines"].append(
+            ("Runs of variations", f"{len(varied.runs):,}", "", f"{len(varied.failures):,} failed")
+        )
+        page["findings"] = findings(comparison, first)
+        page["sensitivity_rule"] = RULE
+        page["sensitivity_plots"] = sensitivity_panels(comparison)
+    return page
 
 
 def _plot_differences(ax: Axes, comparison: SweepResult, metric: Metric) -> None:

@@ -102,6 +102,18 @@ def _parsed(text: str) -> Entrant:
     return start._replace(name=(named[1] if named else text).strip(), own=own)
 
 
+def values_of(texts: Iterable[str]) -> dict[str, list[Any]]:
+    """Read variations, each as `key=value,value` or `key=[value, value]`."""
+    values: dict[str, list[Any]] = {}
+    for text in texts:
+        key, _, listed = (part.strip() for part in text.partition("="))
+        parts = _split(listed[1:-1] if listed.startswith("[") and listed.endswith("]") else listed)
+        if not key or not parts:
+            raise InputError(f"--vary {text}: write a key with its values, such as radio.pilots=5,20.")
+        values.setdefault(key, []).extend(parse_assignment(f"{key}={part}")[1] for part in parts)
+    return values
+
+
 def _split(text: str) -> list[str]:
     """Split at the commas that are outside quotes, lists and tables."""
     parts, depth = [""], 0

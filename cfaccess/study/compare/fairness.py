@@ -1,9 +1,12 @@
 """What a comparison must not credit to a policy: other settings, and what the model gives for free."""
 
+import pandas as pd
+
 from cfaccess import notices
 from cfaccess.errors import require_choice
 from cfaccess.scenario.sections import flatten
 from cfaccess.study.compare.entrants import KEY, POLICY, Entrant
+from cfaccess.study.compare.variations import INTERVAL
 from cfaccess.study.sweep.points import Point
 from cfaccess.study.sweep.result import SweepResult
 
@@ -39,7 +42,7 @@ def differing(points: list[Point]) -> list[str]:
     ]
 
 
-def caveats(field: list[Entrant], points: list[Point], result: SweepResult) -> list[str]:
+def caveats(field: list[Entrant], points: list[Point], varied: bool, result: SweepResult) -> list[str]:
     """Return the warnings on what else than the policies may have decided the verdicts."""
     texts, unequal = [], [key for key in result.differing or () if not key.startswith(_OF_THE_POLICY)]
     unasked = [key for key in unequal if not any(key in entrant.own for entrant in field)]
@@ -59,7 +62,24 @@ def caveats(field: list[Entrant], points: list[Point], result: SweepResult) -> l
             f"The verdicts on energy for {', '.join(names)} may rest on energy.sleep, and this sleep is free: "
             "a sleeping AP hears, answers and wakes at once. To see what remains without it, set energy.sleep = false."
         )
+    if not varied and not any(INTERVAL in entrant.own for entrant in field):
+        texts += _within_the_interval(max(point.scenario.cpu.update_interval_s for point in points), verdicts)
     return texts
+
+
+def _within_the_interval(interval_s: float, verdicts: pd.DataFrame) -> list[str]:
+    """Return a warning if a difference in delay is so small that waiting for the CPU's next update may explain it."""
+    delays = verdicts[
+        verdicts["metric"].astype(str).str.endswith(("access_delay_s.mean", "files.latency_s.mean"))
+    ]
+    small = delays[delays["verdict"].isin(["better", "worse"]) & (delays["diff"].abs() <= interval_s)]
+    if small.empty:
+        return []
+    return [
+        f"The difference in delay of {', '.join(dict.fromkeys(small[KEY]))} is within the CPU's interval of "
+        f"{1000 * interval_s:g} ms, so it may come from {INTERVAL} and not from the protocol. To find out, add "
+        "--sensitivity (sensitivity=True in Python)."
+    ]
 
 
 def warn_of_free_bits(points: list[Point]) -> None:

@@ -13,6 +13,8 @@ from cfaccess.scenario.fields import Section
 from cfaccess.study.compare.entrants import KEY, POLICY, Entrant, entrants_of
 from cfaccess.study.compare.fairness import caveats, differing, warn_of_free_bits, with_settings_of
 from cfaccess.study.compare.released import as_in_release_0_3, has_runs_of_0_3
+from cfaccess.study.compare.sensitivity import conduct_with_variations
+from cfaccess.study.compare.variations import Values
 from cfaccess.study.sweep.points import Point, require_feasible, text_of
 from cfaccess.study.sweep.precision import Aim, Precision
 from cfaccess.study.sweep.remarks import Run
@@ -40,6 +42,8 @@ def compare(
     settings_of: str | None = None,
     precision: Precision = None,
     max_replications: int | None = None,
+    sensitivity: bool = False,
+    vary: Values | None = None,
 ) -> SweepResult:
     """Run a scenario under several policies or sets of changes, on the same seeds.
 
@@ -60,6 +64,10 @@ def compare(
         settings_of: the name of an entrant whose settings, apart from its policy, all get in place of those they bring.
         precision: as in `sweep`.
         max_replications: as in `sweep`.
+        sensitivity: repeat the comparison with one usual setting changed at a time, for the result's `sensitivity`.
+            The number of runs is written to standard error beforehand, unless `progress` is False.
+        vary: lists of values by dotted key, each of which is one more variation. Without `sensitivity`, only
+            these are run.
     """
     require_scenario(scenario)
     if not isinstance(changes, Mapping | None):
@@ -93,9 +101,12 @@ def compare(
     }
     aim = Aim.of(precision, scenario.sweep.replications, max_replications)
     baseline, sift = {KEY: against or names[0]}, partial(_sift, field)
-    study = Study(
-        scenario, points, aim, baseline, notes, sift, differing(points), partial(caveats, field, points)
-    )
+    doubts = partial(caveats, field, points, bool(sensitivity or vary))
+    study = Study(scenario, points, aim, baseline, notes, sift, differing(points), doubts)
+    if sensitivity or vary is not None:
+        return conduct_with_variations(
+            study, field, sensitivity, vary, out, jobs, scheduler, measure, progress
+        )
     return conduct(study, out, jobs, scheduler, measure, progress)
 
 

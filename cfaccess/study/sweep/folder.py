@@ -28,6 +28,8 @@ SCENARIO = "scenario.toml"
 PICTURE = "sweep.png"
 HISTOGRAMS = "histograms.parquet"
 TIMELINES = "timelines.parquet"
+VARIATIONS = "variations"
+"""The folder, within a comparison's, of the sweep over its variations."""
 _TABLES = ("runs.parquet", "summary.csv", HISTOGRAMS, TIMELINES)
 _LOCK = ".sweep.lock"
 

@@ -47,7 +47,7 @@ def points_of(scenario: Scenario) -> list[Point]:
     axes = [[key] for key in study.vary] + ([list(study.paired)] if study.paired else [])
     sizes = [len(values[axis[0]]) for axis in axes]
     require_feasible(list(values), math.prod(sizes), study.replications)
-    labels = {key: _labels(key, values[key]) for key in values}
+    labels = {key: labels_of(key, values[key]) for key in values}
     base, points = scenario.replace({"sweep": {}}), {}
     for indices in itertools.product(*map(range, sizes)):
         chosen = {key: index for axis, index in zip(axes, indices, strict=True) for key in axis}
@@ -74,7 +74,7 @@ def require_feasible(keys: list[str], points: int, replications: int) -> None:
         )
 
 
-def _labels(key: str, values: Sequence[Any]) -> list[Label]:
+def labels_of(key: str, values: Sequence[Any]) -> list[Label]:
     """Return numbers and switches as they are, and all else as text that tells different values apart."""
     plain = [value.item() if isinstance(value, np.generic) else value for value in values]
     if all(isinstance(value, int | float) for value in plain):

@@ -14,13 +14,21 @@ from cfaccess.results.leading import LEADING, by_weight
 from cfaccess.results.metrics import Metric
 from cfaccess.scenario import Scenario, load_saved
 from cfaccess.study.sweep.baseline import Against, baseline_points, choose_baseline
-from cfaccess.study.sweep.folder import HISTOGRAMS, SCENARIO, TIMELINES, finish, read_marker, saved_text
+from cfaccess.study.sweep.folder import (
+    HISTOGRAMS,
+    SCENARIO,
+    TIMELINES,
+    VARIATIONS,
+    finish,
+    read_marker,
+    saved_text,
+)
 from cfaccess.study.sweep.intervals import UNPOOLED, Histograms, points_in, summarise
 from cfaccess.study.sweep.metrics import greatest_in, measured_in
 from cfaccess.study.sweep.rare import with_bounds, without_events
 from cfaccess.study.sweep.remarks import folder_warnings
 from cfaccess.study.sweep.timelines import PLACE, all_timelines, mean_curve
-from cfaccess.study.sweep.verdicts import judge
+from cfaccess.study.sweep.verdicts import holding, judge
 
 FLAT_SHARE = 0.005
 
@@ -42,6 +50,7 @@ class SweepResult:
         against: the key and value that the differences are taken against. If empty, it is the first point.
         entrants: in a comparison, what each entrant changes in the scenario, in sentences.
         differing: in a comparison, the keys besides the policy and its options in which the entrants differ.
+        variations: in a comparison with `sensitivity` or `vary`, the sweep over `key`, `value` and `entrant`.
     """
 
     def __init__(
@@ -65,6 +74,7 @@ class SweepResult:
         self.against = choose_baseline(against, points)
         self._baselines = baseline_points(self.against, points, scenario.sweep.paired)
         self.differing = None if differing is None else list(differing)
+        self.variations: SweepResult | None = None
         self._histograms = histograms or {}
         self._timelines = all_timelines([]) if timelines is None else timelines
         summary = summarise(runs, self.keys, self._baselines, self._histograms)
@@ -102,9 +112,11 @@ class SweepResult:
                 f"Delete runs.parquet, {HISTOGRAMS} and {TIMELINES}, and start the sweep again to rebuild them from "
                 "its stored runs."
             ) from error
-        if against is None:
-            return result
-        return build(scenario, result.keys, runs, warnings, result.reused, against, entrants)
+        if against is not None:
+            result = build(scenario, result.keys, runs, warnings, result.reused, against, entrants)
+        if marker.get("variations") and (folder / VARIATIONS).exists():
+            result.variations = cls.load(folder / VARIATIONS, result.against)
+        return result
 
     @property
     def failures(self) -> pd.DataFrame:
@@ -120,6 +132,19 @@ class SweepResult:
         direction is an aim, `better` is empty, and a significant difference is `higher` or `lower`.
         """
         return judge(self.summary, figures_in(self), self._baselines)
+
+    @property
+    def sensitivity(self) -> pd.DataFrame | None:
+        """Whether a comparison's verdicts hold under its variations, or None if it has none.
+
+        There is a row for each `entrant` but the baseline, each `metric` of `verdicts`, and each variation's `key`
+        and `value`, which is text. `change` is a share of the baseline, between `change_ci_low` and `change_ci_high`.
+        The plain comparison's verdict `holds` if this `verdict` is the same and the change is within a factor of
+        two, both in per cent and in decibels, or if neither finds a difference.
+        """
+        if self.variations is None:
+            return None
+        return holding(self.verdicts, self.variations.verdicts, self.variations.runs)
 
     def metric(self, name: str) -> pd.DataFrame:
         """Return the rows of `summary` for one metric: a row per point."""
@@ -195,7 +220,7 @@ def write_result(result: SweepResult, folder: Path, given: Scenario) -> None:
         "summary.csv": as_text(result.summary).to_csv(index=False, lineterminator="\n").encode(),
     }
     contents = {"keys": result.keys, "warnings": result.warnings, "reused": result.reused}
-    optional = {"against": result.against, "entrants": result.entrants}
+    optional = {"against": result.against, "entrants": result.entrants, "variations": bool(result.variations)}
     contents |= {key: part for key, part in optional.items() if part}
     if result.differing is not None:
         contents["differing"] = result.differing

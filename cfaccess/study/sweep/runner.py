@@ -110,7 +110,7 @@ def conduct(
 ) -> SweepResult:
     """Do the runs that `out` lacks, write its tables, and warn. The arguments are those of `sweep`."""
     scenario, points, first = study.scenario, study.points, study.scenario.replication
-    _require_options(jobs, scheduler, measure, progress)
+    require_options(jobs, scheduler, measure, progress)
     study = study._replace(against=choose_baseline(study.against, [point.labels for point in points]))
     workers, folder = worker_count(jobs), None if out is None else Path(out).absolute()
     if folder:
@@ -150,7 +150,7 @@ def _with_study(scenario: Scenario, **parts: Any) -> Scenario:
     return scenario.replace({f"sweep.{name}": part for name, part in parts.items() if part is not None})
 
 
-def _require_options(jobs: int | None, scheduler: Any, measure: Any, progress: Any) -> None:
+def require_options(jobs: int | None, scheduler: Any, measure: Any, progress: Any) -> None:
     if jobs is not None and scheduler is not None:
         raise InputError(
             "Give jobs or scheduler, not both: on Dask, the workers decide how many run at once."
