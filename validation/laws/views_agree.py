@@ -92,7 +92,11 @@ def energy_follows_blocks(scenario: Scenario) -> bool:
     files = {"traffic.data": "ftp-3", "traffic.file_bytes": 100, "traffic.files_per_s": 30.0, "classes": {}}
     files["radio.downlink_share"] = 0.0  # Files go up only.
     staying = {"traffic.arrivals": "none", "traffic.mean_holding_s": np.inf}
-    full_power = {"cpu.theta": 0.0, "radio.pilot_power_mw": scenario.radio.max_power_mw}
+    full_power: dict[str, float | str] = {
+        "cpu.theta": 0.0,
+        "radio.pilot_power_mw": scenario.radio.max_power_mw,
+    }
+    full_power["cpu.power_rule"] = "fractional"
     scenario = undisturbed(scenario).replace(files | staying | full_power | {"duration_s": 0.3})
     result = run(scenario)
     energy, radio = scenario.energy, scenario.radio
