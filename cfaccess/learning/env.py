@@ -92,6 +92,10 @@ class AccessEnv(gymnasium.Env[Observation, Any]):
         has_files = resolved.has_files
         if reward == "latency" and not has_files:
             raise InputError("The reward 'latency' needs files. Set traffic.data to 'ftp-1' or 'ftp-3'.")
+        if reward == "latency" and resolved.radio.short_share:
+            raise InputError(
+                "The reward 'latency' does not see short packets. Set radio.short_share = 0, or give your own reward."
+            )
         if has_files and isinstance(reward, str) and reward != "latency":
             notices.warn(
                 f"The reward '{reward}' is paid for each step with data, so an agent can gain by sending files "

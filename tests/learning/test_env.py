@@ -343,6 +343,7 @@ def test_a_bad_action_is_refused_and_the_episode_goes_on(control, action, text):
         ({}, {"control": "powers"}, "Did you mean 'power'"),
         ({}, {"reward": "sum_se"}, "Did you mean 'sum-se'"),
         ({}, {"reward": "latency"}, "needs files"),
+        ({"traffic.data": "periodic", "radio.short_share": 0.1}, {"reward": "latency"}, "short packets"),
         ({}, {"max_ues": 0}, "max_ues must be a whole number from 1"),
         ({}, {"max_ues": 10**9}, "Lower max_ues"),
         ({"phy.enabled": False}, {}, "Set phy.enabled = true"),

@@ -8,7 +8,9 @@ from scipy.stats import binomtest, ncx2
 
 import cfaccess
 from cfaccess import InputError, Scenario, plugins, report
+from cfaccess.diagnosis import before_run
 from cfaccess.phy import packet_error
+from cfaccess.world.inputs import Inputs
 from tests.support import INF, reference, run_small, small
 from validation.randomised import accounts
 
@@ -232,3 +234,13 @@ def test_the_factorys_packets_are_in_time():
     assert summary["classes"]["sensor"]["files"]["in_time_share"] > 0.999
     assert summary["classes"]["broadband"]["throughput_bps"]["p5"] > 0
     assert summary["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("changes", "warned"),
+    [({}, False), ({"traffic.file_bytes": 100}, True), ({"traffic.data": lambda rng: [(0.0, 32)]}, False)],
+)
+def test_early_data_warns_if_no_file_can_go_early(changes, warned):
+    early = {"access.policy": "lean", "access.options": {"early_data": True}}
+    warnings = before_run(small(SHORT | early | changes), Inputs())
+    assert any("early_data" in text for text in warnings) == warned

@@ -19,15 +19,17 @@ from cfaccess.protocol.policies.ranking import Gains, at_least, rank
 
 Gain = Annotated[float, 16]
 Pilot = Annotated[int, 10]
+FILE_TRAFFIC = ("ftp-1", "ftp-3", "periodic")
+"""The kinds of traffic whose files have `traffic.file_bytes`."""
 
 
-def with_small_files(scenario: Any) -> list[str]:
+def with_small_files(scenario: Any, most_bytes: int = protocol.SMALL_FILE_BYTES) -> list[str]:
     """Return the classes of UE that send small files. Without classes, the one name is empty."""
     traffic = (scenario.by_class("traffic", key) for key in ("data", "file_bytes"))
     return [
         name
         for name, data, size in zip(scenario.classes or [""], *traffic, strict=True)
-        if data != "full-buffer" and size <= protocol.SMALL_FILE_BYTES
+        if data in FILE_TRAFFIC and size <= most_bytes
     ]
 
 
@@ -325,7 +327,12 @@ class Lean(protocol.Policy):
     @classmethod
     def idle_options(cls, scenario: Any) -> Mapping[str, str]:
         reason = f"no UE sends files of at most {protocol.SMALL_FILE_BYTES:,} bytes"
-        return {} if with_small_files(scenario) else {"small_file_aps": reason, "early_data": reason}
+        idle = {} if with_small_files(scenario) else {"small_file_aps": reason, "early_data": reason}
+        if any(data not in ("full-buffer", *FILE_TRAFFIC) for data in scenario.by_class("traffic", "data")):
+            idle.pop("early_data", None)  # A plug-in's packets can have any size.
+        elif scenario.radio.short_share and not with_small_files(scenario, scenario.radio.short_bytes):
+            idle["early_data"] = "only files of at most radio.short_bytes can go early"
+        return idle
 
     def select_aps(self, gain_db: Gains) -> NDArray[np.bool_]:
         """UEs take their masters in the order of their ids."""
