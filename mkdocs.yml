@@ -89,6 +89,7 @@ nav:
       - packets.md
       - handover.md
       - cpus.md
+      - Scheduling: scheduling.md
       - channels.md
       - downlink.md
       - costs.md

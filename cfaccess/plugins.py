@@ -51,6 +51,7 @@ BUILT_IN: dict[str, tuple[str, ...]] = {
     "mobility": ("static", "random-waypoint", "random-direction", "gauss-markov"),
     "gain_model": ("paper", "umi", "uma", "indoor-office"),
     "switch_rule": ("never", "load"),
+    "scheduler": ("all", "round-robin", "proportional-fair", "earliest-deadline"),
 }
 
 _NEWER = (
@@ -66,7 +67,7 @@ def register(kind: str, name: str) -> Callable[[F], F]:
     """Return a decorator that makes a function, or a policy's class, usable in scenarios under `name`.
 
     `kind` is `policy`, `pilot_scheme`, `power_rule`, `competition_rule`, `serving_rule`, `arrivals`, `traffic`,
-    `mobility`, `gain_model`, `switch_rule` or `downlink_rule`.
+    `mobility`, `gain_model`, `switch_rule`, `downlink_rule` or `scheduler`.
     An installed package does the same with an entry point in the group `cfaccess.<kind>`.
     """
     if kind not in BUILT_IN:

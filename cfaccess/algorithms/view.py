@@ -46,6 +46,10 @@ class NetworkView:
         ap_on: (L,) for a rule that switches APs, those that the CPU wants on so far.
         ap_reachable: (L,) for the same, those that work and have a route to their CPU.
         blocked_ues: for the same, how many UEs besides the K have asked in vain for service.
+        backlog_bits, time_left_s: (K,) for a scheduler, each UE's bits that wait, and the time until the oldest are
+            due. They are infinite for a full buffer, and without a deadline.
+        rate_bps, mean_rate_bps: (K,) for the same, the rate that its SINR allowed when it was last decoded, and the
+            moving mean of the rate that it has delivered.
         estimate_se: computes `se`.
     """
 
@@ -66,6 +70,10 @@ class NetworkView:
     ap_on: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool), kw_only=True)
     ap_reachable: Bools = field(default_factory=lambda: np.zeros(0, dtype=bool), kw_only=True)
     blocked_ues: int = field(default=0, kw_only=True)
+    backlog_bits: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    time_left_s: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    rate_bps: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
+    mean_rate_bps: Floats = field(default_factory=lambda: np.zeros(0), kw_only=True)
     estimate_se: Callable[[], Floats] | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:

@@ -208,11 +208,40 @@ class Switching(Control):
         return view.ap_on
 
 
+class Scheduling(Control):
+    """Each UE's rank for the next turn; 0 stands for not now. A step lasts for `scheduler.interval_s`."""
+
+    key = "scheduler.rule"
+    parts = ("time", "mask", "gain_db", "pilot", "backlog", "urgency", "rate", "mean_rate")
+
+    def settings(self, scenario: Scenario) -> dict[str, Any]:
+        super().settings(scenario)
+        return {}
+
+    def action_space(self) -> spaces.Space[Any]:
+        return spaces.Box(0.0, 1.0, (self.places,))
+
+    def checked(self, action: ArrayLike) -> NDArray[Any]:
+        rank = checked("The action", action, (self.places,), float)
+        _require_within(rank, 1, "the highest rank sends first")
+        return rank
+
+    def answer(self, decision: NDArray[Any], view: NetworkView) -> NDArray[Any]:
+        return np.where(decision > 0, decision, -np.inf)
+
+    def built_in(self, view: NetworkView) -> NDArray[Any]:
+        return np.full(view.ues, 0.5)
+
+    def kept(self, view: NetworkView) -> NDArray[Any]:
+        return self.built_in(view)
+
+
 CONTROLS: dict[str, type[Control]] = {
     "power": Powers,
     "pilot": Pilots,
     "serving": ServingSets,
     "switch": Switching,
+    "schedule": Scheduling,
 }
 FLAT_CONTROLS = CONTROLS | {"serving": FlatServingSets}
 

@@ -39,6 +39,8 @@ def observation_spaces(places: int, aps: int, pilots: int) -> dict[str, spaces.S
         "power": spaces.Box(0.0, 1.0, (places,)),
         "se": spaces.Box(0.0, SE_LIMIT, (places,)),
         "ap_on": spaces.MultiBinary(aps),
+        **{name: spaces.Box(0.0, 1.0, (places,)) for name in ("backlog", "urgency")},
+        **{name: spaces.Box(0.0, SE_LIMIT, (places,)) for name in ("rate", "mean_rate")},
     }
 
 
@@ -52,7 +54,17 @@ def observe(view: NetworkView, seats: Ints) -> Observation:
         return array
 
     limit = 10 ** (GAIN_LIMIT_DB / 10)
+    turns = {}
+    if len(view.backlog_bits) == view.ues:
+        bandwidth_hz, interval_s = scenario.radio.bandwidth_hz, scenario.scheduler.interval_s
+        turns = {
+            "backlog": 1 - 1 / (1 + view.backlog_bits / (bandwidth_hz * interval_s)),
+            "urgency": 1 / (1 + view.time_left_s / interval_s),
+            "rate": np.minimum(view.rate_bps / bandwidth_hz, SE_LIMIT),
+            "mean_rate": np.minimum(view.mean_rate_bps / bandwidth_hz, SE_LIMIT),
+        }
     return {
+        **{name: placed(values, np.float32) for name, values in turns.items()},
         "time": np.array([min(view.time_s / scenario.duration_s, 1.0)], np.float32),
         "mask": mask.astype(np.int8),
         "gain_db": placed(10 * np.log10(view.gain.T.clip(1 / limit, limit)), np.float32, -GAIN_LIMIT_DB),

@@ -16,6 +16,7 @@ from cfaccess.network.control.preambles import PreambleChannel
 from cfaccess.network.control.precoded_answers import PrecodedAnswers
 from cfaccess.network.control.transport import Transmission, Transport
 from cfaccess.network.data.blocks import Blocks
+from cfaccess.network.data.decoded import DecodedData
 from cfaccess.network.data.energy import EnergyMeter
 from cfaccess.network.data.flows import DataFlows
 from cfaccess.network.data.pilot_sensing import PilotSensing
@@ -37,6 +38,7 @@ class Listeners(NamedTuple):
     blocks: Callable[[BlockValues], None]
     service: Callable[[int, str], None]
     power: Callable[[int, float], None]
+    waiting: Callable[[int, bool], None]
 
 
 class Network:
@@ -100,6 +102,10 @@ class Network:
             self.flows,
             self.meter,
             listeners.service,
+            listeners.waiting,
+        )
+        self.decoded = (
+            DecodedData(clock, self.blocks, self.queues, channel.terminals) if scenario.is_scheduled else None
         )
         self.short_packets = ShortPackets(
             clock, world, channel, self.queues, self.uplink, self.fronthaul, self.meter

@@ -16,6 +16,8 @@ from cfaccess.units import NS_PER_S, from_db
 from cfaccess.world.propagation import Links
 from cfaccess.world.world import UeProfile, World
 
+Fading = tuple[Ints, Floats, Complexes, float, Complexes | None, float]
+
 
 def floor_db(scenario: Scenario) -> float:
     """Return the least gain over noise at which a message arrives."""
@@ -63,6 +65,7 @@ class Terminal:
     sensing_errors: np.random.Generator | None = None
     measurement: Measurement | None = None
     doppler: float = 0.0
+    fading: Fading | None = None  # It is kept only for UEs that take turns.
 
 
 class Channel:
@@ -112,7 +115,7 @@ class Channel:
             moved = xy_m.tolist() != terminal.xy_m.tolist()
             if moved:
                 terminal.xy_m, terminal.links = xy_m, self._world.propagation.links(ue, xy_m)
-                terminal.error_db = terminal.measurement = None
+                terminal.error_db = terminal.measurement = terminal.fading = None
             self._follow_speed(terminal)
             yield ue, moved
 
@@ -156,11 +159,11 @@ class Channel:
             error_db = terminal.sensing_errors.normal(0, self._error_db, len(terminal.links.aps))
         return self._decodable(terminal, error_db)
 
-    def fading(self, ue: int) -> tuple[Ints, Floats, Complexes, float, Complexes | None, float]:
+    def fading(self, ue: int) -> Fading:
         """Return a UE's links as the physical layer takes them."""
         terminal, propagation = self.terminals[ue], self._world.propagation
         links = terminal.links
-        return (
+        fading = terminal.fading or (
             links.aps,
             from_db(links.gain_db),
             propagation.packed_correlation(ue, links),
@@ -168,6 +171,9 @@ class Channel:
             propagation.direct_part(ue, links),
             terminal.profile.cohort.pilot_power_mw / self._world.scenario.radio.pilot_power_mw,
         )
+        if self._world.scenario.is_scheduled:
+            terminal.fading = fading
+        return fading
 
     def _measured(self, terminal: Terminal) -> tuple[Ints, Floats]:
         if terminal.errors and terminal.error_db is None:

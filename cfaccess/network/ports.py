@@ -22,6 +22,7 @@ class UePort:
         self.oldest_file = partial(network.queues.oldest, ue)
         self.has_short_packets = partial(network.queues.has_short, ue)
         self.send_early = partial(network.short_packets.send_early, ue)
+        self.backlog = partial(network.queues.backlog, ue)
         self.allow = partial(network.uplink.allow, ue)
         self.measure = partial(network.channel.measure, ue)
         self.transmit = partial(network.uplink.transmit, ue)
@@ -64,6 +65,9 @@ class CpuPort:
         self.ap_xy_m, self.area = network.world.ap_xy_m, network.world.area
         self.send_wired = partial(network.fronthaul.send, address)
         self.capacity = network.flows.capacity
+        self.longest_route_ns = network.fronthaul.longest_route_ns
+        self.peak_bps = network.blocks.peak_bps
+        self.decoded = network.decoded.take if network.decoded else lambda _: {}
         self.neighbours = network.layout.neighbours[cpu]
         self.take_file = network.queues.deliver
         self.install = network.uplink.install

@@ -30,6 +30,8 @@ class Weights(NamedTuple):
 
     def of(self, ue: Ints) -> Complexes:
         """Return the weights of the UEs in each AP's row of `ue`; 0 for one that has none there."""
+        if np.array_equal(ue, self.ue):
+            return self.value * (ue >= 0)
         value: Complexes = np.einsum("lij,lj->li", ue[:, :, None] == self.ue[:, None, :], self.value)
         return value
 

@@ -19,6 +19,7 @@ from cfaccess.protocol.procedures import (
     multi_cpu,
     preemption,
     random_access,
+    scheduling,
     scheduling_request,
     unicast,
 )
@@ -36,6 +37,7 @@ PROCEDURES = (
     multi_cpu.PROCEDURE,
     inactivity.PROCEDURE,
     scheduling_request.PROCEDURE,
+    scheduling.PROCEDURE,
     early_data.PROCEDURE,
 )
 

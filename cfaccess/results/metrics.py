@@ -94,6 +94,7 @@ METRICS = (
     Metric("ue_throughput_bps.p5", "95%-likely throughput of a UE", "Mb/s", _UP),
     Metric("ue_throughput_bps.fairness", "Fairness", "", _UP, "Jain's index of the UEs' own mean throughputs"),
     Metric("outage_probability", "Outage", "%", _DOWN, "of the time that a UE has data"),
+    Metric("waiting_share", "Waiting for a turn", "%", "", "of the time that a UE has data"),
     Metric("costs.left", "Left after costs", "%", "", "of the sending UEs' ideal throughput"),
     Metric("se_downlink.mean", "Mean downlink SE", _SE, _UP,
            "of sending UEs; 95%-likely {se_downlink.p5:}; figures that do not say downlink are the uplink's"),

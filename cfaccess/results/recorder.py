@@ -25,6 +25,7 @@ from cfaccess.results.link_log import LinkLog
 from cfaccess.results.message_log import MessageLog
 from cfaccess.results.tables import UES_AT_ONCE, TableSink
 from cfaccess.results.ue_log import UeLog
+from cfaccess.results.waiting_log import WaitingLog
 from cfaccess.scenario.sections import Record
 from cfaccess.units import NS_PER_S
 from cfaccess.world.world import Cohort, UeProfile, World
@@ -47,6 +48,7 @@ class Logs(NamedTuple):
     ues: UeLog
     files: FileLog
     blocks: BlockLog
+    waiting: WaitingLog
 
 
 class Recorder:
@@ -65,13 +67,18 @@ class Recorder:
         self.messages = MessageLog(folder, scenario, self.energy.add_control)
         self._links = LinkLog(folder, scenario.record.link_load)
         self.all = Logs(
-            UeLog(folder, scenario, self.energy), FileLog(folder, clock, scenario), BlockLog(folder, scenario)
+            UeLog(folder, scenario, self.energy),
+            FileLog(folder, clock, scenario),
+            BlockLog(folder, scenario),
+            WaitingLog(clock, scenario),
         )
-        self.ues, self.files, self.blocks = self.all
+        self.ues, self.files, self.blocks, _ = self.all
         self.classes: dict[str, Logs] = {}
         for name in scenario.classes:
             view = world.cohorts[name].view.model_copy(update={"record": Record(ues=0, blocks=0)})
-            self.classes[name] = Logs(UeLog(None, view), FileLog(None, clock, view), BlockLog(None, view))
+            self.classes[name] = Logs(
+                UeLog(None, view), FileLog(None, clock, view), BlockLog(None, view), WaitingLog(clock, view)
+            )
         self._class_of: dict[int, Logs] = {}
         self._sinks = {
             name: TableSink(name, folder)
@@ -134,6 +141,12 @@ class Recorder:
     def service(self, ue: int, status: str) -> None:
         """Record that a UE is now decoded, or no longer is."""
         self.event("service", ue, detail=status)
+
+    def waiting(self, ue: int, waiting: bool) -> None:
+        """Record that a UE begins or stops waiting for its turn."""
+        self.all.waiting.set(ue, waiting)
+        if ue in self._class_of:
+            self._class_of[ue].waiting.set(ue, waiting)
 
     def update(self, update: Update) -> None:
         """Record an update of the CPU."""

@@ -87,7 +87,7 @@ def summarise(
         }
     if recorder.classes and of_all["outage_probability"] is not None:  # Each class has its own threshold.
         parts = [
-            logs.files.busy_blocks if has_files else logs.ues.present_blocks
+            (logs.files.busy_blocks if has_files else logs.ues.present_blocks) - logs.waiting.blocks()
             for logs in recorder.classes.values()
         ]
         summary["outage_probability"] = 1 - sum(
@@ -147,7 +147,7 @@ def _about_ues(logs: Logs, scenario: Scenario, window: Window, has_files: bool) 
 
 
 def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool) -> dict[str, Any]:
-    """Return the throughput. A UE that has data but is not decoded counts with 0."""
+    """Return the throughput. A UE that has data but is not decoded counts with 0, unless it waits for its turn."""
     blocks, files = logs.blocks, logs.files
     bandwidth_hz = scenario.radio.broadband_hz
     if has_files:
@@ -163,14 +163,16 @@ def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool)
     if not scenario.phy.enabled:
         with_data, sum_bps = 0, None
         with_data_by_ue = SumsByUe()
+    waiting = logs.waiting.blocks() if with_data else 0
     downlink = scenario.phy.enabled and scenario.radio.downlink_share > 0
     down_bps = _ratio(blocks.net_downlink.sum * bandwidth_hz, measured_blocks) if downlink else None
     return {
-        "throughput_bps": blocks.net.statistics(with_data, bandwidth_hz) | {"sum": sum_bps},
+        "throughput_bps": blocks.net.statistics(with_data - waiting, bandwidth_hz) | {"sum": sum_bps},
         "ue_throughput_bps": ue_throughput(blocks.net_by_ue, with_data_by_ue, bandwidth_hz),
         "throughput_downlink_bps": blocks.net_downlink.statistics(with_data * downlink, bandwidth_hz)
         | {"sum": down_bps},
-        "outage_probability": _ratio(with_data - blocks.useful, with_data),
+        "outage_probability": _ratio(with_data - waiting - blocks.useful, with_data - waiting),
+        "waiting_share": _ratio(waiting, with_data) if scenario.is_scheduled else None,
     }
 
 

@@ -41,6 +41,7 @@ PLUGIN_KEYS = {
     "mobility.model": "mobility",
     "channel.model": "gain_model",
     "energy.switch_off": "switch_rule",
+    "scheduler.rule": "scheduler",
 }
 _NO_TEXT = NoEffect(
     lambda s: not any(lookup(s.scenario, key) for key in FILE_KEYS if key != "channel.gains_file"),
@@ -91,6 +92,7 @@ class Scenario(Section, metaclass=_Validating):
     handover: sections.Handover = sections.Handover()
     air: sections.Air = sections.Air()
     cpu: sections.Cpu = sections.Cpu()
+    scheduler: sections.Scheduler = sections.Scheduler()
     fronthaul: sections.Fronthaul = sections.Fronthaul()
     backhaul: sections.Backhaul = sections.Backhaul()
     phy: sections.Phy = sections.Phy()
@@ -147,8 +149,18 @@ class Scenario(Section, metaclass=_Validating):
 
     @property
     def has_requests(self) -> bool:
-        """Whether UEs ask before they send."""
-        return self.connection.scheduling_request and self.has_files
+        """Whether UEs ask before they send, and are granted that at once."""
+        return self.connection.scheduling_request and self.has_files and not self.is_scheduled
+
+    @property
+    def is_scheduled(self) -> bool:
+        """Whether UEs take turns."""
+        return self.scheduler.rule != "all"
+
+    @property
+    def has_pauses(self) -> bool:
+        """Whether a UE that is served may be silent, for lack of data or of a grant."""
+        return self.has_files or self.is_scheduled
 
     @property
     def sleeps(self) -> bool:
@@ -208,6 +220,8 @@ class Scenario(Section, metaclass=_Validating):
             raise ValueError(
                 "the backhaul has no model of the downlink's data. Set network.cpus = 1, or radio.downlink_share = 0"
             )
+        if self.is_scheduled:
+            require_schedulable(self)
         for name, own in self.classes.items():
             require_fitting(name, own, self)
         if self.access.random_access:
@@ -424,3 +438,19 @@ def _with_sweep_files_in(folder: Path, scenario: Scenario) -> Scenario:
         if key in FILE_KEYS
     }
     return scenario.replace(changes) if changes else scenario
+
+
+def require_schedulable(scenario: Scenario) -> None:
+    """Refuse the settings that do not go with a scheduler."""
+    rules = [scenario.cpu.power_rule, *((event.set or {}).get("cpu.power_rule") for event in scenario.events)]
+    if "max-min" in rules:
+        raise ValueError(
+            'cpu.power_rule = "max-min" balances one set of senders, which a scheduler changes at every turn. '
+            'Choose another rule, or set scheduler.rule = "all"'
+        )
+    if scenario.radio.downlink_share:
+        raise ValueError(
+            'the scheduler has no model of the downlink. Set radio.downlink_share = 0, or scheduler.rule = "all"'
+        )
+    if scenario.scheduler.interval_s < scenario.radio.block_s:
+        raise ValueError("scheduler.interval_s must be at least one block, which is radio.block_s")

@@ -35,7 +35,11 @@ class Deployment:
         self.policy = policy = policy_of(scenario, layout.cpu_of_ap)
         self._world, self._recorder = world, recorder
         listeners = Listeners(
-            recorder.messages.add, recorder.add_blocks, recorder.service, recorder.energy.set_data_w
+            recorder.messages.add,
+            recorder.add_blocks,
+            recorder.service,
+            recorder.energy.set_data_w,
+            recorder.waiting,
         )
         self.network = network = Network(clock, world, layout, listeners, policy.senses_pilots, threads)
         recorder.cpu_of_ap = layout.cpu_of_ap

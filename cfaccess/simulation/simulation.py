@@ -168,7 +168,7 @@ class Simulation:
         node, signal = self._deployment.ues[ue], self._network.uplink.signals.get(ue)
         serving = tuple(sorted(node.decoding_aps()))
         return UeStatus(
-            node.state.value,
+            "waiting" if ue in self._network.uplink.waiting else node.state.value,
             serving,
             node.anchor(),
             tuple(sorted(node.protected)),

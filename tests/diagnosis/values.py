@@ -67,6 +67,7 @@ _BY_SECTION = {
         "instant": False,
     },
     "energy": {"sleep_share": 0.9},
+    "scheduler": {"senders": 1},
     "traffic": {
         **{"arrivals": "batch", "rate_per_s": 40.0, "rate_profile": [[0.0, 4.0]], "ues": 2, "window_s": 0.1},
         **{"data": "ftp-1", "file_bytes": 1000, "files_per_s": 50.0, "outage_bps": 5e7},
@@ -127,6 +128,7 @@ SETTINGS = {
     },
     "arrivals": {"traffic.arrivals_file": "arrivals.csv", "traffic.initial_ues": 0},
     "own packets": {"traffic.data": lambda rng: [(0.1, 9000)], "phy.enabled": True, "phy.combining": "mr"},
+    "turns": {"scheduler.rule": "round-robin"},
     "one file": {"traffic.data": "ftp-1", "phy.enabled": True, "phy.combining": "mr"},
 }
 

@@ -61,10 +61,10 @@ def test_a_port_acts_and_measures_only_for_its_own_node():
     simulation = Simulation(small({"network.cpus": 2}))
     simulation.run_until(0.3)
     nodes = simulation._deployment
-    for_anyone = {"backlog_ns", "capacity", "take_file", "install"}
+    for_anyone = {"backlog_ns", "longest_route_ns", "decoded", "capacity", "take_file", "install"}
     for node in (nodes.cpus[1], nodes.aps[5], nodes.ues[max(nodes.ues)]):
         functions = {name: each for name, each in vars(node.port).items() if callable(each)}
-        assert len(functions) > len(for_anyone)
+        assert functions.keys() - for_anyone
         for name in functions.keys() - for_anyone:
             assert functions[name].args[0] in (node.id, node.address), name
 

@@ -36,6 +36,8 @@ class State(NamedTuple):
 def forgets_disturbances(scenario: Scenario) -> bool:
     """Failures, losses, switching off, a round trip and visitors leave no trace in the state."""
     scenario = with_residents(scenario).replace({"duration_s": LONGEST_S})
+    if scenario.is_scheduled:  # Exception: turns never end, so a fixed order takes their place.
+        scenario = scenario.replace({"scheduler.rule": lambda view: -view.ue_ids, "scheduler.senders": 1})
     never, after = _calm(scenario), _disturbed(scenario)
     if _has_near_tie(never, after):
         scenario = scenario.replace({"access.hysteresis_db": 0.0})

@@ -82,6 +82,11 @@ FEATURES: dict[str, dict[str, tuple[Any, ...]]] = {
         "energy.model": ("ngo", "o-ran"),
     },
     "loss": {"air.loss": (0.0, 0.1, 0.2), "fronthaul.loss": (0.0, 0.1), "air.jitter_s": (0.0, 0.002)},
+    "scheduler": {
+        "scheduler.rule": ("round-robin", "proportional-fair", "earliest-deadline"),
+        "scheduler.senders": (1, 2, 8),
+        "scheduler.interval_s": (0.01, 0.025),
+    },
     "control channel": {"air.model": ("radio",), "air.interference": (False, True)},
     "packets": {
         "classes.phone.traffic.data": ("full-buffer",),

@@ -61,6 +61,7 @@ CAPS = {
     "traffic.period_s": (0.005, math.inf),
     "events.crowd": (0, 6),
     "phy.samples": (0, 256),
+    "scheduler.senders": (1, 6),
 }
 """Bounds on the keys that decide a run's cost."""
 

@@ -51,6 +51,7 @@ class Fronthaul:
         ]
         self.route_numbers: dict[Route, int] = {}
         self._retimed: list[LinkQueue] = []
+        self._longest_ns: int | None = None
         self.sent_bytes = self.between_cpus_bytes = self.backhaul_bytes = 0
         self.configure(scenario)
 
@@ -119,6 +120,16 @@ class Fronthaul:
             route += self.between(self._cpu_of_ap[ap], cpu)
         return sum(link.latency_ns for link in route)
 
+    def longest_route_ns(self) -> int:
+        """Return the greatest latency from a CPU to one of its own APs, or to one of a neighbour's."""
+        if self._longest_ns is None:
+            pairs = ((cpu, other) for cpu, near in enumerate(self.layout.neighbours) for other in near)
+            parts = self.down, [self.between(*pair) for pair in pairs] or [()]
+            self._longest_ns = sum(
+                max(sum(link.latency_ns for link in route) for route in part) for part in parts
+            )
+        return self._longest_ns
+
     def cut_off(self) -> Bools:
         """Return the (L,) mask of APs that have no route to their CPUs."""
         return np.array([not route for route in self.up])
@@ -138,6 +149,7 @@ class Fronthaul:
         self.down = [self._along(path) for path in of_aps]
         self.up = [self._along(path[::-1]) for path in of_aps]
         self._between: dict[int, list[Route]] = {}
+        self._longest_ns = None
         self._routes: dict[tuple[int, int], Route] = {}
 
     def _paths(self, cpu: int, backhaul: bool) -> dict[str, list[str]]:

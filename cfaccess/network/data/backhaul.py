@@ -70,7 +70,7 @@ class Backhaul:
         self._decoders = [Decoder(self._nobody, {}, self._nobody)] * scenario.network.cpus
         self._links = [link for link in fronthaul.links.values() if link.is_backhaul]
         self._cpu_named = {name: cpu for cpu, name in enumerate(fronthaul.layout.cpus)}
-        self._joining = Timer(clock, self._join)
+        self._joining = Timer(clock, self._join, background=scenario.is_scheduled)  # Turns never end.
         self._joined: tuple[Joint, dict[tuple[int, int, int, int], list[tuple[int, int]]]] | None = None
         self._withheld = self._nobody.ue
         self.streams, self.data_bps, self.offered_bps, self.fitting_bps = (

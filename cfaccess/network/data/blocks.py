@@ -8,7 +8,7 @@ import numpy as np
 from cfaccess.arrays import Floats
 from cfaccess.engine.clock import Clock
 from cfaccess.network.control.control_channel import ControlChannel
-from cfaccess.network.data.feedback import Feedback
+from cfaccess.network.data.feedback import Feedback, OuterLoop
 from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.values import BlockValues, net_se
 from cfaccess.scenario import Scenario
@@ -34,6 +34,7 @@ class Blocks:
         stride_ns: a span whose blocks take only a moment to evaluate.
         first_measured: the first block after the warm-up. No lot of blocks has some from both sides of it.
         peak_bps: a throughput that no UE exceeds.
+        on_rates: takes each lot of throughputs, and the (K,) rates that the SINRs allow.
     """
 
     def __init__(
@@ -49,8 +50,10 @@ class Blocks:
         self.block_ns = to_ns(scenario.radio.block_s)
         self.first_measured = -(-to_ns(scenario.warmup_s) // self.block_ns)
         self._next = 0  # Files and feedback need the rates of the warm-up too.
-        self._feedback = Feedback(scenario.radio) if scenario.radio.has_feedback else None
-        if not scenario.has_files and not self._feedback:
+        feedback = OuterLoop if scenario.is_scheduled else Feedback
+        self._feedback = feedback(scenario.radio) if scenario.radio.has_feedback else None
+        self.on_rates: Callable[[Rates, Floats], None] | None = None
+        if not scenario.has_pauses and not self._feedback:
             self._next = self.first_measured
         self._unread: list[Rates] | None = [] if scenario.has_files else None
         self.peak_bps = min(self._max_se, MAX_SE) * scenario.radio.broadband_hz
@@ -83,6 +86,9 @@ class Blocks:
                     values = values._replace(delivered=self._feedback.delivered(values))
                 if self._unread is not None:
                     self._unread.append(self._rates(values))
+                if self.on_rates:
+                    possible = np.minimum(values.se, self._max_se) / min(self._max_se, MAX_SE)
+                    self.on_rates(self._rates(values), possible * self.peak_bps)
                 self._on_blocks(values)
         self._next = max(self._next, end)
         if control:

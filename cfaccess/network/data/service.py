@@ -34,6 +34,10 @@ class Service:
         """Forget a UE, without a report."""
         self._status.pop(ue, None)
 
+    def is_decoded(self, ue: int) -> bool:
+        """Return whether a UE is decoded whenever it sends."""
+        return self._status.get(ue) == DECODED
+
     def aps_of(self, ue: int) -> Set[int]:
         """Return the APs whose estimates of a UE reach a CPU and have a weight there."""
         return self._aps.get(ue, frozenset())

@@ -27,7 +27,7 @@ class StatisticsMeasured(Indication, frozen=True):
 class StatisticsTimer:
     """Goes off ahead of the CPU's next update, for the APs whose statistics have changed or that have asked.
 
-    An AP has a UE's statistics once the UE has sent for a whole block. With scheduling requests, the AP must have
+    An AP has a UE's statistics once the UE has sent for a whole block. Where UEs need grants, the AP must have
     known of it throughout that block, and it then reports at once.
     """
 
@@ -35,7 +35,7 @@ class StatisticsTimer:
         self, clock: Clock, scenario: Scenario, phy: LivePhy | None, blocks: Blocks, transport: Transport
     ) -> None:
         self._clock = clock
-        self._at_once = scenario.has_requests
+        self._at_once = scenario.has_requests or scenario.is_scheduled
         # By UE, from when on each AP that listens for it has its statistics. The key None stands for all APs.
         self._known_ns: dict[int, dict[int | None, int]] = {}
         self._phy, self._blocks, self._transport = phy, blocks, transport

@@ -37,7 +37,8 @@ class Uplink:
         expected: the pilot on which it estimates each of them, where it was told one. That is the AP's belief.
         forwarded, bits: those whose estimates it sends on, the most useful first, and their bits per real value.
         downlink_mw: under a plug-in's rule, each AP's power for each UE. It sends nothing to the others.
-        scheduled: with scheduling requests, the UEs that each AP takes to have data. Without, it knows which have.
+        scheduled: where UEs need grants, those that each AP expects to send. Elsewhere it knows which have data.
+        waiting: under a scheduler, the UEs that have data and would be decoded, but have no grant.
         dropped: by AP, those of them for which the fronthaul has no room.
         failed: the nodes and links that are down.
         off: the APs that are switched off.
@@ -60,6 +61,7 @@ class Uplink:
         flows: DataFlows,
         meter: EnergyMeter,
         on_service: Callable[[int, str], None],
+        on_waiting: Callable[[int, bool], None],
     ) -> None:
         self._channel, self._phy, self._blocks, self._statistics = channel, phy, blocks, statistics
         self._sensing, self._fronthaul, self._flows, self._meter = sensing, fronthaul, flows, meter
@@ -75,15 +77,18 @@ class Uplink:
         self.failed: set[Part] = set()
         self.cut_off: Bools = np.zeros(aps, dtype=bool)
         self.weights = Weights.none(aps, scenario.ues_per_ap)
-        self._full_buffer = not scenario.has_files
+        self._full_buffer = not scenario.has_pauses
         self._has_data = queues.has_data
         self._allowed: set[int] = set()  # The UEs that may send,
         self._ready: set[int] = set()  # and those of them that have data.
         queues.listeners.append(lambda ue, _: self._review(ue))
-        self._asks = scenario.has_requests
+        self._asks = scenario.has_requests or scenario.is_scheduled
         self.scheduled: list[Set[int]] = [set() if self._asks else self._ready for _ in range(aps)]
         self._forwarded_at: defaultdict[int, set[int]] = defaultdict(set)
-        self._service = Service(self, on_service)
+        self._on_service = on_service
+        self._on_waiting = on_waiting if scenario.is_scheduled else None
+        self.waiting: set[int] = set()
+        self._service = Service(self, self._service_changed)
         self.off: set[int] = set()
         self.holes = Holes(clock, scenario, channel)
         self._arriving: list[Sequence[int]] = [[] for _ in range(aps)]
@@ -150,7 +155,16 @@ class Uplink:
         (self._allowed.add if allowed else self._allowed.discard)(ue)
         self._review(ue)
 
+    def _service_changed(self, ue: int, status: str) -> None:
+        self._on_service(ue, status)
+        self._review(ue)
+
     def _review(self, ue: int) -> None:
+        if self._on_waiting:
+            waits = ue not in self._allowed and self._has_data(ue) and self._service.is_decoded(ue)
+            if waits != (ue in self.waiting):
+                self.waiting ^= {ue}
+                self._on_waiting(ue, waits)
         if (ue in self._allowed and self._has_data(ue)) == (ue in self._ready):
             return
         before = self.on_air(ue)
@@ -227,7 +241,7 @@ class Uplink:
         self._admit(ap)
 
     def set_scheduled(self, ap: int, ues: Set[int]) -> None:
-        """With scheduling requests, let an AP forward the estimates of only these UEs, whether they send or not."""
+        """Where UEs need grants, let an AP forward the estimates of only these UEs, whether they send or not."""
         if self._asks and ues != self.scheduled[ap]:
             self.scheduled[ap] = ues
             if list(filter(ues.__contains__, self.forwarded[ap])) != self._active[ap]:

@@ -29,7 +29,7 @@ def reported_terms(moments: Moments, ue: Ints, weights: Weights, bits: Ints, sce
 def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Scenario) -> Weights:
     """Return the weights of the forwarded estimates, from the reported statistics.
 
-    A UE of which there are none gets equal weights. Between its files it keeps those that it had. Of another
+    A UE of which there are none gets equal weights. Between its files or turns it keeps those that it had. Of another
     CPU's UE, nothing is sent on until there are statistics.
     """
     decoded, forwarded, decoding = plan.decoded, plan.useful > 0, scenario.cpu.decoding
@@ -39,7 +39,7 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
     place = plan.ue.searchsorted(decoded)
     if plan.shared:  # Equal weights have no scale in common with the master's.
         value *= plan.own[place]
-    if scenario.has_recurring_files:
+    if scenario.has_recurring_files or scenario.is_scheduled:
         before = old.of(decoded) * forwarded
         had_weights = np.bincount(place[before != 0], minlength=len(plan.ue) + 1) > 0
         value = np.where(had_weights[place], before, value)

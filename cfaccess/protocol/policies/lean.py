@@ -200,9 +200,9 @@ class LeanAp(protocol.Ap):
         self.grant(ue, pilot=self._first_pilots[ue], power_mw=power_mw)
 
     def _load(self, without: int) -> Gains:
-        """Return what the AP senses on each pilot. UEs that send files may be silent, so it adds what it was told."""
+        """Return what the AP senses on each pilot. UEs may be silent, so it adds what it was told."""
         load = self.pilot_load(without)
-        if not self.scenario.has_files:
+        if not self.scenario.has_pauses:
             return load
         gains_db = {ue: gain_db for ue, gain_db, _ in self.strongest.ues} | {
             ue: self.ues[ue].gain_db for ue in self.slots

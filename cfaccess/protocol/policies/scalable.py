@@ -140,7 +140,7 @@ class ScalableUe(SequentialUe):
             self._fit_window()
         if grant.ap == self.master:
             self.use_pilot(grant.pilot)
-            if self.scenario.has_files and grant.pilot != self._pilot:
+            if self.scenario.has_pauses and grant.pilot != self._pilot:
                 self._pilot, self._untold = grant.pilot, set(self.contacted)
 
     def on_measurement(self, changed: bool) -> None:
@@ -195,7 +195,7 @@ class ScalableAp(ProtectingAp):
     def on_start(self) -> None:
         super().on_start()
         self.mastered: dict[int, int] = {}
-        self._files = self.scenario.has_files
+        self._pauses = self.scenario.has_pauses
         self._told: dict[int, int] = {}
         self._held: set[int] = set()
         self._unchecked: list[protocol.UeContext] = []
@@ -207,7 +207,7 @@ class ScalableAp(ProtectingAp):
         super().on_request(ue, message)
 
     def on_sensing(self) -> None:
-        if not self._files:
+        if not self._pauses:
             self.review("freed_slot")
 
     def on_leave(self, ue: int) -> None:
@@ -232,7 +232,7 @@ class ScalableAp(ProtectingAp):
             if full:
                 self.unprotected[ue] = None
             elif (
-                self._files and ue not in self._told
+                self._pauses and ue not in self._told
             ):  # The AP has restarted, and needs the UE's pilot again.
                 self.offer(ue, "failure")
         self.offer_protection()
@@ -243,7 +243,7 @@ class ScalableAp(ProtectingAp):
 
     def should_serve(self) -> set[int]:
         """Return the UEs that the scheme gives this AP now."""
-        if not self._files:
+        if not self._pauses:
             return served_ues(self.mastered, self.strongest_senders(), self.ues, self.capacity)
         strongest: list[tuple[float, int] | None] = [None] * self.scenario.radio.pilots
         for ue in sorted(self._told, key=lambda ue: rank(self.ues[ue].gain_db, ue)):
@@ -266,7 +266,7 @@ class ScalableAp(ProtectingAp):
         """Give a UE the quietest pilot, and return whether that is a change."""
         told = ((pilot, self.ues[each].gain_db) for each, pilot in self._told.items() if each != ue)
         old, self.mastered[ue] = self.mastered.get(ue), int(at_least(self.pilot_load(ue), told).argmin())
-        if self._files:
+        if self._pauses:
             self._told[ue] = self.mastered[ue]
         return self.mastered[ue] != old
 

@@ -8,6 +8,7 @@ from cfaccess.scenario.sections.energy import Energy
 from cfaccess.scenario.sections.fronthaul import Backhaul, Fronthaul, Link
 from cfaccess.scenario.sections.output import Record, Sweep, flatten
 from cfaccess.scenario.sections.radio import Combining, Phy, Radio
+from cfaccess.scenario.sections.scheduler import Scheduler
 from cfaccess.scenario.sections.traffic import MAX_UES, HotSpot, Mobility, Traffic
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "RandomAccess",
     "Record",
     "Rescue",
+    "Scheduler",
     "Sweep",
     "Traffic",
     "UeClass",

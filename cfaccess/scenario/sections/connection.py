@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from cfaccess import plugins
-from cfaccess.scenario.conditions import NO_FILES, PHY_OFF, STILL, NoEffect
+from cfaccess.scenario.conditions import NO_FILES, PHY_OFF, STILL, NoEffect, unless
 from cfaccess.scenario.fields import MAX_TIME_S, Extended, Real, Seconds, Section, Whole
 
 Timeout = Annotated[Extended, Field(ge=0)]
@@ -25,6 +25,7 @@ NEVER_SILENT = NoEffect(
     lambda s: not s.scenario.traffic.recurs, "the UEs are never without data", 'Set traffic.data = "ftp-3"'
 )
 _NO_FILES = NoEffect(NO_FILES.when, "the UEs always have data", NO_FILES.advice)
+_SCHEDULED = unless("scheduler.rule", "all", because="a scheduler always makes UEs report their buffers")
 
 
 class UeClass(Section):
@@ -63,7 +64,7 @@ class Connection(Section):
     """A UE that has had no data for so long releases its APs and goes idle. If it is finite, UEs start idle."""
     ssb_period_s: Seconds = 0.0
     """Time between synchronisation signals (SSBs). Each access waits for the next."""
-    scheduling_request: Annotated[bool, PHY_OFF, _NO_FILES] = False
+    scheduling_request: Annotated[bool, PHY_OFF, _NO_FILES, _SCHEDULED] = False
     """A UE with new data asks before it sends, and only so do its APs learn of it."""
     blocked: Literal["wait", "leave"] = "wait"
     """What a UE does that gets no slot. With `leave`, one that can be idle drops its files and goes idle."""

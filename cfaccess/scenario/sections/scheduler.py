@@ -1,0 +1,22 @@
+"""The settings of the scheduler."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from cfaccess.scenario.conditions import NoEffect
+from cfaccess.scenario.fields import Choice, Interval, Section, Whole, choice_of
+
+_NO_TURNS = NoEffect(lambda s: not s.scenario.is_scheduled, "all UEs send at once", "Choose a scheduler.rule")
+
+
+class Scheduler(Section):
+    """Which of the UEs that have data send at a time."""
+
+    rule: Annotated[Choice, choice_of("scheduler")] = "all"
+    """`all` lets every UE send at once. `round-robin`, `proportional-fair`, `earliest-deadline` or a plug-in makes
+    them take turns."""
+    senders: Annotated[Whole | None, _NO_TURNS] = Field(default=None, ge=1, le=10**9)
+    """The most UEs that each CPU lets send at once; by default half of its APs' antennas."""
+    interval_s: Annotated[Interval, _NO_TURNS] = 0.01
+    """The length of a turn."""
