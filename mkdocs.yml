@@ -89,7 +89,7 @@ nav:
       - packets.md
       - handover.md
       - cpus.md
-      - Scheduling: scheduling.md
+      - scheduling.md
       - channels.md
       - downlink.md
       - costs.md

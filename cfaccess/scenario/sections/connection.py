@@ -32,16 +32,16 @@ class UeClass(Section):
     """A class of UEs. With classes every UE has one, and `[traffic]` and `[mobility]` give their defaults."""
 
     traffic: dict[str, Any] = Field(default_factory=dict)
-    """Keys of `[traffic]` that differ for this class. An arrivals file or a trace takes the place of its `arrivals`
-    unless it gives that key here."""
+    """The keys of `[traffic]` that differ for this class. Unless `arrivals` is among them, the class takes its UEs
+    from any arrivals file or trace."""
     mobility: dict[str, Any] = Field(default_factory=dict)
     """Keys of `[mobility]` that differ for this class."""
     priority: Whole = 0
-    """A UE that its policy leaves without a slot takes one from a UE of lower priority, even a protected one."""
+    """A UE that gets no slot pre-empts a UE of lower priority, even a protected one."""
     max_power_mw: Annotated[Real, Field(ge=1e-6)] | None = None
     """Greatest transmit power, if it is below `radio.max_power_mw`. It limits data, pilots, preambles and messages."""
     inactivity_s: Timeout | None = None
-    """In place of `connection.inactivity_s`."""
+    """The inactivity timer, in place of `connection.inactivity_s`."""
 
     @model_validator(mode="after")
     def _own(self) -> Self:
@@ -58,16 +58,16 @@ class UeClass(Section):
 
 
 class Connection(Section):
-    """When a UE is connected, and how the network learns of its data."""
+    """The RRC states, and how the network learns of a UE's data."""
 
     inactivity_s: Annotated[Timeout, NEVER_SILENT] = math.inf
-    """A UE that has had no data for so long releases its APs and goes idle. If it is finite, UEs start idle."""
+    """The inactivity timer, after which a UE without data goes to RRC idle. If it is finite, UEs start idle."""
     ssb_period_s: Seconds = 0.0
-    """Time between synchronisation signals (SSBs). Each access waits for the next."""
+    """The period of the synchronisation signal blocks (SSBs). Each access waits for the next."""
     scheduling_request: Annotated[bool, PHY_OFF, _NO_FILES, _SCHEDULED] = False
-    """A UE with new data asks before it sends, and only so do its APs learn of it."""
+    """Whether a UE with new data must send a scheduling request. Otherwise its APs know of the data at once."""
     blocked: Literal["wait", "leave"] = "wait"
-    """What a UE does that gets no slot. With `leave`, one that can be idle drops its files and goes idle."""
+    """Whether a UE that gets no slot waits. With `leave`, a UE that can sleep drops its files and goes idle."""
 
 
 _NO_T310 = NoEffect(
@@ -83,18 +83,18 @@ _NO_BREAK = NoEffect(
 
 
 class Handover(Section):
-    """What a moving UE makes of its measurements, and what a change of its master costs."""
+    """Measurement filtering, handover delays and radio link failure."""
 
     idle: ClassVar = STILL
 
     filter_k: Real = Field(default=0.0, ge=0, le=19)
-    """The layer-3 filter. A new measurement counts with 2^(−k/4) for each 200 ms."""
+    """The coefficient k of the layer-3 filter. A new measurement has the weight 2^(−k/4) for each 200 ms."""
     preparation_s: Seconds = 0.0
-    """Time that the network needs to prepare a new master."""
+    """The handover preparation time."""
     interruption_s: Annotated[Seconds, _NO_BREAK] = 0.0
-    """Time between leaving one AP and asking the next, where a policy breaks before it makes."""
+    """The interruption time of a break-before-make handover."""
     t310_s: Timeout = math.inf
-    """The link fails if the SINR stays low for so long."""
+    """The timer T310, at whose expiry the UE declares a radio link failure."""
     q_out_db: Annotated[Real, _NO_T310] = Field(default=-8.0, ge=-100, le=100)
     """T310 starts when the SINR, averaged over 200 ms, falls below this."""
     q_in_db: Annotated[Real, _NO_T310] = Field(default=-6.0, ge=-100, le=100)

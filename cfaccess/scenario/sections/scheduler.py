@@ -11,12 +11,12 @@ _NO_TURNS = NoEffect(lambda s: not s.scenario.is_scheduled, "all UEs send at onc
 
 
 class Scheduler(Section):
-    """Which of the UEs that have data send at a time."""
+    """The uplink scheduler."""
 
     rule: Annotated[Choice, choice_of("scheduler")] = "all"
-    """`all` lets every UE send at once. `round-robin`, `proportional-fair`, `earliest-deadline` or a plug-in makes
-    them take turns."""
+    """The scheduling rule: `round-robin`, `proportional-fair`, `earliest-deadline`, or a plug-in. With `all`, every
+    UE that has data sends."""
     senders: Annotated[Whole | None, _NO_TURNS] = Field(default=None, ge=1, le=10**9)
-    """The most UEs that each CPU lets send at once; by default half of its APs' antennas."""
+    """The most UEs that each CPU schedules at once. The default is half of its APs' antennas."""
     interval_s: Annotated[Interval, _NO_TURNS] = 0.01
-    """The length of a turn."""
+    """The scheduling interval."""
