@@ -12,6 +12,8 @@ The laws have these exceptions.
 - Costs show. The model `o-ran` counts whole wavelengths, so less than one more may cost nothing.
 - Length. A UE that stops where its link is too weak fails again and again. Here and under History, such a run is
   repeated without link monitoring.
+  Likewise, a run of `threshold` that interference keeps from rest is repeated without it, since one AP's beacon
+  can drown another's in every period.
 - Views agree. A slot that is claimed by priority has no event.
 - Rest. In a snapshot all CPUs are neighbours, and a UE belongs to the CPU of its strongest serving AP.
 """

@@ -8,7 +8,7 @@ import numpy as np
 
 from cfaccess import Result, Scenario, Simulation
 from validation.laws.runs import run
-from validation.laws.scenarios import DISTURBED_S, undisturbed, with_residents
+from validation.laws.scenarios import DISTURBED_S, has_interfering_beacons, undisturbed, with_residents
 from validation.randomised.accounts import require
 
 LONGEST_S = 40.0
@@ -113,6 +113,9 @@ def _disturbed(scenario: Scenario) -> State:
     if scenario.handover.t310_s < math.inf and _keeps_failing(simulation):
         # Exception: only a UE that can move monitors its link, and a weak link at rest fails again and again.
         return _disturbed(scenario.replace({"handover.t310_s": math.inf}))
+    if has_interfering_beacons(scenario) and not simulation.run_until_quiet():
+        # Exception: an AP that recovers shifts its beacons, which can then drown another AP's in every period.
+        return _disturbed(scenario.replace({"air.interference": False}))
     return State.of(simulation)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from cfaccess import Scenario, Simulation
 from validation.laws.runs import settled
+from validation.laws.scenarios import has_interfering_beacons
 from validation.randomised.accounts import require
 
 ROUND_S = 0.5
@@ -36,6 +37,9 @@ def comes_to_rest(scenario: Scenario) -> bool:
     if not result.summary["quiet"] and (failures_s > result.summary["simulated_s"] - 1).any():
         # Exception: a monitored link that is too weak where its UE has stopped fails again and again.
         return comes_to_rest(scenario.replace({"handover.t310_s": math.inf}))
+    if not result.summary["quiet"] and has_interfering_beacons(scenario):
+        # Exception: one AP's beacon can drown another's in every period, and a UE that misses it keeps bidding.
+        return comes_to_rest(scenario.replace({"air.interference": False}))
     last = result.messages[result.messages.sent_s > result.summary["simulated_s"] - 1]
     require(result.summary["quiet"], f"the last second still has {last.kind.value_counts().to_dict()}")
     return True

@@ -156,6 +156,11 @@ def undisturbed(scenario: Scenario) -> Scenario:
     return scenario.replace(calm | LOSSLESS)
 
 
+def has_interfering_beacons(scenario: Scenario) -> bool:
+    """Return whether the APs send strictly periodic broadcasts that can disturb each other."""
+    return scenario.air.interferes and scenario.access.policy == "threshold"
+
+
 def _is_valid(changes: Changes) -> bool:
     try:
         build(changes)
