@@ -9,6 +9,7 @@ from cfaccess.algorithms.pilots.refined import local_sinr
 from cfaccess.algorithms.view import NetworkView
 from cfaccess.arrays import Bools, Floats, Ints
 from cfaccess.scenario import sections
+from cfaccess.scenario.conditions import is_plugin
 
 
 class Capacity(NamedTuple):
@@ -38,8 +39,24 @@ def choose(view: NetworkView, capacity: Callable[[], Capacity]) -> tuple[Floats,
     settings, useful = view.scenario.fronthaul, usefulness(view)
     kept, bits = useful >= settings.min_share, np.full(view.aps, settings.bits_per_value)
     if settings.overload != "ignore":
-        kept, bits = fit(view, useful, kept, capacity())
+        streamless = kept & _sends_only_short_packets(view)[view.served.ue]
+        kept, bits = fit(view, useful, kept & ~streamless, capacity())
+        kept |= streamless
     return np.where(kept, useful, 0.0), bits
+
+
+def _sends_only_short_packets(view: NetworkView) -> Bools:
+    """Return the (K,) mask of the UEs that need no stream, as far as their classes tell."""
+    scenario = view.scenario
+    if not (scenario.radio.short_share and view.ue_class):
+        return np.zeros(view.ues, dtype=bool)
+    traffic = (scenario.by_class("traffic", key) for key in ("data", "file_bytes"))
+    names = [
+        name
+        for name, data, size in zip(scenario.classes or [""], *traffic, strict=True)
+        if data != "full-buffer" and not is_plugin("traffic", data) and size <= scenario.radio.short_bytes
+    ]
+    return np.array([name in names for name in view.ue_class])
 
 
 def usefulness(view: NetworkView) -> Floats:

@@ -123,6 +123,25 @@ def test_broadband_users_lose_only_the_share_that_is_set_aside():
         )
 
 
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"fronthaul.overload": "shed", "fronthaul.rate_bps": 7e8},
+        {"scheduler.rule": "round-robin", "scheduler.senders": 1},
+    ],
+    ids=str,
+)
+def test_short_packets_wait_for_neither_streams_nor_turns(limit):
+    classes = {
+        "classes": {"sensor": {}, "broadband": {"traffic": {"data": "full-buffer"}}},
+        "radio.pilots": 6,
+    }
+    free, limited = (run_small(SHORT | classes | changes).summary for changes in ({}, limit))
+    assert limited["files"]["short"]["attempts"] == free["files"]["short"]["attempts"]
+    assert limited["files"]["short"]["failed_share"] == 0
+    assert limited["throughput_bps"]["sum"] < free["throughput_bps"]["sum"]
+
+
 @pytest.mark.parametrize("policy", plugins.BUILT_IN["policy"])
 def test_every_policy_carries_short_packets_and_files_without_losing_a_bit(policy):
     changes = {
