@@ -87,8 +87,12 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
         ),
         (classes and aps_return, "the power and priority of a class after an AP's restart"),
         (any(own.max_power_mw for own in classes), "the access and the SE of a class with a lower power"),
-        (switches, "which APs are switched on, and so the blocking"),
+        (switches, "which APs are switched on, and so the blocking, and the causes of handovers"),
         (several_cpus, "the pilots, the master CPUs and the timeline's fronthaul bytes, with several CPUs"),
+        (
+            several_cpus and policy == "central" and (moves or aps_go),
+            "the links under central, whose CPUs kept old gains",
+        ),
         (two_level, "the SE under two-level cooperation, which was too low"),
         (
             scenario.has_files,
@@ -103,6 +107,7 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
             policy == "cellular" and (moves or scenario.settle),
             "the signalling of cellular, which never ceased",
         ),
+        (scenario.settle and moves and (sleeps or links_fail), "the final places and links after settling"),
         (policy == "central" and (sleeps or links_fail), "the delay of a UE that reconnects under central"),
     ):
         if concerned:
