@@ -14,6 +14,7 @@ from cfaccess.network.control.link import LinkQueue, Route, Transit
 from cfaccess.network.control.transport import LOST, Transmission, Transport, uniforms
 from cfaccess.network.topology import Layout, Part
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.window import Window
 from cfaccess.units import to_ns
 
 
@@ -39,7 +40,7 @@ class Fronthaul:
     ) -> None:
         self._clock, self._transport, self.layout = clock, transport, layout
         self._cpu_of_ap: list[int] = layout.cpu_of_ap.tolist()
-        self._window_ns = to_ns(scenario.warmup_s), to_ns(scenario.duration_s)
+        self._window = Window.of(scenario)
         self._chance = uniforms(rng)
         self.links = {
             ends: LinkQueue(*ends, edge.get("rate_bps"), edge.get("latency_s"), "backhaul" in edge)
@@ -185,7 +186,7 @@ class Fronthaul:
         transit = Transit(packet, route, extra_ns)
         link = route[0]
         now_ns = self._clock.now
-        if link.is_backhaul and self._window_ns[0] <= now_ns < self._window_ns[1]:
+        if link.is_backhaul and self._window.holds(now_ns):
             self.backhaul_bytes += packet.size
         if not link.enqueue(transit, now_ns):
             if link.up:  # A buffer that overflows in every round may starve an AP for good.

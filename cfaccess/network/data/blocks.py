@@ -12,6 +12,7 @@ from cfaccess.network.data.feedback import Feedback, OuterLoop
 from cfaccess.phy.live.layer import LivePhy
 from cfaccess.phy.values import BlockValues, net_se
 from cfaccess.scenario import Scenario
+from cfaccess.scenario.window import Window
 from cfaccess.units import to_ns
 
 MAX_BLOCKS_AT_ONCE = 256
@@ -48,7 +49,7 @@ class Blocks:
         self._clock, self._radio, self._phy, self._control = clock, scenario.radio, phy, control
         self._on_blocks, self._max_se = on_blocks, scenario.radio.max_se * (1 - scenario.radio.downlink_share)
         self.block_ns = to_ns(scenario.radio.block_s)
-        self.first_measured = -(-to_ns(scenario.warmup_s) // self.block_ns)
+        self.first_measured = Window.of(scenario).next_block(to_ns(scenario.warmup_s))
         self._next = 0  # Files and feedback need the rates of the warm-up too.
         feedback = OuterLoop if scenario.is_scheduled else Feedback
         self._feedback = feedback(scenario.radio) if scenario.radio.has_feedback else None
