@@ -93,6 +93,7 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
             several_cpus and policy == "central" and (moves or aps_go),
             "the links under central, whose CPUs kept old gains",
         ),
+        (several_cpus and scenario.cpu.decoding == "lsfd", "the SE under LSFD, which missed interferers"),
         (two_level, "the SE under two-level cooperation, which was too low"),
         (
             scenario.has_files,

@@ -320,9 +320,11 @@ class Simulation:
         self._population.stop()
         limit_ns, block_ns = to_ns(self.scenario.settle_limit_s), self._network.blocks.block_ns
         retries = Retries(self._deployment.ues, self._put_off_checks)
-        if retries.rest(lambda: self._run_to_quiet(self._end_ns + limit_ns)) and block_ns <= limit_ns:
-            # One more block shows it quiet.
+        while retries.rest(lambda: self._run_to_quiet(self._end_ns + limit_ns)) and block_ns <= limit_ns:
+            # One more block shows it quiet, unless a timer in the background ends in it.
             self._run_to((self._clock.now // block_ns + 2) * block_ns)
+            if self._deployment.is_quiet() or self._interrupted:
+                return
 
     def _put_off_checks(self) -> None:
         """While a retry is held back, the quiet is not the policy's own, so it is not checked."""

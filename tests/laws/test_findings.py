@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from cfaccess import Scenario, Simulation
+from validation.laws.rest import equals_its_snapshot
+from validation.laws.scenarios import build
 
 
 def test_a_ue_that_claims_its_slot_waits_for_the_cpu_from_its_refusal():
@@ -76,3 +78,33 @@ def test_a_ue_that_reconnects_while_the_run_settles_has_stopped_moving():
     result = simulation.run()
     assert result.summary["link_failures"] > 0
     assert result.positions.x_m.max() == pytest.approx(90 + 10 * scenario.duration_s)
+
+
+@pytest.mark.parametrize("cooperation", ["full", "two-level", "none"])
+def test_lsfd_counts_the_ues_of_a_neighbour_that_share_no_ap(cooperation):
+    changes = {
+        "seed": 2,
+        "access.policy": "best_cpu",
+        "network.aps": 6,
+        "network.side_m": 150.0,
+        "events": [],
+    }
+    changes |= {"network.cpus": 3, "cpu.decoding": "lsfd", "cpu.cooperation": cooperation}
+    assert equals_its_snapshot(build(changes | {"phy.combining": "mr"}))
+
+
+def test_a_run_settles_although_a_ue_falls_asleep_in_the_block_after_the_quiet():
+    scenario = Scenario(
+        duration_s=0.1,
+        settle=True,
+        network={"aps": 1, "side_m": 50},
+        air={"latency_s": 0.004},
+        phy={"combining": "mr", "samples": 64},
+        traffic={"arrivals": "none", "data": "periodic", "period_s": 0.09, "file_bytes": 32},
+        connection={"inactivity_s": 0.044},
+    )
+    simulation = Simulation(scenario, threads=1)
+    simulation.add_ue((20, 20), math.inf)
+    result = simulation.run()
+    assert 0.1 < result.events.query("kind == 'drop'").time_s.item() <= 0.104
+    assert result.summary["quiet"]

@@ -40,7 +40,8 @@ class Border(Message, frozen=True):
     Attributes:
         own: its UEs, each with the number of its choice and, once there is one, its setting.
         guests: if the CPUs cooperate, the other UEs that its APs serve.
-        slots: the reports of those of its APs that serve a UE which the neighbour has named.
+        slots: the reports of those of its APs that serve a UE which the neighbour has named. LSFD counts every UE
+            as an interferer, so it also needs those that serve the CPU's own.
     """
 
     kind = "cpu_border"
@@ -263,11 +264,12 @@ class MultiCpuCpu:
         guests: set[int] = set()
         if node.context.scenario.cpu.cooperation != "none":
             guests = {ue for report in reports for ue in report.ues}.difference(shared.own)
+        interferers = shared.own if node.context.scenario.cpu.decoding == "lsfd" else ()
         self._readers = {}
         for cpu in node.port.neighbours:
             border = self._heard.get(cpu, Border((), (), ()))
             its_own = {ue for ue, _, _ in border.own}
-            named = its_own.union(border.guests)
+            named = its_own.union(border.guests, interferers)
             slots = tuple(report for report in reports if not named.isdisjoint(report.ues))
             node.peers.send(cpu_peer(cpu), Border(own, tuple(sorted(guests)), slots))
             for report in slots if self._full else ():
