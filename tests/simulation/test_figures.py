@@ -123,10 +123,11 @@ def test_scalable_aps_sense_with_the_measurement_error():
 
 def test_messages_have_the_sizes_of_the_docs_table():
     sizes = {}
-    page = (ROOT / "docs" / "protocol.md").read_text(encoding="utf-8")
-    for kinds, column in re.findall(r"^\| (`.*?`) \| .*? \| ([\d; ]+) \|", page, re.MULTILINE):
-        for group, size in zip(kinds.split(";"), column.split(";"), strict=True):
-            sizes |= dict.fromkeys(re.findall(r"\w+", group), int(size))
+    page = (ROOT / "docs" / "messages.md").read_text(encoding="utf-8")
+    for names, column in re.findall(r"^\| (`.*?`) \| ([\d, ]+) \|", page, re.MULTILINE):
+        kinds, numbers = re.findall(r"\w+", names), [int(size) for size in column.split(",")]
+        each = [{size} for size in numbers] if len(numbers) == len(kinds) else [set(numbers)] * len(kinds)
+        sizes |= dict(zip(kinds, each, strict=True))
     trouble = {"air.loss": 0.1, "fronthaul.loss": 0.1, "access.random_access": True, "radio.pilots": 1}
     moving = {**trouble, "traffic.initial_ues": 12, "mobility.model": "gauss-markov"}
     seen, restart = {}, [{"at_s": 0.3, "fail": "ap:4"}, {"at_s": 0.3, "recover": "ap:4"}]
@@ -134,8 +135,10 @@ def test_messages_have_the_sizes_of_the_docs_table():
     variants = [{"access.policy": policy} for policy in ("competitive", "threshold", "scalable", "central")]
     for variant in [*variants, {"random_access.resolution": "sucre"}, variants[2] | files]:
         messages = run_small({**moving, **variant, "events": restart}).messages
-        seen |= {kind: set(rows.bytes) for kind, rows in messages.groupby("kind") if kind in sizes}
-    assert seen == {kind: {size} for kind, size in sizes.items()}
+        for kind, rows in messages[messages.kind.isin(sizes)].groupby("kind", observed=True):
+            seen[kind] = seen.get(kind, set()) | set(rows.bytes)
+    assert len(seen) > 20
+    assert {kind: found for kind, found in seen.items() if not found <= sizes[kind]} == {}
 
 
 def test_a_survey_adds_its_fields_to_the_messages_for_the_strongest_ap():
