@@ -144,6 +144,7 @@ class Recorder:
 
     def waiting(self, ue: int, waiting: bool) -> None:
         """Record that a UE begins or stops waiting for its turn."""
+        self.event("waits_for_turn", ue, value=float(waiting))
         self.all.waiting.set(ue, waiting)
         if ue in self._class_of:
             self._class_of[ue].waiting.set(ue, waiting)

@@ -37,7 +37,7 @@ EVENT_KINDS = (
         "ping_pong",
         "departure",
     ),
-    *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set"),
+    *("preamble", "admitted", "gave_up", "lease_expired", "fail", "recover", "set", "waits_for_turn"),
 )
 
 

@@ -147,6 +147,7 @@ def _settings(result: Result, scope: Scope, se_step_s: float, position_step_s: f
         "start_s": scope.start_s,
         "end_s": scope.end_s,
         "area": result.summary["area"],
+        "has_turns": scenario.is_scheduled,
         "se_step_s": se_step_s,
         "move_step_s": position_step_s,
         "no_se": "No SE was recorded for this UE" if scenario.phy.enabled else "The physical layer was off",

@@ -13,7 +13,7 @@ from cfaccess.report.traces.wording import Wording
 from cfaccess.results.result import Result
 from cfaccess.results.tables import SCHEMAS
 
-_UNNOTED_EVENTS = ("add", "drop", "fail", "recover")
+_UNNOTED_EVENTS = ("add", "drop", "fail", "recover", "waits_for_turn")
 _MESSAGE_COLUMNS = [
     *("ue", "time_s", "kind", "direction", "ap", "status"),
     *("note", "gain_db", "rival", "rival_gain_db", "value"),

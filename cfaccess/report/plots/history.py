@@ -21,6 +21,7 @@ _SUBJECTS = {
     "fail": _PART,
     "recover": _PART,
     "handover": 5,
+    "waits_for_turn": 6,
 }
 
 
@@ -55,7 +56,7 @@ def latest(parts: Iterable[pd.DataFrame], keys: list[str], empty: pd.DataFrame) 
 
 
 def events_in_force(result: Result, time_s: float, ues: pd.Series) -> pd.DataFrame:
-    """Return each node's last `state`, `pilot`, `service` and `handover`, and the `add`s and `fail`s that stand."""
+    """Return each node's last event on each subject, such as its `state`, and the `add`s and `fail`s that stand."""
 
     def keyed(rows: pd.DataFrame) -> pd.DataFrame:
         rows = rows[(rows.time_s <= time_s) & ((rows.ue.isin(ues) & (rows.kind != "fail")) | rows.ue.isna())]

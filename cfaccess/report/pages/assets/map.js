@@ -29,6 +29,7 @@ class MapView {
     this.middle = { x_m: origin_m[0] + size_m[0] / 2, y_m: origin_m[1] + size_m[1] / 2 };
     this.centre = { ...this.middle };
     if (run.settings.coverage) this.loadCoverage(run.settings.coverage);
+    if (run.settings.has_turns) this.addKey("", WAITING, "turn");
     if (run.switchings.length) this.addKey("", "switched off", "off").textContent = "△";
     const colours = run.cpus > 1 ? run.settings.pilot_colours.slice(0, run.cpus) : [];
     colours.forEach((_, cpu) => {
@@ -296,6 +297,8 @@ class MapView {
       this.disc(x, y, radius, colour, "white", radius / 7);
       const [text, ink] = [node.pilot < 0 ? "~" : node.pilot, isLight(colour) ? COLOUR.ink : "white"];
       if (radius > 5) this.label(text, x, y + 0.5, ink, `bold ${1.25 * radius}px`);
+    } else if (node.state === WAITING) {
+      this.disc(x, y, 0.55 * radius, COLOUR.grey, "white", 1);
     } else if (node.state === null) {
       this.disc(x, y, 0.7 * radius, COLOUR.blue, "white", 1);
     } else {

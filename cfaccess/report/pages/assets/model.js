@@ -1,5 +1,7 @@
 // The replay's data, as replay.py packs it, and the state of the network at any time.
 
+const WAITING = "waiting for a turn";
+
 async function unpack(base64) {
   const binary = atob(base64);
   const bytes = new Uint8Array(binary.length);
@@ -99,19 +101,21 @@ class Run {
     if (!known || known.next > end) {
       const belief = this.startsIdle.has(ue) ? "idle" : null;
       const next = this.events.range(ue)[0];
-      known = { next, state: null, belief, decoded: true, pilot: null, named: null, serving: new Map() };
+      known = { next, state: null, belief, decoded: true, waits: false, pilot: null, named: null, serving: new Map() };
       this.standings.set(ue, known);
     }
     for (; known.next < end; known.next++) {
       const i = known.next;
       if (kind[i] === "state") known.belief = detail[i];
       else if (kind[i] === "service") known.decoded = detail[i] === "decoded";
+      else if (kind[i] === "waits_for_turn") known.waits = value[i] === 1;
       else if (kind[i] === "pilot") known.pilot = value[i];
       else if (kind[i] === "add") known.serving.set(ap[i], value[i]);
       else if (kind[i] === "drop") known.serving.delete(ap[i]);
       if (kind[i] === "handover" || kind[i] === "pilot") known.named = ap[i] ?? known.named;
     }
     known.state = known.belief === "served" && !known.decoded ? "not decoded" : known.belief;
+    if (known.waits && known.state === "served") known.state = WAITING;
     return known;
   }
 

@@ -119,12 +119,14 @@ class Player {
     byId("wires-key").hidden = !map.wired;
     const present = map.draw(time_s, this.uePanel.ue, this.partPanel.part, LINGER_S * byId("speed").value);
     const served = present.filter((node) => node.state === "served").length;
+    const waiting = present.filter((node) => node.state === WAITING).length;
+    const turns = run.settings.has_turns ? `, ${waiting} ${WAITING}` : "";
     const links = present.reduce((sum, node) => sum + node.serving.size, 0);
     const down = [...run.failed(time_s).keys()];
     const more = down.length > 6 ? ` and ${down.length - 6} more` : "";
     byId("census").textContent =
       counted(present.length, "UE") +
-      (present.some((node) => node.state === null) ? "" : `, ${served} served, ${counted(links, "link")}`) +
+      (present.some((node) => node.state === null) ? "" : `, ${served} served${turns}, ${counted(links, "link")}`) +
       (run.switchings.length ? `. ${run.off(time_s).size} of ${run.apList.length} APs switched off` : "") +
       (down.length ? `. Down: ${down.slice(0, 6).join(", ")}${more}` : "");
     this.uePanel.show(time_s, present);
