@@ -86,13 +86,10 @@ def summarise(
             "ue_energy": energy
         }
     if recorder.classes and of_all["outage_probability"] is not None:  # Each class has its own threshold.
-        parts = [
-            (logs.files.busy_blocks if has_files else logs.ues.present_blocks) - logs.waiting.blocks()
-            for logs in recorder.classes.values()
-        ]
-        summary["outage_probability"] = 1 - sum(
-            logs.blocks.useful for logs in recorder.classes.values()
-        ) / sum(parts)
+        classes = recorder.classes.values()
+        with_data = sum(logs.files.busy_blocks if has_files else logs.ues.present_blocks for logs in classes)
+        no_outage = sum(logs.blocks.useful + logs.waiting.blocks() for logs in classes)
+        summary["outage_probability"] = 1 - no_outage / with_data
     return summary
 
 
@@ -171,7 +168,7 @@ def _throughput(logs: Logs, scenario: Scenario, window: Window, has_files: bool)
         "ue_throughput_bps": ue_throughput(blocks.net_by_ue, with_data_by_ue, bandwidth_hz),
         "throughput_downlink_bps": blocks.net_downlink.statistics(with_data * downlink, bandwidth_hz)
         | {"sum": down_bps},
-        "outage_probability": _ratio(with_data - waiting - blocks.useful, with_data - waiting),
+        "outage_probability": _ratio(with_data - waiting - blocks.useful, with_data),
         "waiting_share": _ratio(waiting, with_data) if scenario.is_scheduled else None,
     }
 

@@ -16,6 +16,7 @@ from cfaccess.network.control.transport import LOST, Transmission
 from cfaccess.network.topology import cpu_names
 from cfaccess.protocol import Message
 from cfaccess.protocol.build import shared_kinds, subclasses
+from cfaccess.protocol.procedures.scheduling import SchedulingCpu
 from cfaccess.scenario import Scenario
 from cfaccess.simulation import Simulation
 from cfaccess.simulation.retries import Retries
@@ -153,9 +154,23 @@ class TinyNetwork(Simulation):
         try:
             retries.rest(lambda: self._become_quiet(limit_ns))
             self.check()
+            self._expect_turns()
         finally:
             self._checked_ns = min(self._checked_ns, self._clock.activity_ns)
             retries.let_go()
+
+    def _expect_turns(self) -> None:
+        """Raise InvariantError if a UE waits in vain. With files or losses, its report may still be to come."""
+        scenario, uplink = self.scenario, self._network.uplink
+        if scenario.has_files or scenario.air.loss or scenario.fronthaul.loss:
+            return
+        for ue in sorted(uplink.waiting):
+            ap = self._deployment.ues[ue].anchor()
+            for cpu in self._deployment.cpus if ap is not None and not uplink.cut_off[ap] else ():
+                if cpu.up and cpu.own_aps[ap] and not cpu.sides[SchedulingCpu].knows_of_data(ue):
+                    raise InvariantError(
+                        f"ue:{ue} waits for a turn, but its CPU does not know that it has data."
+                    )
 
     def expect_service(self) -> None:
         """Raise InvariantError if a UE is not decoded, though it hears an AP with room and a route to the CPU."""

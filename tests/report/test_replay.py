@@ -40,6 +40,19 @@ def click_map(page, xy_m):
     page.click("#map", position={"x": side * xy_m[0] / 150, "y": side * (1 - xy_m[1] / 150)})
 
 
+def test_a_ue_that_waits_for_a_turn_has_a_state_of_its_own(visit, tmp_path):
+    traffic = {"arrivals": "none", "initial_ues": 3, "mean_holding_s": INF}
+    turns = {"traffic": traffic, "scheduler": {"rule": "round-robin", "senders": 1}}
+    result = run_small({"duration_s": 0.4, "warmup_s": 0.0, "phy.enabled": True, **turns})
+    page = visit(write_report(result, tmp_path / "report.html"))
+    for time_s in (0.305, 0.315):
+        seek(page, time_s)
+        assert page.inner_text("#census").startswith("3 UEs, 1 served, 2 waiting for a turn")
+        [sender] = result.blocks.ue[result.blocks.block == int(time_s / result.scenario.radio.block_s)]
+        page.select_option("#ue", str((sender + 1) % 3))
+        assert page.inner_text("#ue-state") == "waiting for a turn"
+
+
 def test_the_marks_are_counted_and_lead_to_their_events(visit, report, roaming):
     page = visit(report)
     cpu, summary = roaming.aps.cpu, roaming.summary

@@ -219,3 +219,24 @@ def test_turns_go_on_after_failures_and_lost_reports():
         net.settle()
         net.expect_service()
     assert [net.ue(ue).state for ue in (0, 1)] == ["served", "served"]
+
+
+@pytest.mark.parametrize("classes", [{}, {"classes": {"only": {}}}])
+def test_the_waiting_of_some_does_not_swell_the_outage_of_others(classes):
+    """Two of six UEs find no slot, and one of the other four sends."""
+    summary = run({"network.aps": 1, "access.ues_per_ap": 4, "scheduler.senders": 1} | classes).summary
+    assert (summary["outage_probability"], summary["waiting_share"]) == pytest.approx((2 / 6, 3 / 6))
+
+
+def test_turns_are_equal_though_the_interval_is_no_whole_number_of_blocks():
+    blocks = run({"scheduler.interval_s": 0.003, "scheduler.senders": 1, "duration_s": 0.44}).blocks
+    assert blocks.groupby("ue").size().tolist() == [20] * 6
+
+
+@pytest.mark.parametrize("rule", ["proportional-fair", lambda view: -view.ue_ids])
+def test_a_ue_that_has_vanished_does_not_keep_the_turns(rule):
+    changes = {"scheduler.rule": rule, "scheduler.senders": 1, "duration_s": 1.4, "warmup_s": 0.6}
+    simulation = cfaccess.Simulation(scenario(changes | {"traffic.vanish_share": 0.5}), threads=1)
+    simulation.run_until(0.2)
+    simulation.remove_ue(0, silently=True)
+    assert simulation.run().blocks.block.nunique() > 0.85 * 400

@@ -10,6 +10,8 @@ import pytest
 from cfaccess import plugins
 from cfaccess.errors import InputError, InvariantError, PolicyError
 from cfaccess.protocol.policies import algorithm_1, central, competitive, parallel, sequential, user_centric
+from cfaccess.protocol.procedures.scheduling import SchedulingUe
+from cfaccess.scenario import Scenario
 from cfaccess.testing import check
 from cfaccess.testing.cases import TINY, random_script
 from cfaccess.testing.checker import _Search
@@ -187,3 +189,16 @@ def test_the_command_explains_the_race_with_a_test_that_fails_in_a_new_process(t
 def test_bad_input_is_no_finding(policy, options, words):
     with pytest.raises(InputError, match=words):
         check(policy, **options)
+
+
+def test_the_checker_loses_grants_and_finds_a_ue_that_waits_in_vain(monkeypatch):
+    fixed = {"access.policy": "lean", "access.renew_interval_s": 0.1, "access.lease_s": 0.3}
+    fixed |= {"scheduler.rule": "round-robin", "scheduler.senders": 1, "access.force_upkeep": True}
+    script = replace(list(TINY.values())[1], fixed=fixed)
+    faults = disturbances(play(script), Spans.of(Scenario().replace(fixed)))
+    losses = {fault.steps[0].arguments[0]: fault for fault in faults if fault.steps[0].method == "drop"}
+    for kind in ("buffer_report", "senders", "scheduling_grant"):
+        network = play(script.plus(*losses[kind].steps)).network
+        assert sorted(network.ue(ue).state for ue in network.ues) == ["blocked", "served", "waiting"]
+    monkeypatch.setattr(SchedulingUe, "_report", lambda *_, **__: None)
+    assert "waits for a turn, but its CPU does not know" in str(play(script).error)

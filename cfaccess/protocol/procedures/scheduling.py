@@ -8,7 +8,7 @@ Each such word holds from one time until another, so that the effect of a loss e
 import itertools
 import math
 from collections import defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -31,6 +31,8 @@ from cfaccess.units import NS_PER_S, to_ns
 
 LONG_GRANT = 10
 """A UE that is chosen twice in a row gets so many intervals at once. They are revoked if it is not chosen again."""
+LONGEST_REST = 32
+"""The most intervals for which a UE goes last because it has not used its turns."""
 
 Time = Annotated[int, 16]
 
@@ -92,6 +94,40 @@ class Turns:
             self._apply(due[-1])
         if self._changes:
             self._timer.within(self._changes[0][0] - self._clock.now)
+
+
+class UnusedTurns:
+    """The UEs of which nothing was decoded in their turns. Each such turn doubles the time for which one goes last.
+
+    A UE that has vanished would otherwise keep the highest rank, since it gets nothing, until its lease ends.
+    """
+
+    def __init__(self, interval_ns: int) -> None:
+        self._interval_ns = interval_ns
+        self._open: deque[tuple[int, set[int]]] = deque()  # Each turn's start, and the senders not yet heard.
+        self.rests: dict[
+            int, tuple[int, int]
+        ] = {}  # By UE, the length of its rest in intervals, and its end.
+
+    def expect(self, start_ns: int, ues: Iterable[int]) -> None:
+        """Take the senders of a turn."""
+        self._open.append((start_ns, set(ues)))
+
+    def clear(self, ues: Collection[int], now_ns: int) -> None:
+        """Take UEs that have been heard, or have left."""
+        for start_ns, unheard in self._open:
+            if start_ns < now_ns:
+                unheard.difference_update(ues)
+        for ue in ues:
+            self.rests.pop(ue, None)
+
+    def resting(self, now_ns: int) -> list[int]:
+        """Judge the turns that have ended, and return the UEs that go last now."""
+        while self._open and self._open[0][0] + self._interval_ns <= now_ns:
+            for ue in self._open.popleft()[1]:
+                intervals = min(2 * self.rests[ue][0], LONGEST_REST) if ue in self.rests else 1
+                self.rests[ue] = intervals, now_ns + intervals * self._interval_ns
+        return [ue for ue, (_, end_ns) in self.rests.items() if now_ns < end_ns]
 
 
 class SchedulingUe:
@@ -166,7 +202,8 @@ class SchedulingCpu:
     def __init__(self, node: CpuNode) -> None:
         scenario = node.context.scenario
         self._node = node
-        self._interval_ns = to_ns(scenario.scheduler.interval_s)
+        interval_ns = to_ns(scenario.scheduler.interval_s)
+        self._interval_ns = interval_ns + -interval_ns % to_ns(scenario.radio.block_s)  # Turns must be equal.
         self._most = scenario.scheduler.senders or max(node.own_aps.sum() * scenario.network.antennas // 2, 1)
         self._deciding = node.timer(self._decide, background=True)
         self._reset()
@@ -192,10 +229,16 @@ class SchedulingCpu:
         self._granted: dict[int, int] = {}  # By UE that is sending, the end of its grant.
         self._told: dict[tuple[int, int], tuple[Sequence[int], int]] = {}  # By address and CPU, with its end.
         self._measured_ns = -1
+        self._unused = UnusedTurns(self._interval_ns)
+
+    def knows_of_data(self, ue: int) -> bool:
+        """Return whether the CPU would consider a UE for the next turn."""
+        return ue in self._places and self._backlogs.get(ue, (0,))[0] > 0
 
     def _on_report(self, report: BufferReport) -> None:
         if self._reporters.accept(report.ue, report.serial):
             self._backlogs[report.ue] = report.bits, report.due_ns
+            self._unused.clear([report.ue], self._node.clock.now)
             self._decide_later()
 
     def _end_leases(self) -> None:
@@ -214,6 +257,7 @@ class SchedulingCpu:
         ids = self._view.ue_ids.tolist()
         old = [self._places.get(ue, -1) for ue in ids]
         self._places = {ue: place for place, ue in enumerate(ids)}
+        self._unused.clear(self._unused.rests.keys() - self._places.keys(), node.clock.now)
         self._rate_bps = np.append(self._rate_bps, node.port.peak_bps)[old]
         self._mean_bps = np.append(self._mean_bps, 1.0)[old]
         self._last_turn = np.append(self._last_turn, 0)[old]
@@ -253,6 +297,10 @@ class SchedulingCpu:
             ranks = ranks_of(view)
         else:
             ranks = np.where(np.isin(self._view.ue_ids, list(self._granted)), 0, -np.inf)
+        if resting := self._unused.resting(now_ns):
+            ranks = np.where(
+                np.isin(self._view.ue_ids, resting), np.minimum(ranks, np.finfo(float).min), ranks
+            )
         chosen = choose_senders(ranks, self._last_turn, self._view.master, self._view.pilot, self._most)
         self._last_turn[chosen] = self._turn + 1 + np.arange(len(chosen))
         self._turn += len(chosen)
@@ -264,9 +312,9 @@ class SchedulingCpu:
         """Bring the rates, and the buffers of the UEs that were decoded, up to date."""
         now_ns = self._node.clock.now
         delivered_bps = np.zeros(len(self._places))
-        for ue, (bits, rate_bps, (backlog, left_ns)) in self._node.port.decoded(
-            self._places.__contains__
-        ).items():
+        decoded = self._node.port.decoded(self._places.__contains__)
+        self._unused.clear(decoded, now_ns)
+        for ue, (bits, rate_bps, (backlog, left_ns)) in decoded.items():
             delivered_bps[self._places[ue]] = bits * NS_PER_S / self._interval_ns
             self._rate_bps[self._places[ue]] = rate_bps
             self._backlogs[ue] = backlog, now_ns + left_ns
@@ -284,10 +332,14 @@ class SchedulingCpu:
         grants = {}
         for ue in senders:
             end_ns = ending.pop(ue, -1)
-            if end_ns < start_ns + self._interval_ns:
+            if (
+                end_ns < start_ns + self._interval_ns or ue in self._unused.rests
+            ):  # It may have missed its grant.
                 grants[ue] = end_ns = start_ns + self._interval_ns * (LONG_GRANT if end_ns >= start_ns else 1)
             self._granted[ue] = end_ns
         grants |= {ue: start_ns for ue, end_ns in ending.items() if end_ns > start_ns and ue in self._aps}
+        if node.context.scenario.phy.enabled:
+            self._unused.expect(start_ns, senders)
         self._tell_aps(node.id, start_ns, senders, grants)
         for cpu in node.port.neighbours:
             self._tell(cpu_address(cpu), node.id, start_ns, senders, [])

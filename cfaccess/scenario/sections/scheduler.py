@@ -19,4 +19,4 @@ class Scheduler(Section):
     senders: Annotated[Whole | None, _NO_TURNS] = Field(default=None, ge=1, le=10**9)
     """The most UEs that each CPU schedules at once. The default is half of its APs' antennas."""
     interval_s: Annotated[Interval, _NO_TURNS] = 0.01
-    """The scheduling interval."""
+    """The scheduling interval. It is rounded up to whole blocks."""
