@@ -42,7 +42,9 @@ def _in_order(figures: Mapping[str, float]) -> Iterator[str]:
     if "switching.off_share" in figures:
         yield from ("energy.power_w", "switching.off_share")
     yield "backhaul.mean_data_bps"
-    if not figures.get("costs.left", 0) > 0:
+    if take_turns:
+        yield "waiting_share"
+    elif not figures.get("costs.left", 0) > 0:
         yield "se_all.mean"
     # A small packet spends nearly all its time in access, which counts as outage.
     if (

@@ -47,10 +47,11 @@ def test_a_ue_that_waits_for_a_turn_has_a_state_of_its_own(visit, tmp_path):
     page = visit(write_report(result, tmp_path / "report.html"))
     for time_s in (0.305, 0.315):
         seek(page, time_s)
-        assert page.inner_text("#census").startswith("3 UEs, 1 served, 2 waiting for a turn")
+        assert page.inner_text("#census").startswith("3 UEs, 3 served (2 waiting for a turn)")
         [sender] = result.blocks.ue[result.blocks.block == int(time_s / result.scenario.radio.block_s)]
         page.select_option("#ue", str((sender + 1) % 3))
         assert page.inner_text("#ue-state") == "waiting for a turn"
+    assert "ends the UE's turn" in page.text_content("#sequence")
 
 
 def test_the_marks_are_counted_and_lead_to_their_events(visit, report, roaming):

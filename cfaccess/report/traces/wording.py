@@ -33,6 +33,8 @@ _COMMON = {
     "named": "",
     "scheduled": "gives the UE's pilot and power",
     "relayed": "carries the UE's config",
+    "turn_begins": "gives the UE a turn",
+    "turn_ends": "ends the UE's turn",
     "news": "{detail}",
     "arrival": "arrives",
     "state": "is {detail}",
@@ -63,6 +65,7 @@ _COMMON_EVENTS = (
 )
 _OF_UES_AT_APS = ("handover", "fail", "lease_expired")
 _SCHEDULE_NOTES = {"added": "scheduled", "named": "relayed"}
+_SENDERS_NOTES = {"added": "turn_begins", "removed": "turn_ends"}
 _NEWS = {"added": "adds", "removed": "drops", "changed": "changes", "named": "for"}
 _MOST_NAMED = 6
 _OWN = "own:"  # A policy's kinds may have the names of the common notes.
@@ -150,7 +153,9 @@ class Wording:
 
 def mention_notes(mentions: pd.DataFrame) -> pd.Series:
     """Return the key in `Wording.templates` for each row of the table `mentions`."""
-    return mentions.change.mask(mentions.kind == "schedule", mentions.change.map(_SCHEDULE_NOTES))
+    notes = mentions.change.mask(mentions.kind == "schedule", mentions.change.map(_SCHEDULE_NOTES))
+    of_turns = (mentions.kind == "senders") & mentions.change.isin(list(_SENDERS_NOTES))
+    return notes.mask(of_turns, mentions.change.map(_SENDERS_NOTES))
 
 
 def news_text(ues_by_change: Mapping[str, Collection[int]]) -> str:

@@ -118,9 +118,9 @@ class Player {
     map.wired = byId("wires").checked;
     byId("wires-key").hidden = !map.wired;
     const present = map.draw(time_s, this.uePanel.ue, this.partPanel.part, LINGER_S * byId("speed").value);
-    const served = present.filter((node) => node.state === "served").length;
+    const served = present.filter((node) => node.state === "served" || node.state === WAITING).length;
     const waiting = present.filter((node) => node.state === WAITING).length;
-    const turns = run.settings.has_turns ? `, ${waiting} ${WAITING}` : "";
+    const turns = run.settings.has_turns ? ` (${waiting} ${WAITING})` : "";
     const links = present.reduce((sum, node) => sum + node.serving.size, 0);
     const down = [...run.failed(time_s).keys()];
     const more = down.length > 6 ? ` and ${down.length - 6} more` : "";
