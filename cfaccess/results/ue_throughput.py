@@ -8,30 +8,17 @@ from cfaccess.arrays import Floats, Ints
 from cfaccess.results.histogram import histogram
 
 
-class SumsByUe:
-    """A sum for each UE, in an array that grows with the UEs' ids."""
-
-    def __init__(self) -> None:
-        self.values: Floats = np.zeros(0)
+class SumsByUe(dict[int, float]):
+    """A sum for each UE that has one, so that an idle device takes no room."""
 
     def add(self, ue: int, amount: float) -> None:
         """Add to one UE's sum."""
-        self._make_room(ue)
-        self.values[ue] += amount
+        self[ue] = self.get(ue, 0.0) + amount
 
     def add_each(self, ues: Ints, amounts: Floats) -> None:
-        """Add to the sums of several UEs, which come in increasing order."""
-        self._make_room(ues.item(-1))
-        self.values[ues] += amounts
-
-    def of(self, ues: Ints) -> Floats:
-        """Return the sums of these UEs."""
-        self._make_room(int(ues.max(initial=0)))
-        return self.values[ues]
-
-    def _make_room(self, ue: int) -> None:
-        if ue >= len(self.values):
-            self.values = np.pad(self.values, (0, ue + 1 + ue // 4 - len(self.values)))
+        """Add to the sums of several UEs."""
+        for ue, amount in zip(ues.tolist(), amounts.tolist(), strict=True):
+            self[ue] = self.get(ue, 0.0) + amount
 
 
 def ue_throughput(net_se: SumsByUe, blocks_with_data: SumsByUe, bandwidth_hz: float) -> dict[str, Any]:
@@ -43,10 +30,10 @@ def ue_throughput(net_se: SumsByUe, blocks_with_data: SumsByUe, bandwidth_hz: fl
         net_se: the throughput over the bandwidth, summed over the measured blocks.
         blocks_with_data: how many of those began while the UE had data, whether it could send or not.
     """
-    ues = np.flatnonzero(blocks_with_data.values)
-    if not len(ues):
+    ues = [ue for ue, blocks in blocks_with_data.items() if blocks]
+    if not ues:
         return dict.fromkeys(("mean", "p5", "fairness"))
-    means_bps = np.sort(bandwidth_hz * net_se.of(ues) / blocks_with_data.of(ues))
+    means_bps = np.sort([bandwidth_hz * net_se.get(ue, 0.0) / blocks_with_data[ue] for ue in ues])
     mean_square = float(np.mean(means_bps**2))
     mean_bps = float(means_bps.mean())
     return {
