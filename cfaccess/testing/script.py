@@ -1,5 +1,7 @@
 """A run as data: a network and the calls that are made on it. It can be played, changed and printed."""
 
+import math
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -12,6 +14,9 @@ BEFOREHAND = -1.0
 """The time of a step that plans a disturbance. It counts the messages from the start."""
 
 CHANCES = ("air.loss", "fronthaul.loss", "backhaul.loss")
+
+ENDLESS_FAILURES = 10
+"""So many link failures of one UE that stands still show that its link is too weak."""
 
 
 class Step(NamedTuple):
@@ -119,10 +124,12 @@ class Outcome(NamedTuple):
 def play(script: Script, events: set[str] | None = None) -> Outcome:
     """Run a script. A broken invariant or a policy's exception is a finding; any other error is raised.
 
-    The kinds of event that are recorded are taken out of `events`.
+    The kinds of event that are recorded are taken out of `events`. A UE that has stopped where its link is too weak
+    fails again and again under any policy, so such a run is repeated without link monitoring.
     """
     calls: list[tuple[int, Step]] = []
     seen: list[Seen] = []
+    failures_at_rest: Counter[int | None] = Counter()
     try:
         network = TinyNetwork(script.gain_db, script.pilots, script.all_settings, moving=script.moving)
         seen = messages_of(network)
@@ -132,8 +139,12 @@ def play(script: Script, events: set[str] | None = None) -> Outcome:
         for step in script.calls():
             if step.method not in ("remove_ue", "move", "sleep") or step.arguments[0] in network.ues:
                 calls.append((len(seen), step))
+                if step.method == "stop_moving":
+                    network.on("fail", lambda event: failures_at_rest.update([event.ue]))
                 getattr(network, step.method)(*step.arguments, **dict(step.keywords))
     except (InvariantError, PolicyError) as error:
+        if max(failures_at_rest.values(), default=0) >= ENDLESS_FAILURES:
+            return play(replace(script, fixed={**script.fixed, "handover.t310_s": math.inf}), events)
         return Outcome(script, calls, seen, error)
     return Outcome(script, calls, seen, None, network=network)
 

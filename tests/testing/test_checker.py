@@ -17,7 +17,7 @@ from cfaccess.testing.cases import TINY, random_script
 from cfaccess.testing.checker import _Search
 from cfaccess.testing.explanation import TEST_HEADING
 from cfaccess.testing.faults import Spans, disturbances
-from cfaccess.testing.script import play
+from cfaccess.testing.script import Script, Step, play
 from cfaccess.testing.shrinking import shrink
 from tests.support import ROOT
 
@@ -49,6 +49,15 @@ def test_the_guides_example_passes_the_random_runs():
     assert (
         check(runpy.run_path(str(ROOT / "scenarios" / "own_protocol.py"))["NeedsFirst"], faults=0).walks == 32
     )
+
+
+def test_a_ue_that_stops_on_a_weak_link_is_no_finding():
+    settings = {"network.aps": 1, "network.side_m": 50.0, "mobility.model": "random-direction"}
+    settings |= {"handover.t310_s": 0.01, "handover.q_out_db": 90.0, "handover.q_in_db": 91.0}
+    script = Script(None, 1, (Step(0.0, "arrive", (0,)),), settings | {"settle_limit_s": 5.0})
+    outcome = play(script)
+    assert outcome.error is None
+    assert outcome.script.all_settings["handover.t310_s"] == float("inf")
 
 
 def nothing(*_):
