@@ -53,6 +53,11 @@ def require_same_state(never: State, after: State) -> None:
     _require_equal("the priorities of the served UEs", _priorities(never), _priorities(after))
     if _links_differ(never, after) and (_is_first_come(never) or _is_first_come(after)):
         return
+    # Exception: under `scalable`, an AP serves the strongest UE of each pilot, so the links follow the pilots.
+    follows_pilots = never.result.scenario.access.policy == "scalable" and _links_differ(never, after)
+    if follows_pilots and not np.array_equal(_sharing(one), _sharing(other)):
+        _require_equal("the masters", never.masters, after.masters)
+        return
     _require_equal("the links", one["serving"], other["serving"])
     _require_equal("the masters", never.masters, after.masters)
     _require_equal("the forwarded links", one["forwarded"], other["forwarded"])

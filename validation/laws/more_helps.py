@@ -42,6 +42,8 @@ def two_levels_lose_nothing(scenario: Scenario) -> bool:
 
 def fronthaul_helps(scenario: Scenario) -> bool:
     """More bits for each value, or faster links that shed or compress less, do not lower the SE."""
+    if scenario.phy.combining == "mmse":  # It has no model of quantised estimates.
+        scenario = scenario.replace({"phy.combining": "l-mmse"})
     if scenario.seed % 3:
         scenario = scenario.replace({"fronthaul.overload": "shed" if scenario.seed % 3 == 1 else "compress"})
         require_order(scenario, {"fronthaul.rate_bps": 6e8}, {"fronthaul.rate_bps": 1.5e9})
