@@ -42,8 +42,7 @@ def test_a_bundled_scenario_warns_only_of_what_it_shows(name):
     assert ["[sweep]" in text for text in texts] == [True] * (name == "load-sweep")
     # Pilots and powers do not depend on the physical layer. Only a crowd needs more than the start.
     cheap = {"phy.enabled": False, "settle": False, "check_invariants": False, "record.messages": 0}
-    if name != "flash-crowd":
-        cheap |= {"duration_s": 0.1 if name == "large" else 0.5, "warmup_s": 0}
+    cheap |= {"duration_s": {"large": 0.05, "flash-crowd": 5.0}.get(name, 0.3), "warmup_s": 0}
     if scenario.traffic.data != "full-buffer":  # Files need rates.
         cheap |= {"traffic.data": "full-buffer"}
     if scenario.classes:

@@ -10,7 +10,7 @@ from tests.support import run_small, small
 RUN_PLOTS = [
     name
     for name in report.__all__
-    if name.startswith("plot_") and name not in ("plot_sweep", "plot_sequence")
+    if name.startswith("plot_") and name not in ("plot_sweep", "plot_sequence", "plot_sensitivity")
 ]
 NOTHING_KEPT = {f"record.{table}": 0 for table in ("messages", "blocks", "events", "positions", "ues")}
 
