@@ -23,6 +23,7 @@ class State(NamedTuple):
     result: Result
     masters: list[int | None]
     protected: bool
+    pilots: list[int | None]
 
     @classmethod
     def of(cls, simulation: Simulation) -> "State":
@@ -30,7 +31,8 @@ class State(NamedTuple):
         require(simulation.run_until_quiet(), "the network does not come to rest")
         beliefs = [simulation.ue(ue) for ue in simulation.ues]
         simulation.check()
-        return cls(simulation.finish(), [ue.master for ue in beliefs], any(ue.protected for ue in beliefs))
+        masters, pilots = [ue.master for ue in beliefs], [ue.pilot for ue in beliefs]
+        return cls(simulation.finish(), masters, any(ue.protected for ue in beliefs), pilots)
 
 
 def forgets_disturbances(scenario: Scenario) -> bool:
@@ -55,7 +57,8 @@ def require_same_state(never: State, after: State) -> None:
         return
     # Exception: under `scalable`, an AP serves the strongest UE of each pilot, so the links follow the pilots.
     follows_pilots = never.result.scenario.access.policy == "scalable" and _links_differ(never, after)
-    if follows_pilots and not np.array_equal(_sharing(one), _sharing(other)):
+    groups = [[state.pilots.index(pilot) for pilot in state.pilots] for state in (never, after)]
+    if follows_pilots and groups[0] != groups[1]:
         _require_equal("the masters", never.masters, after.masters)
         return
     _require_equal("the links", one["serving"], other["serving"])
