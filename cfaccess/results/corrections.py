@@ -94,6 +94,7 @@ def _corrected_in_0_4(scenario: Scenario) -> Iterator[str]:
             "the links under central, whose CPUs kept old gains",
         ),
         (several_cpus and scenario.cpu.decoding == "lsfd", "the SE under LSFD, which missed interferers"),
+        (several_cpus and scenario.has_recurring_files, "the weights with which a UE starts a file"),
         (two_level, "the SE under two-level cooperation, which was too low"),
         (
             scenario.has_files,

@@ -7,7 +7,7 @@ import pytest
 
 from cfaccess import Scenario, Simulation
 from validation.laws.rest import equals_its_snapshot
-from validation.laws.scenarios import build
+from validation.laws.scenarios import build, with_residents
 
 
 def test_a_ue_that_claims_its_slot_waits_for_the_cpu_from_its_refusal():
@@ -108,3 +108,14 @@ def test_a_run_settles_although_a_ue_falls_asleep_in_the_block_after_the_quiet()
     result = simulation.run()
     assert 0.1 < result.events.query("kind == 'drop'").time_s.item() <= 0.104
     assert result.summary["quiet"]
+
+
+def test_turns_shorter_than_the_updates_keep_the_weights_of_a_neighbours_aps():
+    changes = {"seed": 650, "network.aps": 6, "network.side_m": 150.0, "network.cpus": 3, "events": []}
+    changes |= {"scheduler.rule": "round-robin", "scheduler.senders": 1, "scheduler.interval_s": 0.01}
+    scenario = with_residents(build(changes)).replace({"warmup_s": 0.3, "traffic.initial_ues": 8})
+    two_level, full = (
+        Simulation(scenario.replace({"cpu.cooperation": way}), threads=1).run().summary["se"]["mean"]
+        for way in ("two-level", "full")
+    )
+    assert full > 0.95 * two_level

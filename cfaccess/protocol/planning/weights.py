@@ -39,7 +39,7 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
     place = plan.ue.searchsorted(decoded)
     if plan.shared:  # Equal weights have no scale in common with the master's.
         value *= plan.own[place]
-    if scenario.has_recurring_files or scenario.is_scheduled:
+    if keeps := scenario.has_recurring_files or scenario.is_scheduled:
         before = old.of(decoded) * forwarded
         had_weights = np.bincount(place[before != 0], minlength=len(plan.ue) + 1) > 0
         value = np.where(had_weights[place], before, value)
@@ -64,6 +64,9 @@ def compute_weights(knowledge: Knowledge, plan: Plan, old: Weights, scenario: Sc
         weights = decoding_weights(moments, plan.power_mw, decoding, carried, distortions)
     ap, row = weights.nonzero()
     ue = moments.ue[ap, row]
+    if keeps and shared:  # A neighbour's statistics of a UE that has paused outlast the CPU's own.
+        current = np.isin(ue, ue[shared.own_aps[ap]])
+        ap, row, ue = ap[current], row[current], ue[current]
     has_statistics = np.zeros(len(plan.ue) + 1, dtype=bool)
     has_statistics[ue] = True
     value[has_statistics[place]] = 0

@@ -210,7 +210,8 @@ class SchedulingCpu:
         refitting = node.timer(node.refit)
         node.handle(self._on_report, BufferReport)
         node.handle(lambda word: self._tell_aps(word.cpu, word.start_ns, word.ues, {}), Senders)
-        node.on_statistics.append(lambda _: refitting.within(GATHERING_NS))
+        # A UE keeps its last weights while it waits, so they must not come from the nearer APs' reports alone.
+        node.on_statistics.append(lambda _: refitting.within(node.port.longest_route_ns() + GATHERING_NS))
         node.after_update.append(self._follow_plan)
         node.on_renewal.append(self._end_leases)
         node.on_reset.append(self._reset)
