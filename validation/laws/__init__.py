@@ -6,15 +6,16 @@ A check takes a scenario, raises AssertionError if the law is broken, and return
 The laws have these exceptions.
 
 - History. If slots are scarce, a protected slot, a master's slot or a claim stays with the first UE, so only the
-  priorities of the served UEs must agree. The SE is compared only if the pilots agree, since a UE keeps its pilot.
+  number of served UEs of the highest priority must agree. The SE is compared only if the pilots agree, since a UE keeps its pilot.
   The same goes for the links under `scalable`, which follow the pilots.
-  Runs that differ within the hysteresis are repeated without it.
+  Runs that differ within the hysteresis, or in their powers, are repeated without it.
 - More helps. The three policies that choose APs by their CPU are not compared with one CPU.
 - Costs show. The model `o-ran` counts whole wavelengths, so less than one more may cost nothing.
 - Length. A UE that stops where its link is too weak fails again and again. Here and under History, such a run is
   repeated without link monitoring.
   Likewise, a run of `threshold` that interference keeps from rest is repeated without it, since one AP's beacon
   can drown another's in every period.
+  If only the repairs of digests grow, the run is repeated without switching off, which can put off an AP's first use.
 - Views agree. A slot that is claimed by priority has no event.
 - Rest. In a snapshot all CPUs are neighbours, and a UE belongs to the CPU of its strongest serving AP.
 """

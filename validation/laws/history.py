@@ -41,7 +41,7 @@ def forgets_disturbances(scenario: Scenario) -> bool:
     if scenario.is_scheduled:  # Exception: turns never end, so a fixed order takes their place.
         scenario = scenario.replace({"scheduler.rule": lambda view: -view.ue_ids, "scheduler.senders": 1})
     never, after = _calm(scenario), _disturbed(scenario)
-    if _has_near_tie(never, after):
+    if _has_near_tie(never, after) or _powers_differ(never, after):
         scenario = scenario.replace({"access.hysteresis_db": 0.0})
         never, after = _calm(scenario), _disturbed(scenario)
     require_same_state(never, after)
@@ -52,9 +52,15 @@ def require_same_state(never: State, after: State) -> None:
     """Require the same links, masters, powers, forwarded data and SE, as far as no exception applies."""
     one, other = never.result.final, after.result.final
     _require_equal("the UEs", one["ue"], other["ue"])
-    _require_equal("the priorities of the served UEs", _priorities(never), _priorities(after))
+    priorities = _priorities(never), _priorities(after)
     if _links_differ(never, after) and (_is_first_come(never) or _is_first_come(after)):
+        # Which slots the highest priority has claimed decides what is left for the others.
+        highest = max(priorities[0], default=0)
+        _require_equal(
+            "the served UEs of the highest priority", *(each.count(highest) for each in priorities)
+        )
         return
+    _require_equal("the priorities of the served UEs", *priorities)
     # Exception: under `scalable`, an AP serves the strongest UE of each pilot, so the links follow the pilots.
     follows_pilots = never.result.scenario.access.policy == "scalable" and _links_differ(never, after)
     groups = [[state.pilots.index(pilot) for pilot in state.pilots] for state in (never, after)]
@@ -151,6 +157,12 @@ def _links_differ(never: State, after: State) -> bool:
     return not same_links or never.masters != after.masters
 
 
+def _powers_differ(never: State, after: State) -> bool:
+    """Return whether the powers differ, as they may while a reported gain is off by less than the hysteresis."""
+    one, other = (state.result.final["data_power_mw"] for state in (never, after))
+    return one.shape == other.shape and not np.allclose(one, other, rtol=1e-3)
+
+
 def _has_near_tie(never: State, after: State) -> bool:
     """Return whether a link that differs has a rival within the hysteresis, at its AP or at its UE.
 
@@ -193,7 +205,8 @@ def _served(result: Result) -> np.ndarray:
 
 def _priorities(state: State) -> list[int]:
     result = state.result
-    names = result.ues.set_index("ue")["class"][result.final["ue"][_served(result)]]
+    served = result.final["serving"].any(axis=0) if result.scenario.is_scheduled else _served(result)
+    names = result.ues.set_index("ue")["class"][result.final["ue"][served]]
     classes = result.scenario.classes
     return sorted(classes[name].priority if classes else 0 for name in names)
 

@@ -27,6 +27,9 @@ def does_not_grow(scenario: Scenario) -> bool:
         growth = _growth(scenario, rounds)
         if not growth:
             return True
+    if scenario.energy.switches and all(text.startswith("refresh") for text in growth):
+        # Exception: the digests for an AP, and so their repairs, begin with its first use, which can come late.
+        return does_not_grow(scenario.replace({"energy.switch_off": "never"}))
     raise AssertionError(f"from the second quarter to the last, {', '.join(growth)}")
 
 
