@@ -6,8 +6,8 @@ A check takes a scenario, raises AssertionError if the law is broken, and return
 The laws have these exceptions.
 
 - History. If slots are scarce, a protected slot, a master's slot or a claim stays with the first UE, so only the
-  number of served UEs of the highest priority must agree. The SE is compared only if the pilots agree, since a UE keeps its pilot.
-  The same goes for the links under `scalable`, which follow the pilots.
+  number of served UEs of the highest priority must agree.
+  The SE is compared only if the pilots agree, since a UE keeps its pilot. So are the links under `scalable`.
   Runs that differ within the hysteresis, or in their powers, are repeated without it.
 - More helps. The three policies that choose APs by their CPU are not compared with one CPU.
 - Costs show. The model `o-ran` counts whole wavelengths, so less than one more may cost nothing.
