@@ -15,6 +15,7 @@ import sys
 import sysconfig
 import tempfile
 import typing
+import warnings
 from collections.abc import Iterable, Iterator
 from functools import cache, cached_property, partial
 from pathlib import Path
@@ -150,7 +151,8 @@ class _Walk:
 
 def _installed(module: str, name: str) -> list[Any]:
     package = module.partition(".")[0]
-    version = None if package == "cfaccess" else getattr(sys.modules.get(package), "__version__", None)
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        version = None if package == "cfaccess" else getattr(sys.modules.get(package), "__version__", None)
     return [format1.home_of(module, name), name, str(version)]
 
 
@@ -169,6 +171,7 @@ def _defined(value: FunctionType | type) -> list[Any]:
         for name, member in vars(value).items()
         if isinstance(member, FunctionType) or not name.startswith(("__", "_abc_"))
     }
+    members.pop("__annotate_func__", None)  # From Python 3.14 on, its closure holds the class's line number.
     if structs.is_struct(value):
         return [value.__name__, value.__bases__, members, structs.shape(value), _field_types(value, ())]
     return [value.__name__, value.__bases__, members]
