@@ -1,7 +1,7 @@
 """Millions of idle devices, and thousands of classes."""
 
 import cProfile
-import pstats
+import gc
 import sys
 import tracemalloc
 
@@ -88,10 +88,11 @@ def test_each_further_class_costs_the_same_number_of_calls():
     def calls(count):
         classes = {f"c{index}": {"traffic": {"initial_ues": int(index < 2)}} for index in range(count)}
         settings = {"duration_s": 0.05, "traffic.arrivals": "none", "classes": classes}
+        gc.collect()  # Closing the processes of earlier runs would count as calls.
         with cProfile.Profile() as profile:
             cfaccess.run(small(settings), threads=1)
-        return pstats.Stats(profile).total_calls
+        return sum(entry.callcount for entry in profile.getstats())
 
-    calls(2)
-    few, more, most = calls(4), calls(24), calls(44)
+    # The first of two runs may fill a cache.
+    few, more, most = (min(calls(count), calls(count)) for count in (4, 24, 44))
     assert most - more == pytest.approx(more - few, rel=0.02)
