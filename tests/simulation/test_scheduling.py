@@ -158,6 +158,25 @@ def test_a_rule_sees_the_reported_backlog_and_the_decoded_rate():
     assert result.files.status.tolist() == ["completed"]
 
 
+def test_a_rule_knows_only_of_the_files_that_came_before_the_last_decoded_block():
+    """Each UE gets a file too large to finish every millisecond, and waits for two turns in three."""
+    seen = []
+
+    def stream(rng):
+        return (((index + 0.5) / 1000, 1e9) for index in range(1000))
+
+    def watch(view):
+        seen.extend(zip([view.time_s] * view.ues, view.ue_ids, view.backlog_bits / 8e9, strict=True))
+        return np.zeros(view.ues)
+
+    blocks = run({"traffic.data": stream, "scheduler.rule": watch, "duration_s": 0.4}).blocks
+    ends_ms = 2 * (blocks.block + 1)
+    late = [each for each in seen if each[0] > 0.3]
+    assert len(late) > 50
+    for time_s, ue, files in late:
+        assert round(files) == ends_ms[(blocks.ue == ue) & (ends_ms <= round(1000 * time_s))].max()
+
+
 def test_earliest_deadline_serves_the_urgent_class_first():
     def traffic(ues, deadline_s):
         periodic = {"data": "periodic", "period_s": 0.04, "file_bytes": 2000}

@@ -12,10 +12,11 @@ from cfaccess.units import NS_PER_S
 
 
 class Decoded(NamedTuple):
-    """The bits that a UE has delivered, the rate that its last SINR allows, and the buffer status in its data."""
+    """The bits that a UE has delivered, and the achievable rate, the end and the buffer status of its last block."""
 
     bits: float
     rate_bps: float
+    end_ns: int
     backlog: tuple[float, float]
 
 
@@ -28,7 +29,7 @@ class DecodedData:
         self._queues = queues
         self._connected = connected
         self._lots: deque[tuple[Rates, Floats]] = deque()
-        self._unread: dict[int, tuple[float, float]] = {}
+        self._unread: dict[int, tuple[float, float, int]] = {}
         blocks.on_rates = lambda *lot: self._lots.append(lot)
 
     def take(self, is_own: Callable[[int], bool]) -> dict[int, Decoded]:
@@ -40,9 +41,14 @@ class DecodedData:
             if ended < len(bps):
                 self._lots.appendleft((Rates(first + ended, ues, bps[ended:]), possible_bps))
             bits = bps[:ended].sum(axis=0) * block_ns / NS_PER_S
+            end_ns = (first + min(ended, len(bps))) * block_ns
             for ue, new_bits, rate_bps in zip(ues, bits.tolist(), possible_bps.tolist(), strict=True):
                 if rate_bps:
-                    self._unread[ue] = self._unread.get(ue, (0.0,))[0] + new_bits, rate_bps
+                    self._unread[ue] = self._unread.get(ue, (0.0,))[0] + new_bits, rate_bps, end_ns
         unread = {ue: each for ue, each in self._unread.items() if ue in self._connected}
         self._unread = {ue: each for ue, each in unread.items() if not is_own(ue)}
-        return {ue: Decoded(*each, self._queues.backlog(ue)) for ue, each in unread.items() if is_own(ue)}
+        return {
+            ue: Decoded(bits, rate_bps, end_ns, self._queues.backlog(ue, end_ns))
+            for ue, (bits, rate_bps, end_ns) in unread.items()
+            if is_own(ue)
+        }

@@ -151,10 +151,11 @@ class Queues:
         self.catch_up()
         return (queue.files[0].number, math.ceil(queue.files[0].left_bits / 8)) if queue.files else None
 
-    def backlog(self, ue: int) -> tuple[float, float]:
+    def backlog(self, ue: int, until_ns: float = math.inf) -> tuple[float, float]:
         """Return a UE's bits that wait for whole blocks, and the nanoseconds until the oldest of them are due.
 
-        The bits of a full buffer are infinite, and so is the time where there is no deadline.
+        Files that came after `until_ns` are left out. The bits of a full buffer are infinite, and so is the time
+        where there is no deadline.
         """
         if self._busy:
             self.catch_up()
@@ -162,8 +163,9 @@ class Queues:
             return 0.0, math.inf
         if ue not in self._busy or not (files := self._busy[ue].files):
             return math.inf, math.inf
+        bits = sum(file.left_bits for file in files if file.arrival_ns <= until_ns)
         due_ns = files[0].due_ns
-        return sum(file.left_bits for file in files), math.inf if due_ns is None else due_ns - self._clock.now
+        return bits, math.inf if due_ns is None or not bits else due_ns - self._clock.now
 
     def deliver(self, ue: int, number: int) -> None:
         """Complete the file of that number, if it is still the UE's oldest. A message has carried it."""

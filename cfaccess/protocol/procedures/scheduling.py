@@ -219,6 +219,7 @@ class SchedulingCpu:
     def _reset(self) -> None:
         self._reporters = SoftState(self._node.context)
         self._backlogs: dict[int, tuple[float, float]] = {}  # By UE, its bits and when they are due.
+        self._reported_ns: dict[int, int] = {}  # By UE, when a report came since the last decision.
         self._planned: NetworkView | None = None
         self._view: NetworkView | None = None  # The same with only the CPU's own UEs,
         self._places: dict[int, int] = {}  # and each one's place in it and in these three arrays.
@@ -239,6 +240,7 @@ class SchedulingCpu:
     def _on_report(self, report: BufferReport) -> None:
         if self._reporters.accept(report.ue, report.serial):
             self._backlogs[report.ue] = report.bits, report.due_ns
+            self._reported_ns[report.ue] = self._node.clock.now
             self._unused.clear([report.ue], self._node.clock.now)
             self._decide_later()
 
@@ -315,10 +317,12 @@ class SchedulingCpu:
         delivered_bps = np.zeros(len(self._places))
         decoded = self._node.port.decoded(self._places.__contains__)
         self._unused.clear(decoded, now_ns)
-        for ue, (bits, rate_bps, (backlog, left_ns)) in decoded.items():
+        for ue, (bits, rate_bps, end_ns, (backlog, left_ns)) in decoded.items():
             delivered_bps[self._places[ue]] = bits * NS_PER_S / self._interval_ns
             self._rate_bps[self._places[ue]] = rate_bps
-            self._backlogs[ue] = backlog, now_ns + left_ns
+            if self._reported_ns.get(ue, -1) < end_ns:
+                self._backlogs[ue] = backlog, now_ns + left_ns
+        self._reported_ns.clear()
         self._mean_bps = next_mean(self._mean_bps, delivered_bps)
         self._measured_ns = now_ns
 
