@@ -38,7 +38,7 @@ bench: $(VENV)/installed
 	$(BIN)/python -m benchmarks $(ONLY)
 
 studies: $(VENV)/installed
-	for study in $(filter-out analysis/common.py analysis/league.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
+	for study in $(filter-out analysis/common.py analysis/rivals.py,$(wildcard analysis/*.py)); do $(BIN)/python $$study || exit 1; done
 
 # CI passes CHECK=--check, which fails on a stale scenario reference instead of rewriting it.
 docs: $(VENV)/installed-docs

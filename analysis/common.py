@@ -3,11 +3,14 @@
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import cfaccess
 from cfaccess.report import plot_sweep, style
+from cfaccess.report.sensitivity import findings
+from cfaccess.results.metrics import find
 
 OUT = Path("out/analysis")
 POLICIES = {"access.policy": ["competitive", "threshold", "scalable"]}
@@ -22,7 +25,15 @@ ACCESS_KINDS = [
 
 def study(name: str, scenario: cfaccess.Scenario, **options: Any) -> cfaccess.SweepResult:
     """Run a sweep, and stop if any of its runs failed."""
-    result = cfaccess.sweep(scenario, OUT / name, **options)
+    return _whole(cfaccess.sweep(scenario, OUT / name, **options))
+
+
+def play(name: str, scenario: cfaccess.Scenario, entrants: Any, **options: Any) -> cfaccess.SweepResult:
+    """The same for a comparison."""
+    return _whole(cfaccess.compare(scenario, entrants, OUT / name, **options))
+
+
+def _whole(result: cfaccess.SweepResult) -> cfaccess.SweepResult:
     if len(result.failures):
         raise SystemExit(result.failures["error"].iloc[0])
     return result
@@ -52,6 +63,35 @@ def scaled_panel(ax: Axes, result: cfaccess.SweepResult, metric: str, x: str | N
     changes = ["relative", "relative_ci_low", "relative_ci_high"] * bool(result.against)
     table = result.metric(metric)[[*result.keys, "mean", "ci_low", "ci_high", *changes]]
     print(f"\n{metric}\n{table.to_string(index=False, float_format='{:.4g}'.format)}", flush=True)
+
+
+def referee(result: cfaccess.SweepResult, *metrics: str) -> None:
+    """Print whether each entrant's verdict on these figures holds, and its change under each variation."""
+    for entrant, found in findings(result, [find(name) for name in metrics]).items():
+        for finding in found:
+            print(f"\n{finding.figure.name} of {entrant} {finding.conclusion}")
+            for case in (finding.given, *finding.varied):
+                print(f"    {case.name:40}{case.change:28}{case.verdict}", flush=True)
+
+
+def table_of(results: dict[Any, cfaccess.SweepResult], metric: str) -> pd.DataFrame:
+    """Return a metric of comparisons, with the column `x` for their keys."""
+    return pd.concat(result.metric(metric).assign(x=x) for x, result in results.items())
+
+
+def curves(ax: Axes, table: pd.DataFrame, size: float = 1.0, **labels: Any) -> None:
+    """Plot and print each entrant's means and intervals against `x`, in units of `size`."""
+    table = table.filter(
+        ["x", "entrant", "mean", "ci_low", "ci_high", "relative", "relative_ci_low", "relative_ci_high"]
+    )
+    table[["mean", "ci_low", "ci_high"]] /= size
+    for marker, (name, rows) in zip("osD^vP", table.groupby("entrant", sort=False), strict=False):
+        errors = [rows["mean"] - rows.ci_low, rows.ci_high - rows["mean"]]
+        ax.errorbar(rows.x, rows["mean"], errors, marker=marker, label=name)
+    ax.set(**labels)
+    ax.set_xticks(table.x.unique(), [f"{x:g}" for x in table.x.unique()])
+    ax.set_xticks([], minor=True)
+    print(f"\n{ax.get_ylabel()}\n{table.to_string(index=False, float_format='{:.4g}'.format)}", flush=True)
 
 
 def save(figure: Figure, name: str) -> None:

@@ -1,7 +1,6 @@
 """The studies take hours, so their settings are checked without running them."""
 
 import runpy
-import sys
 from importlib import import_module
 from unittest.mock import MagicMock
 
@@ -12,9 +11,12 @@ from cfaccess.study.sweep.baseline import choose_baseline
 from tests.support import ROOT
 
 FOLDER = ROOT / "analysis"
-RUNNERS = [import_module(f"cfaccess.study.{name}.runner") for name in ("sweep", "compare")]
+RUNNERS = [
+    import_module(f"cfaccess.study.{name}")
+    for name in ("sweep.runner", "compare.runner", "compare.sensitivity")
+]
 OF_SNAPSHOTS = {"block_length.py", "line_of_sight.py"}
-SWEEPING = sorted({path.name for path in FOLDER.glob("*.py")} - {"common.py", *OF_SNAPSHOTS})
+SWEEPING = sorted({path.name for path in FOLDER.glob("*.py")} - {"common.py", "rivals.py", *OF_SNAPSHOTS})
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:.*(handles and labels|put in legend)"
@@ -40,7 +42,9 @@ def sweeps_of(script, monkeypatch):
         monkeypatch.setattr(runner, "conduct", conduct)
     for name in ("common.panel", "common.scaled_panel", "common.save", "cfaccess.report.write_report"):
         monkeypatch.setattr(name, MagicMock())
-    monkeypatch.setattr(sys, "argv", [str(script)])
+    monkeypatch.setattr(
+        "cfaccess.snapshot.draw", MagicMock(side_effect=RuntimeError("Snapshots take minutes."))
+    )
     try:
         runpy.run_path(str(script), run_name="__main__")
     except InputError:
@@ -69,8 +73,15 @@ def test_a_study_with_an_invalid_point_would_be_noticed(tmp_path, monkeypatch):
     ("name", "base", "table"),
     [
         ("league.py", "SCENARIO", "NETWORKS"),
-        ("league.py", "SCENARIO", "GRID"),
-        ("density.py", "SCENARIO", "NETWORKS"),
+        ("league.py", "SCENARIO", "POLICIES"),
+        ("league.py", "SCENARIO", "ARCHITECTURES"),
+        ("rivals.py", "SCENARIO", "RIVALS"),
+        ("rivals.py", "SCENARIO", "POWERS"),
+        ("architectures.py", "MOVING", "WHEN_MOVING"),
+        ("devices.py", "SCENARIO", "PROTOCOLS"),
+        ("devices.py", "SCENARIO", "RELIEFS"),
+        ("interference.py", "SCENARIO", "NETWORKS"),
+        ("interference.py", "SCENARIO", "PROTOCOLS"),
         ("line_of_sight.py", "PAPER", "SCHEMES"),
     ],
 )
