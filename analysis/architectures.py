@@ -12,7 +12,7 @@ import cfaccess
 from cfaccess import snapshot
 from cfaccess.report import style
 
-SIDES_M, UES, SPEEDS_KMH = (200, 400, 800, 1600), (8, 16, 32, 64, 128), (3, 30, 60, 120)
+SIDES_M, UES, SPEEDS_KMH = (200, 400, 800, 1600), (8, 16, 32, 64, 128), (3, 30, 120)
 REFEREED = {(400, 32), (1600, 32)}
 DOUBTS = {"channel.model": ["umi"], "channel.angular_spread_deg": [5.0], "network.wrap_around": [False]}
 
@@ -63,8 +63,8 @@ def moving(speed_kmh: int) -> cfaccess.SweepResult:
     for name, changes in WHEN_MOVING.items():
         start = best_static(name, 400, 32) | changes | {"phy.combining": "l-mmse"}
         stages = [rivals.all_at_once(32) + rivals.by_turns(32), *[HYSTERESES] * (name != "One site")]
-        entrants[name] = rivals.tuned(f"{name}-{speed_kmh}kmh", short, start, *stages, runs=4)
-    return play(f"moving-{speed_kmh}kmh", scenario, entrants, replications=12)
+        entrants[name] = rivals.tuned(f"{name}-{speed_kmh}kmh", short, start, *stages, runs=3)
+    return play(f"moving-{speed_kmh}kmh", scenario, entrants, replications=8)
 
 
 def centralised_bps(scenario: cfaccess.Scenario, count: int) -> np.ndarray:

@@ -78,3 +78,8 @@ def test_the_tables_have_the_units_of_the_plots():
 def test_the_end_of_an_interval_is_never_rounded_to_zero():
     row = {"relative": -0.19, "relative_ci_low": -0.37, "relative_ci_high": -0.0032}
     assert change(row) == "-19% (-37 to -0.3)"
+
+
+def test_a_change_that_is_only_rounding_gets_no_more_decimals():
+    row = {"relative": 2e-13, "relative_ci_low": -0.09, "relative_ci_high": 0.14}
+    assert change(row) == "+0% (-9 to +14)"

@@ -127,10 +127,10 @@ def change(row: dict[Any, Any]) -> str:
 
 
 def _signed(value: float, decimals: int) -> str:
-    """Return a number with its sign and these decimals, or with as many as its first digit needs.
+    """Return a percentage with its sign and these decimals, or with as many as its first digit needs.
 
     An end of an interval that is rounded to 0 would hide on which side it lies, and that decides the verdict.
     """
-    if _ROUNDING < abs(value) < 10**-decimals:
+    if 100 * _ROUNDING < abs(value) < 10**-decimals:
         decimals = -math.floor(math.log10(abs(value)))
     return f"{value:+,.{decimals}f}"
