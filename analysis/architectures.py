@@ -40,7 +40,18 @@ HYSTERESES = [{"access.hysteresis_db": each} for each in (1.0, 3.0)]
 def best_static(name: str, side_m: int, ues: int) -> Changes:
     """Return a rival's best settings, with or without a scheduler."""
     sharing = rivals.all_at_once(ues) + rivals.by_turns(ues)
-    return rivals.tuned_for_load(f"{name}-{side_m}m-{ues}", network(side_m, ues), RIVALS[name], sharing)
+    start = RIVALS[name] | (one_by_one(ues) if name == "Small cells" else {})
+    return rivals.tuned_for_load(f"{name}-{side_m}m-{ues}", network(side_m, ues), start, sharing)
+
+
+def one_by_one(ues: int) -> Changes:
+    """Return arrivals within the warm-up. Small cells choose worse pilots for UEs that all come at once."""
+    return {
+        "traffic.initial_ues": 0,
+        "traffic.arrivals": "uniform",
+        "traffic.ues": ues,
+        "traffic.window_s": 0.15,
+    }
 
 
 def static(side_m: int, ues: int) -> cfaccess.SweepResult:

@@ -10,7 +10,7 @@ LARGE = {"network.aps": 64, "network.side_m": 400.0, "traffic.initial_ues": 32, 
 NETWORKS = {"light": LIGHT, "large": LIGHT | LARGE, "busy": league.NETWORKS["busy"]}
 PROTOCOLS = {
     "Algorithm 1": league.POLICIES["competitive"],
-    "Algorithm 1, near APs": league.POLICIES["competitive"] | {"access.min_gain_db": -10.0},
+    "Algorithm 1, near APs": league.POLICIES["competitive, near APs"],
     "lean": league.POLICIES["lean"],
 }
 SCENARIO = league.SCENARIO.replace({"record.messages": 1})
@@ -31,7 +31,7 @@ if __name__ == "__main__":
             for name, own in PROTOCOLS.items()
             for on in (False, True)
         }
-        result = play(f"interference-{network}", scenario, entrants, replications=8, measure=lost)
+        result = play(f"interference-{network}", scenario, entrants, replications=6, measure=lost)
         for metric in (*league.judged(scenario), *FIGURES):
             table = result.metric(metric).filter(regex="entrant|mean|ci_|relative")
             print(

@@ -30,6 +30,7 @@ NETWORKS: dict[str, Changes] = {
 LEAN = {"reach_db": 26.0, "survey": False}
 POLICIES: dict[str, Changes] = {
     "competitive": {"access.policy": "competitive"},
+    "competitive, near APs": {"access.policy": "competitive", "access.min_gain_db": 5.0},
     "lean": {"access.policy": "lean", "access.options": LEAN},
     **{
         name: {"access.policy": name}
@@ -74,7 +75,8 @@ def cells(result: cfaccess.SweepResult) -> dict[str, list[str]]:
     """Return the baseline's means, and each rival's change from them."""
     (baseline, means), *others = standings(result, [find(name) for name in judged(result.scenario)]).items()
     return {baseline: [f"{cell.mean} ({cell.interval})" for cell in means]} | {
-        name: [cell.change + MARKS.get(cell.verdict, "") for cell in row] for name, row in others
+        name: [(cell.change or cell.verdict) + MARKS.get(cell.verdict, "") for cell in row]
+        for name, row in others
     }
 
 
