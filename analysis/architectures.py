@@ -93,16 +93,9 @@ def centralised_bps(scenario: cfaccess.Scenario, count: int) -> np.ndarray:
 
 
 def centralised(side_m: int, ues: int) -> pd.DataFrame:
-    """Return both figures of centralised processing, after the same search, with bootstrap intervals over the drops."""
-
-    def scores(scenario: cfaccess.Scenario, tried: list[Changes], _: int) -> list[float]:
-        rates = (centralised_bps(scenario.replace(each), rivals.tuning_runs(ues)) for each in tried)
-        return [each.mean() * np.percentile(each, 5) for each in rates]
-
-    scenario, stages = network(side_m, ues), (rivals.POWERS, rivals.all_at_once(ues) + rivals.by_turns(ues))
-    best = rivals.search(scenario, rivals.first_guess(ues), stages, scores)
-    print(f"Centralised-{side_m}m-{ues}: {best}", flush=True)
-    rates = centralised_bps(scenario.replace(best), drops(ues))
+    """Return both figures of centralised processing at full power, with bootstrap intervals over the drops."""
+    scenario = network(side_m, ues).replace(rivals.first_guess(ues) | rivals.FRACTIONAL[0])
+    rates = centralised_bps(scenario, drops(ues) // 2)
     resampled = np.random.default_rng(0).choice(rates, (1000, len(rates))).reshape(1000, -1)
     rows = {
         MEAN: [rates.mean(), *np.percentile(resampled.mean(axis=1), [2.5, 97.5])],

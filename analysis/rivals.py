@@ -6,18 +6,14 @@ candidate with the greatest product of a UE's mean and 95%-likely throughput.
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
-from functools import partial
 from typing import Any
 
 import numpy as np
 from common import SMALL, UNRECORDED, play
-from numpy.typing import ArrayLike
 
 import cfaccess
 
 Changes = dict[str, Any]
-Scores = Callable[[cfaccess.Scenario, list[Changes], int], ArrayLike]
 
 MEAN, LIKELY = "ue_throughput_bps.mean", "ue_throughput_bps.p5"
 TUNING_SEED = 101
@@ -84,22 +80,16 @@ def by_turns(ues: int) -> list[Changes]:
     ]
 
 
-def search(
-    scenario: cfaccess.Scenario, start: Changes, stages: Iterable[list[Changes]], scores: Scores
-) -> Changes:
-    """Return `start` with the best candidate of each stage."""
-    best = start
-    for index, candidates in enumerate(stages):
-        tried = [best | each for each in candidates]
-        best = tried[np.argmax(scores(scenario.replace(seed=TUNING_SEED), tried, index))]
-    return best
-
-
 def tuned(
     name: str, scenario: cfaccess.Scenario, start: Changes, *stages: list[Changes], runs: int
 ) -> Changes:
-    """Search by runs, which are kept in folders of this name."""
-    best = search(scenario, start, stages, partial(_scores_of_runs, name, runs))
+    """Return `start` with the best candidate of each stage. The runs are kept in folders of this name."""
+    best, scenario = start, scenario.replace(seed=TUNING_SEED)
+    for stage, candidates in enumerate(stages):
+        tried = [best | each for each in candidates]
+        entrants = {f"candidate {index}": each for index, each in enumerate(tried)}
+        result = play(f"tuning/{name}-{stage}", scenario, entrants, replications=runs)
+        best = tried[np.argmax(result.metric(MEAN)["mean"] * result.metric(LIKELY)["mean"])]
     print(f"{name}: {best}", flush=True)
     return best
 
@@ -124,11 +114,3 @@ def first_guess(ues: int) -> Changes:
 def tuning_runs(ues: int) -> int:
     """Return enough drops for 250 UEs."""
     return math.ceil(250 / ues)
-
-
-def _scores_of_runs(
-    name: str, runs: int, scenario: cfaccess.Scenario, tried: list[Changes], stage: int
-) -> ArrayLike:
-    entrants = {f"candidate {index}": each for index, each in enumerate(tried)}
-    result = play(f"tuning/{name}-{stage}", scenario, entrants, replications=runs)
-    return result.metric(MEAN)["mean"] * result.metric(LIKELY)["mean"]
