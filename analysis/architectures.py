@@ -74,6 +74,9 @@ def moving(speed_kmh: int) -> cfaccess.SweepResult:
     for name, changes in WHEN_MOVING.items():
         start = best_static(name, 400, 32) | changes | {"phy.combining": "l-mmse"}
         stages = [rivals.all_at_once(32) + rivals.by_turns(32), *[HYSTERESES] * (name != "One site")]
+        stages += [rivals.POWERS] * (
+            name != "Cell-free"
+        )  # Only the baselines get a second search of their powers.
         entrants[name] = rivals.tuned(f"{name}-{speed_kmh}kmh", short, start, *stages, runs=3)
     return play(f"moving-{speed_kmh}kmh", scenario, entrants, replications=8)
 
