@@ -35,6 +35,12 @@ WHEN_MOVING = {
 }
 """There are more UEs than an AP has slots, so that cell-free operation has to hand over too."""
 HYSTERESES = [{"access.hysteresis_db": each} for each in (1.0, 3.0)]
+LATER_STAGES = {
+    "Cell-free": [HYSTERESES],
+    "Small cells": [HYSTERESES, rivals.POWERS],
+    "One site": [rivals.POWERS],
+}
+"""Only the baselines get a second search of their powers, and one site has no handovers to tune."""
 
 
 def best_static(name: str, side_m: int, ues: int) -> Changes:
@@ -73,10 +79,7 @@ def moving(speed_kmh: int) -> cfaccess.SweepResult:
     entrants = {}
     for name, changes in WHEN_MOVING.items():
         start = best_static(name, 400, 32) | changes | {"phy.combining": "l-mmse"}
-        stages = [rivals.all_at_once(32) + rivals.by_turns(32), *[HYSTERESES] * (name != "One site")]
-        stages += [rivals.POWERS] * (
-            name != "Cell-free"
-        )  # Only the baselines get a second search of their powers.
+        stages = [rivals.all_at_once(32) + rivals.by_turns(32), *LATER_STAGES[name]]
         entrants[name] = rivals.tuned(f"{name}-{speed_kmh}kmh", short, start, *stages, runs=3)
     return play(f"moving-{speed_kmh}kmh", scenario, entrants, replications=8)
 

@@ -1,4 +1,4 @@
-"""The reliability of the factory's sensors against their deadline, as the band for short packets gets more crowded."""
+"""The reliability of the factory's sensors against their deadline, as their number grows."""
 
 import numpy as np
 import pandas as pd
