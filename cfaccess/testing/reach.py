@@ -20,7 +20,7 @@ def watching(policy: type[Policy]) -> Iterator[Unreached]:
     Its messages are those that its files define. What its wording names beside messages are its events.
     """
     roles = {policy.ue: Ue, policy.ap: Ap, policy.cpu: Cpu}
-    modules = {base.__module__ for kind in (policy, *roles) for base in kind.__mro__}
+    modules = {base.__module__ for kind in (policy, *roles) for base in kind.__mro__ if base is not object}
     messages = {message.kind for message in subclasses(Message) if message.__module__ in modules}
     events = policy.wording.keys() - message_kinds() - {*EVENT_KINDS, "displaced"}
     unreached = {"hooks": set[str](), "messages": messages, "events": events}
