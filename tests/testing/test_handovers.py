@@ -184,7 +184,7 @@ def test_a_long_finding_shows_the_lines_of_the_node_that_it_names():
 @pytest.fixture
 def soft():
     source = (ROOT / "examples" / "soft_handover.py").read_text()
-    names = {"__name__": __name__}
+    names = {"__name__": "tests.support"}  # Under this module's name, its messages would count as Stubborn's.
     exec(source.replace('@cfaccess.register("policy", "soft")', ""), names)
     return names["SoftHandover"]
 
